@@ -1,0 +1,88 @@
+"""Array types, the Numba decorator and index helpers shared by every stage."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+
+def kernel(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function on first use, and cache it wherever a cache can be written."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        options: dict[str, Any] = {
+            "nogil": True,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+            # Not the full set of flags: infinities must keep their meaning.
+            "fastmath": {"reassoc", "nsz", "contract"} if fastmath else False,
+        }
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:  # neither the install nor the home folder is writable
+            return njit(**options)(function)
+
+    return decorate
+
+
+def spans(total: int, size: int) -> list[slice]:
+    """Cut ``range(total)`` into slices of at most `size`."""
+    size = max(1, size)
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def pointers(counts: Ints) -> Ints:
+    """Return where each of a row of lists with these lengths starts, and their end."""
+    starts = np.zeros(len(counts) + 1, dtype=np.intp)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def entries(starts: Ints, lists: Ints) -> Ints:
+    """Return the positions of all entries of the chosen `lists`, list after list."""
+    first = starts[lists]
+    counts = starts[lists + 1] - first
+    ends = np.cumsum(counts)
+    return np.repeat(first + counts - ends, counts) + np.arange(counts.sum())
+
+
+def owners(starts: Ints) -> Ints:
+    """Return, for each entry of a row of lists, the number of its list."""
+    return np.repeat(np.arange(len(starts) - 1), starts[1:] - starts[:-1])
+
+
+def union(size: int, *members: Ints) -> Ints:
+    """Return the sorted union of index arrays whose values are below `size`."""
+    present = np.zeros(size, dtype=bool)
+    for indices in members:
+        present[indices] = True
+    return present.nonzero()[0]
+
+
+def largest(values: Floats, count: int) -> Ints:
+    """Return the positions of the `count` largest values, in no particular order."""
+    if count >= len(values):
+        return np.arange(len(values))
+    if count <= 0:
+        return np.arange(0)
+    return values.argpartition(-count)[-count:]
+
+
+def rank_in_group(groups: Ints, values: Floats) -> Ints:
+    """Return each item's rank within its group: 0 for the largest value."""
+    order = np.lexsort((-values, groups))
+    ordered = groups[order]
+    rank = np.empty(len(order), dtype=np.intp)
+    rank[order] = np.arange(len(order)) - np.searchsorted(ordered, ordered)
+    return rank
+
+
+def inner(left: Floats, right: Floats) -> float:
+    """Return a dot product that, unlike BLAS's, does not depend on the thread count."""
+    return float((left * right).sum())

@@ -1,0 +1,363 @@
+"""The scikit-learn estimator: validation, tags and fitted attributes. No algorithm."""
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import fields
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._arrays import Floats, Ints, inner
+from ._fit import fit
+from ._inputs import RowData, check_costs, check_square_costs, check_weights
+from ._result import Result
+from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings, check_mapping
+from ._workers import Workers
+from .distances.costs import Costs
+from .distances.metrics import Metric, check_metric_name, fit_metric
+from .distances.source import Stored
+from .distances.space import Space, feature_space, square_space
+
+
+class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+    """K-median (k-medoids) clustering, with a proof of how close to optimal each fit is.
+
+    Chooses a set S of rows of X that minimizes ``sum_j w_j min_{i in S} d(j, i)``, plus any
+    opening costs. It solves the LP relaxation, rounds it as Charikar and Li do [1]_, and
+    improves the result by swaps. The LP's dual gives `lower_bound_`.
+
+    Parameters
+    ----------
+    n_clusters : int or None, default=None
+        The number of centers. With a constraint or an opening cost, the largest number.
+        None leaves the number to the constraint or the opening cost; with neither it is 8.
+    metric : str or callable, default="euclidean"
+        Any metric of scikit-learn or SciPy; "gower" for tables with mixed columns; a function
+        ``metric(row, center)``; or "precomputed", where ``X[j, i]`` is the cost of serving
+        row j from row i.
+    metric_params : dict or None, default=None
+        Keywords for the metric. Gower takes ``{"weights": {column: weight}}``.
+    constraint : Knapsack, a matroid or None, default=None
+        A budget or quotas that the centers must respect.
+    opening_cost : float, default=0.0
+        Added to the objective for each center, times its ``center_cost`` if that is given.
+    solver : {"auto", "cvxpy", "dual", "young"}, default="auto"
+        How to solve the LP. "dual" is dual ascent. "cvxpy" goes on from there to the LP's
+        optimum, and "auto" does so only where a gap is left and the LP is small. "young" is
+        the slow algorithm of the paper's Theorem 1, for plain k-median.
+    solver_options : dict or None, default=None
+        ``"effort"`` (default 1) multiplies the limits on work. ``"delta"`` (default 0.5) is
+        the accuracy of "young". ``"solver"`` names a CVXPY solver in place of HiGHS, and
+        other keys are passed to it.
+    n_draws : int, default=16
+        The number of roundings to draw.
+    polish : bool, default=True
+        If False, the answer is the best raw draw of the paper's rounding.
+    exact : bool, default=False
+        If True, search until optimality is proven, which can take very long. This implies
+        polishing. Only `time_limit`, or a `tol` above the default, ends the search earlier.
+    tol : float, default=1e-4
+        Stop once the relative gap is at most this.
+    time_limit : float or None, default=None
+        Seconds after which to return the best answer so far, with a warning.
+    n_jobs : int or None, default=None
+        The number of threads. None uses all cores, as KMeans does, unless
+        ``OMP_NUM_THREADS`` or ``joblib.parallel_config`` allows fewer. It never changes the
+        answer.
+    verbose : int, default=0
+        If positive, show a progress bar with the stage, the cost, the bound and the gap.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the rounding and the search. An int makes a fit without time limit reproducible.
+
+    Attributes
+    ----------
+    medoid_indices_ : ndarray of shape (n_clusters_,)
+        The positions in X of the centers.
+    cluster_centers_ : array, sparse matrix, DataFrame or None
+        Those rows of X. A frame with "gower" on a frame; None with "precomputed".
+    labels_ : ndarray of shape (n_samples,)
+        Each row's nearest center, as a position in `medoid_indices_`.
+    n_clusters_ : int
+        The number of centers.
+    inertia_ : float
+        The weighted sum of distances, not squared.
+    objective_ : float
+        `inertia_` plus opening costs.
+    lower_bound_ : float
+        No feasible set of centers has a smaller objective.
+    optimality_gap_ : float
+        ``(objective_ - lower_bound_) / objective_``, or 0 if both are 0.
+    approximation_factor_ : float or None
+        3.25, 9 or 34 where a theorem of the paper covers this fit, else None.
+    lp_ : LPSolution
+        The fractional solution and the duals.
+    filtered_clients_ : ndarray of shape (n_bundles,)
+        The rows that the filtering phase kept.
+    bundles_ : list of Bundle
+        The bundle of each filtered row.
+    matching_ : ndarray of shape (n_pairs, 2)
+        The matched bundles, as positions in `bundles_`.
+    rounded_indices_ : ndarray
+        The rows of the best draw, before polishing.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if X had text names.
+
+    References
+    ----------
+    .. [1] M. Charikar and S. Li, "A dependent LP-rounding approach for the k-median problem".
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn_kmedian import KMedianLP
+    >>> model = KMedianLP(3, random_state=0).fit(load_iris().data)
+    >>> round(model.inertia_, 4), model.optimality_gap_ <= 1e-4
+    (98.1312, True)
+    """
+
+    # These mean nothing to any other estimator, so routing need not be asked for.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
+        ("center_cost", "center_group", "candidates", "fixed"), True
+    )
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        metric: str | Callable[..., float] = "euclidean",
+        metric_params: Mapping[str, Any] | None = None,
+        constraint: Any = None,
+        opening_cost: float = 0.0,
+        solver: str = "auto",
+        solver_options: Mapping[str, Any] | None = None,
+        n_draws: int = DEFAULT_DRAWS,
+        polish: bool = True,
+        exact: bool = False,
+        tol: float = DEFAULT_TOL,
+        time_limit: float | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.metric_params = metric_params
+        self.constraint = constraint
+        self.opening_cost = opening_cost
+        self.solver = solver
+        self.solver_options = solver_options
+        self.n_draws = n_draws
+        self.polish = polish
+        self.exact = exact
+        self.tol = tol
+        self.time_limit = time_limit
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        center_cost: ArrayLike | None = None,
+        center_group: ArrayLike | None = None,
+        candidates: ArrayLike | None = None,
+        fixed: ArrayLike | None = None,
+    ) -> Self:
+        """Choose the centers. A fit that fails leaves the earlier one whole.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The rows; with "precomputed", their (n_samples, n_samples) distances.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            The weight of each row. A row of weight zero can be a center only if
+            `candidates` or `fixed` names it.
+        center_cost : array-like of shape (n_samples,), default=None
+            What each row costs as a center, for a :class:`Knapsack` or `opening_cost`.
+        center_group : array-like of shape (n_samples,) or (n_samples, n_levels), default=None
+            Each row's group for a matroid: a label, a label per level, or an edge.
+        candidates : boolean array-like of shape (n_samples,), default=None
+            The rows that may be centers.
+        fixed : boolean array-like of shape (n_samples,), default=None
+            The rows that must be centers. They count towards every limit.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        fitted, settings = copy(self), self._settings()
+        rows, make_space = fitted._prepare(X)
+        shape = (rows.shape[0], rows.shape[0])
+        data = RowData.checked(shape, sample_weight, center_cost, center_group, candidates, fixed)
+        fitted._adopt(fit(make_space, data, settings, sites_are_rows=True), rows)
+        self.__dict__ = fitted.__dict__
+        return self
+
+    def predict(self, X: ArrayLike) -> Ints:
+        """Return the nearest center of each row. Constraints bind only the fit.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_new, n_features)
+            New rows; with "precomputed", their (n_new, n_samples) distances.
+
+        Returns
+        -------
+        ndarray of shape (n_new,)
+            Positions in `medoid_indices_`.
+        """
+        return self._nearest(X)[0]
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """Return the distance of each row from each center.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_new, n_features)
+            New rows; with "precomputed", their (n_new, n_samples) distances.
+
+        Returns
+        -------
+        ndarray of shape (n_new, n_clusters_)
+            The distances, in float32 if X is float32.
+        """
+        check_is_fitted(self)
+        rows = self._validated(X, reset=False)
+        with Workers(self.n_jobs) as workers:
+            distances = self._to_centers(rows, workers).dense()
+        return distances.astype(np.float32) if getattr(rows, "dtype", None) == "f4" else distances
+
+    def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
+        """Return minus the weighted distance of the rows from their nearest centers.
+
+        More centers always score better. To choose their number, use
+        :func:`~sklearn_kmedian.model_selection.silhouette_scorer`.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or DataFrame of shape (n_new, n_features)
+            New rows; with "precomputed", their (n_new, n_samples) distances.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_new,), default=None
+            The weight of each row.
+
+        Returns
+        -------
+        float
+            Minus the weighted sum of distances.
+        """
+        distances = self._nearest(X)[1]
+        return -inner(check_weights(sample_weight, len(distances)), distances)
+
+    def sample_centers(self, n_draws: int = 1, random_state: Any = None) -> list[Ints]:
+        """Draw fresh, unpolished sets of centers from the paper's rounding.
+
+        Parameters
+        ----------
+        n_draws : int, default=1
+            The number of draws.
+        random_state : int, RandomState, Generator or None, default=None
+            Seeds the draws.
+
+        Returns
+        -------
+        list of ndarray
+            The sorted rows of each draw. With a constraint the rounding is deterministic,
+            so all draws are the same.
+        """
+        check_is_fitted(self)
+        return self._result.sample_centers(n_draws, random_state)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
+        tags.input_tags.sparse = self.metric not in ("precomputed", "gower")
+        tags.input_tags.allow_nan = self.metric in ("nan_euclidean", "gower")
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_clusters_
+
+    def _settings(self) -> Settings:
+        return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
+
+    def _validated(self, X: Any, *, reset: bool) -> Any:
+        name = self.metric if reset else self._metric_name
+        rows = validate_data(
+            self,
+            X,
+            reset=reset,
+            accept_sparse="csr",
+            dtype=[np.float64, np.float32],
+            ensure_all_finite="allow-nan" if name == "nan_euclidean" else True,
+        )
+        if name == "precomputed":
+            check_costs("X", rows)
+        return rows
+
+    def _prepare(self, X: Any) -> tuple[Any, Callable[[Workers], Space]]:
+        """Check X and fit the metric. Return the rows, and how to get their distances."""
+        check_metric_name(self.metric)
+        params = check_mapping("metric_params", self.metric_params)
+        rows = self._validated(X, reset=True)
+        self._metric_name = self.metric
+        self._metric: Metric | None = None
+        if self.metric == "precomputed":
+            check_square_costs(rows)
+            return rows, lambda _: square_space(rows)
+        self._metric = fit_metric(self.metric, params, rows)
+        return rows, partial(feature_space, self._metric, self._metric.encode(rows))
+
+    def _adopt(self, result: Result, rows: Any) -> None:
+        self._result = result
+        self.medoid_indices_ = result.centers
+        self.cluster_centers_ = self._center_points = None
+        if self._metric is not None:
+            self.cluster_centers_ = rows[result.centers]
+            self._center_points = self._metric.encode(self.cluster_centers_)
+        self.labels_ = result.labels
+        self.n_clusters_ = len(result.centers)
+        self.inertia_ = result.inertia
+        self.objective_ = result.objective
+        self.lower_bound_ = result.lower_bound
+        self.optimality_gap_ = result.optimality_gap
+        self.approximation_factor_ = result.approximation_factor
+        self.lp_ = result.lp
+        self.filtered_clients_ = result.filtered_clients
+        self.bundles_ = result.bundles
+        self.matching_ = result.matching
+        self.rounded_indices_ = result.rounded_indices
+
+    def _to_centers(self, rows: Any, workers: Workers) -> Costs:
+        everyone = np.arange(rows.shape[0])
+        if self._metric is None:
+            return Costs(Stored(rows), everyone, self.medoid_indices_.copy(), workers)
+        source = self._metric.source(self._metric.encode(rows), self._center_points.copy())
+        return Costs(source, everyone, np.arange(self.n_clusters_), workers)
+
+    def _nearest(self, X: Any) -> tuple[Ints, Floats]:
+        check_is_fitted(self)
+        with Workers(self.n_jobs) as workers:
+            costs = self._to_centers(self._validated(X, reset=False), workers)
+            labels, distances = costs.nearest(np.arange(self.n_clusters_))
+        return labels[:, 0], distances[:, 0]

@@ -1,0 +1,87 @@
+"""The interface for a matrix of costs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_array
+
+from ._arrays import Floats
+from ._fit import fit
+from ._inputs import RowData, check_costs
+from ._result import Result
+from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
+from .distances.space import matrix_space
+
+
+def checked_costs(name: str, costs: ArrayLike) -> Floats:
+    """Return a dense float32 or float64 matrix of finite costs that are not negative."""
+    matrix: Floats = check_array(
+        costs, accept_sparse=True, dtype=[np.float64, np.float32], input_name=name
+    )
+    check_costs(name, matrix)
+    return matrix
+
+
+def solve(
+    costs: ArrayLike,
+    n_clusters: int | None = None,
+    *,
+    sample_weight: ArrayLike | None = None,
+    center_cost: ArrayLike | None = None,
+    center_group: ArrayLike | None = None,
+    candidates: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    constraint: Any = None,
+    opening_cost: float = 0.0,
+    solver: str = "auto",
+    solver_options: Mapping[str, Any] | None = None,
+    n_draws: int = DEFAULT_DRAWS,
+    polish: bool = True,
+    exact: bool = False,
+    tol: float = DEFAULT_TOL,
+    time_limit: float | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+    random_state: Any = None,
+) -> Result:
+    """Choose sites that serve all clients at least cost, with a proof of how good they are.
+
+    Parameters
+    ----------
+    costs : array-like of shape (n_clients, n_sites)
+        ``costs[j, i]`` is the cost of serving client j from site i. The costs must be finite
+        and not negative; they need not be a metric.
+    n_clusters : int or None, default=None
+        As in :class:`KMedianLP`.
+    sample_weight : array-like of shape (n_clients,), default=None
+        The weight of each client.
+    center_cost, center_group, candidates, fixed : array-like of shape (n_sites,), default=None
+        As in :meth:`KMedianLP.fit`, with one entry per site.
+    constraint, opening_cost, solver, solver_options, n_draws, polish, exact
+        As in :class:`KMedianLP`.
+    tol, time_limit, n_jobs, verbose, random_state
+        As in :class:`KMedianLP`.
+
+    Returns
+    -------
+    Result
+        The centers, the lower bound and the phases.
+
+    Examples
+    --------
+    >>> from sklearn_kmedian import solve
+    >>> result = solve([[1, 4, 9], [2, 3, 9], [9, 8, 1], [9, 7, 2]], 2, random_state=0)
+    >>> result.centers.tolist(), result.objective
+    ([0, 2], 6.0)
+    """
+    settings = Settings(
+        *(n_clusters, constraint, opening_cost, solver, solver_options, n_draws, polish),
+        *(exact, tol, time_limit, n_jobs, verbose, random_state),
+    )
+    matrix = checked_costs("costs", costs)
+    data = RowData.checked(
+        matrix.shape, sample_weight, center_cost, center_group, candidates, fixed
+    )
+    return fit(lambda _: matrix_space(matrix), data, settings, sites_are_rows=False)

@@ -1,0 +1,42 @@
+"""Refuses work that cannot fit in memory, before it starts."""
+
+import math
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+# Smaller requests are not worth the system calls.
+NEGLIGIBLE = 1 << 26
+CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_memory() -> float:
+    """Return the bytes that this process may still use, or infinity where that is unknown."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    page = os.sysconf("SC_PAGE_SIZE")
+    mapped = resident = 0
+    with suppress(OSError):
+        mapped, resident = (
+            page * int(pages) for pages in Path("/proc/self/statm").read_text().split()[:2]
+        )
+    room = [page * os.sysconf("SC_PHYS_PAGES") - resident]
+    for path in CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            room.append(int(Path(path).read_text()) - resident)
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space != resource.RLIM_INFINITY:
+        room.append(address_space - mapped)
+    return max(0, min(room))
+
+
+def require_memory(n_bytes: float, purpose: str, advice: str = "") -> None:
+    """Raise a MemoryError that gives both sizes unless `n_bytes` can be had."""
+    if n_bytes > NEGLIGIBLE and n_bytes > (available := available_memory()):
+        raise MemoryError(
+            f"{purpose} needs about {n_bytes / 1e9:,.2f} GB of memory, but only "
+            f"{available / 1e9:,.2f} GB is available. {advice}".strip()
+        )

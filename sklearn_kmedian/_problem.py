@@ -1,0 +1,115 @@
+"""The problem that the stages solve, in the paper's terms, and a solution to it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Floats, Ints, inner
+from .constraints.base import Limits
+from .distances.costs import Costs, Neighbours
+
+# Solutions remember this many centres per client: the radius of neighbour lists that let
+# a swap search close one centre, and then another, without looking further.
+RANKS = 3
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Sorted open sites, with each client's nearest one and its distances to the first few."""
+
+    centers: Ints
+    labels: Ints
+    distances: Floats
+    objective: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Open sites within `limits` so that `fees` plus weighted distances are least.
+
+    Attributes
+    ----------
+    costs : Costs
+        Distances of the clients from the sites.
+    weights : ndarray of shape (n_clients,)
+        Positive demands.
+    fees : ndarray of shape (n_sites,)
+        Opening costs.
+    limits : Limits
+        The feasible sets. Every site is in one.
+    min_open : int
+        The fewest sites in an answer: k for plain k-median, else 1.
+    homes : ndarray of shape (n_sites,)
+        A client close to each site. It only guides the search.
+    is_square : bool
+        Whether the source also gives distances between clients.
+    reach : ndarray of shape (n_clients,) or None
+        The furthest that the relaxation may send each client: L_j of section 4.
+    """
+
+    costs: Costs
+    weights: Floats
+    fees: Floats
+    limits: Limits
+    min_open: int
+    homes: Ints
+    is_square: bool
+    reach: Floats | None = None
+
+    @property
+    def n_clients(self) -> int:
+        """The number of clients."""
+        return len(self.weights)
+
+    @property
+    def n_sites(self) -> int:
+        """The number of sites."""
+        return len(self.fees)
+
+    def evaluate(self, centers: Ints) -> Solution:
+        """Serve each client from its nearest of the sorted `centers`."""
+        labels, distances = self.costs.nearest(centers, RANKS)
+        objective = inner(self.weights, distances[:, 0]) + float(self.fees[centers].sum())
+        return Solution(centers, labels[:, 0], distances, objective)
+
+    def unit(self, solution: Solution) -> float:
+        """Return the cost that counts as 1 in float32 work, so that scale does not matter."""
+        return solution.objective / self.n_clients or 1.0
+
+    def radii(self, solution: Solution, rank: int) -> Floats:
+        """Return each client's distance to its `rank`-th centre, or a radius as wide.
+
+        No radius is so wide that one client would cost more than the whole solution.
+        """
+        ceiling = 1.01 * solution.objective / self.weights
+        if solution.distances.shape[1] < rank:
+            return np.minimum(ceiling, 4 * solution.distances.max() or np.inf)
+        return np.minimum(ceiling, solution.distances[:, rank - 1])
+
+    def neighbours(
+        self, sites: Ints, radii: Floats, unit: float, dtype: Any = np.float32
+    ) -> Neighbours:
+        """List the pairs inside the clients' `radii`, with costs as multiples of `unit`."""
+        weights = self.weights / unit
+        if self.reach is None:
+            return self.costs.pairs(sites, radii, weights, dtype)
+        allowed = np.minimum(radii, np.nextafter(self.reach, np.inf))
+        lists = self.costs.pairs(sites, allowed, weights, dtype)
+        return replace(lists, caps=(radii * weights).astype(dtype))
+
+    def with_sites(self, sites: Ints) -> "Problem":
+        """Return the problem on some sorted sites, which include the fixed ones."""
+        return replace(
+            self,
+            costs=self.costs.take(sites=sites),
+            fees=self.fees[sites],
+            limits=self.limits.take(sites),
+            homes=self.homes[sites],
+        )
+
+    def with_clients(self, clients: Ints, weights: Floats, homes: Ints) -> "Problem":
+        """Return the problem for some sorted clients, with new weights."""
+        return replace(
+            self, costs=self.costs.take(clients), weights=weights, homes=homes, reach=None
+        )

@@ -1,0 +1,131 @@
+"""Maps the outcome of the stages back to the caller's rows."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+
+from ._arrays import Ints, entries, inner, pointers
+from ._problem import Problem, Solution
+from ._result import Bundle, LPSolution, Result
+from ._rows import Rows
+from ._run import relative_gap
+from ._settings import Settings
+from ._solve import Outcome
+from .relaxation.certificate import with_repeats
+from .relaxation.fractional import Relaxation
+from .rounding.phases import Rounding
+
+
+def _lp(problem: Problem, rows: Rows, relaxation: Relaxation, settings: Settings) -> LPSolution:
+    fractional, certificate = relaxation.fractional, relaxation.certificate
+    is_plain = settings.is_plain and not problem.limits.fixed.any()
+    if is_plain and certificate.is_priced and certificate.bound > 0 and (rows.repeats > 1).any():
+        certificate = with_repeats(problem, certificate, rows.repeats)
+    served, support = fractional.assignment, fractional.support
+    if len(rows.everyone.rows) > problem.n_clients:
+        served = rows.everyone.fill(support, fractional.opening[support])
+    at = entries(served.starts, rows.point_of_row)
+    starts = pointers(np.diff(served.starts)[rows.point_of_row])
+    assignment = sparse.csr_array(
+        (served.shares[at], rows.site_rows[support][served.columns[at]], starts),
+        shape=(len(rows.point_of_row), rows.n_site_rows),
+    )
+    assignment.sort_indices()
+    opening = np.zeros(rows.n_site_rows)
+    opening[rows.site_rows] = fractional.opening
+    client_cost = np.add.reduceat(served.shares * served.distances, served.starts[:-1])
+    return LPSolution(
+        opening=opening,
+        assignment=assignment,
+        client_cost=client_cost[rows.point_of_row],
+        value=fractional.value,
+        bound=max(certificate.bound, 0.0),
+        duals=np.append(certificate.duals, 0.0)[rows.client_of_row],
+        solver=relaxation.solver,
+        status=relaxation.status,
+    )
+
+
+def _bundles(rows: Rows, rounding: Rounding) -> list[Bundle]:
+    copies, owners = rounding.copies, rounding.bundles.owners
+    held, n_rows = owners >= 0, rows.n_site_rows
+    keys, merged = np.unique(
+        owners[held] * n_rows + rows.site_rows[copies.sites[held]], return_inverse=True
+    )
+    shares, facilities = np.bincount(merged, copies.volumes[held]), keys % n_rows
+    cuts = keys.searchsorted(np.arange(len(rounding.bundles.radii) + 1) * n_rows).tolist()
+    return [
+        Bundle(client, facilities[start:stop], shares[start:stop], volume, radius)
+        for client, start, stop, volume, radius in zip(
+            rows.client_rows[rounding.filtered.clients].tolist(),
+            cuts[:-1],
+            cuts[1:],
+            rounding.bundles.volumes(copies.volumes).tolist(),
+            rounding.bundles.radii.tolist(),
+            strict=True,
+        )
+    ]
+
+
+def _without_idle_centers(problem: Problem, answer: Solution, settings: Settings) -> Solution:
+    """Drop centres that serve nobody, unless the answer must have exactly k or be raw."""
+    is_needed = problem.limits.fixed[answer.centers]
+    is_needed[answer.labels] = True
+    if is_needed.all() or not settings.polish or (settings.is_plain and answer.objective > 0):
+        return answer
+    if settings.is_plain:
+        warnings.warn(
+            f"{is_needed.sum()} centers already serve every row at cost 0, fewer than n_clusters="
+            f"{len(is_needed)}: the other rows are not distinct from them in this metric.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return problem.evaluate(answer.centers[is_needed])
+
+
+def _factor(problem: Problem, settings: Settings) -> float | None:
+    """Return the paper's factor, if one of its theorems covers this problem."""
+    limits = problem.limits
+    is_mixed = (
+        limits.fixed.any()
+        or (problem.fees.any() and not limits.is_count)
+        or (limits.needs_guess and settings.n_clusters is not None)
+    )
+    return limits.factor if problem.costs.source.is_metric and not is_mixed else None
+
+
+def _labels(problem: Problem, rows: Rows, answer: Solution) -> Ints:
+    if len(rows.everyone.rows) == problem.n_clients:
+        return answer.labels[rows.point_of_row]
+    return rows.everyone.nearest(answer.centers)[0][rows.point_of_row, 0]
+
+
+def report(problem: Problem, rows: Rows, outcome: Outcome, settings: Settings) -> Result:
+    """Return the result, after a last check that the answer is feasible."""
+    answer = _without_idle_centers(problem, outcome.answer, settings)
+    limits, centers, rounding = problem.limits, answer.centers, outcome.rounding
+    if not limits.allows(centers) or limits.fixed[centers].sum() < len(limits.fixed_sites):
+        raise RuntimeError(f"The centers found break the constraint: {limits.explain(centers)}.")
+    lp = _lp(problem, rows, outcome.relaxation, settings)
+    bound = min(max(outcome.bound, lp.bound), answer.objective)
+    costs = problem.weights * answer.distances[:, 0]
+    return Result(
+        centers=rows.site_rows[centers],
+        labels=_labels(problem, rows, answer),
+        inertia=inner(problem.weights, answer.distances[:, 0]),
+        objective=answer.objective,
+        lower_bound=bound,
+        optimality_gap=relative_gap(answer.objective, bound),
+        approximation_factor=_factor(problem, settings),
+        lp=lp,
+        filtered_clients=rows.client_rows[rounding.filtered.clients],
+        bundles=_bundles(rows, rounding),
+        matching=rounding.matching,
+        rounded_indices=rows.site_rows[outcome.rounded],
+        _sampler=rounding.sampler.renamed(rows.site_rows),
+        _cluster_weights=np.bincount(answer.labels, problem.weights, minlength=len(centers)),
+        _cluster_costs=np.bincount(answer.labels, costs, minlength=len(centers)),
+        _usage=limits.usage(centers),
+    )

@@ -1,0 +1,164 @@
+"""Turns the caller's rows into a problem: merges duplicates, and keeps the way back."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ._arrays import Floats, Ints, Mask
+from ._inputs import RowData
+from ._problem import Problem
+from ._settings import DEFAULT_CLUSTERS, Settings
+from ._workers import Workers
+from .constraints.base import Constraint, Limits
+from .constraints.cardinality import Cardinality
+from .distances.costs import Costs
+from .distances.space import Space
+from .exceptions import DataWarning
+
+
+@dataclass(frozen=True)
+class Rows:
+    """How the problem's clients and sites stand for the caller's rows.
+
+    Attributes
+    ----------
+    everyone : Costs
+        The view of all distinct rows, also those of weight zero, by the problem's sites.
+    point_of_row : ndarray
+        Each row's position in that view.
+    client_of_row : ndarray
+        Each row's client, or -1 if all rows at its point have weight zero.
+    client_rows, site_rows : ndarray
+        The row that represents each client and each site.
+    repeats : ndarray
+        The number of rows that each site stands for.
+    n_site_rows : int
+        The number of rows that the caller offered as sites.
+    """
+
+    everyone: Costs
+    point_of_row: Ints
+    client_of_row: Ints
+    client_rows: Ints
+    site_rows: Ints
+    repeats: Ints
+    n_site_rows: int
+
+
+def _row_limits(data: RowData, settings: Settings, is_allowed: Mask) -> Limits:
+    """Return the limits on all rows, having checked that something is feasible."""
+    constraint, n_rows, n_fixed = settings.constraint, len(data.fixed), int(data.fixed.sum())
+    k = int(settings.n_clusters or (DEFAULT_CLUSTERS if settings.is_plain else n_rows))
+    if constraint is not None and not isinstance(constraint, Constraint):
+        raise TypeError(
+            "constraint must be None, or a Knapsack, PartitionMatroid, LaminarMatroid, "
+            f"GraphicMatroid or OracleMatroid; got {constraint!r}."
+        )
+    if not is_allowed.any():
+        raise ValueError("No feasible center: candidates is False for every row.")
+    if settings.is_plain and settings.n_clusters is not None:
+        if k > n_rows:
+            raise ValueError(
+                f"n_clusters={k} is more than the n_samples={n_rows} possible centers."
+            )
+        if data.candidates is not None and k > is_allowed.sum():
+            raise ValueError(f"n_clusters={k} is more than the {is_allowed.sum()} candidates.")
+    if n_fixed > k:
+        raise ValueError(f"{n_fixed} rows are fixed, which is more than n_clusters={k}.")
+
+    reads = None if constraint is None else constraint._reads
+    for name in ("center_cost", "center_group"):
+        is_used = name == reads or (name == "center_cost" and settings.opening_cost > 0)
+        if getattr(data, name) is not None and not is_used:
+            message = f"{name} is ignored: no constraint or opening_cost of this fit reads it."
+            warnings.warn(message, DataWarning, stacklevel=2)
+    if constraint is None:
+        return Cardinality(k, data.fixed)
+    limits = constraint._limits(k, data.fixed, getattr(data, reads) if reads else None)
+    if n_fixed and not limits.allows(limits.fixed_sites):
+        reason = limits.explain(limits.fixed_sites)
+        raise ValueError(f"The {n_fixed} fixed rows break the constraint: {reason}.")
+    return limits
+
+
+def _site_rows(points: Ints, limits: Limits, fees: Floats, is_allowed: Mask) -> tuple[Ints, Ints]:
+    """Return the first row of each set of interchangeable ones, by point, and its size."""
+    offered = limits.take(np.flatnonzero(is_allowed))
+    rows = np.flatnonzero(is_allowed)[offered.usable()]
+    if not len(rows):
+        raise ValueError(f"No feasible center: {offered.explain_none()}.")
+    fixed = limits.fixed
+    if fixed.any():  # a second centre at a fixed one's point would serve nobody
+        rows = rows[fixed[rows] | ~np.isin(points[rows], points[fixed])]
+    keys = np.array(
+        [np.where(fixed[rows], rows, -1), fees[rows], limits.kinds()[rows], points[rows]]
+    )
+    order = np.lexsort(
+        keys[np.ptp(keys, axis=1) > 0] if len(rows) > 1 and np.ptp(keys[3]) else keys
+    )
+    firsts = np.flatnonzero(np.append(True, np.diff(keys[:, order]).any(axis=0)))
+    return rows[order[firsts]], np.diff(firsts, append=len(rows))
+
+
+def _homes(costs: Costs, is_square: bool) -> Ints:
+    """Return a client close to each site: its own point, if that is a client."""
+    homes = costs.rows.searchsorted(costs.columns).clip(max=len(costs.rows) - 1)
+    away = np.flatnonzero((costs.rows[homes] != costs.columns) | (not is_square))
+    if len(away):
+        clients = np.arange(0, len(costs.rows), 1 + len(costs.rows) // 2000)
+        for sites in np.array_split(away, 1 + len(away) // 256):
+            homes[sites] = clients[costs.block(clients, sites).argmin(axis=0)]
+    return homes
+
+
+def build_problem(
+    space: Space, data: RowData, settings: Settings, workers: Workers, sites_are_rows: bool
+) -> tuple[Problem, Rows]:
+    """Return the problem and the way back. Weights and repeated rows give the same problem.
+
+    If `sites_are_rows`, a row of weight zero is a site only where a mask names it.
+    """
+    is_allowed = data.candidates
+    if is_allowed is None:
+        is_allowed = data.weights > 0 if sites_are_rows else np.ones(len(data.fixed), dtype=bool)
+    is_allowed = is_allowed | data.fixed
+    limits = _row_limits(data, settings, is_allowed)
+    fees = float(settings.opening_cost) * (
+        np.ones(len(is_allowed)) if data.center_cost is None else data.center_cost
+    )
+    site_rows, repeats = _site_rows(space.site_points, limits, fees, is_allowed)
+    if settings.is_plain and len(site_rows) < limits.max_open:
+        warnings.warn(
+            f"Only {len(site_rows)} distinct rows can be centers, fewer than n_clusters="
+            f"{limits.max_open}: the others are duplicates or have weight zero. The fit has "
+            f"{len(site_rows)} centers.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    limits = limits.take(site_rows, max_open=min(limits.max_open, len(site_rows)))
+
+    is_point = np.bincount(space.client_points) > 0
+    point_of_row = (is_point.cumsum() - 1)[space.client_points]
+    everyone = Costs(space.source, is_point.nonzero()[0], space.site_points[site_rows], workers)
+    demand = np.bincount(point_of_row, data.weights)
+    clients = demand.nonzero()[0]
+    client_of_row = np.where(demand > 0, (demand > 0).cumsum() - 1, -1)[point_of_row]
+    weighted = data.weights.nonzero()[0]
+    client_rows = np.full(len(clients), len(point_of_row))
+    np.minimum.at(client_rows, client_of_row[weighted], weighted)
+
+    costs = replace(everyone, rows=everyone.rows[clients])
+    problem = Problem(
+        costs=costs,
+        weights=demand[clients],
+        fees=fees[site_rows],
+        limits=limits,
+        min_open=limits.max_open if settings.is_plain else 1,
+        homes=_homes(costs, space.is_square),
+        is_square=space.is_square,
+    )
+    return problem, Rows(
+        everyone, point_of_row, client_of_row, client_rows, site_rows, repeats, len(is_allowed)
+    )

@@ -1,0 +1,139 @@
+"""The options of a fit, checked."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from ._run import Progress, Run
+
+SOLVERS = ("auto", "cvxpy", "dual", "young")
+DEFAULT_CLUSTERS = 8
+DEFAULT_DRAWS = 16
+DEFAULT_TOL = 1e-4
+DEFAULT_DELTA = 0.5
+# `exact=True` has proven optimality at this relative gap, the reach of float64 sums.
+PROVEN = 1e-9
+
+
+def check_number(
+    name: str, value: Any, least: float, *, whole: bool = False, strict: bool = False
+) -> None:
+    """Raise unless `value` is a finite number of at least `least`, or above it if `strict`."""
+    wanted = f"{'an integer' if whole else 'a finite number'} {'>' if strict else '>='} {least}"
+    message = f"{name} must be {wanted}; got {value!r}."
+    if isinstance(value, bool | np.bool_) or not isinstance(value, Integral if whole else Real):
+        raise TypeError(message)
+    number = float(value)
+    if not math.isfinite(number) or number < least or (strict and number == least):
+        raise ValueError(message)
+
+
+def check_mapping(name: str, value: Any) -> dict[str, Any]:
+    """Return a copy of an optional dict."""
+    if value is not None and not isinstance(value, Mapping):
+        raise TypeError(f"{name} must be a dict or None; got {value!r}.")
+    return dict(value or {})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The constructor's parameters, but for the metric. `KMedianLP` documents them."""
+
+    n_clusters: int | None = None
+    constraint: Any = None
+    opening_cost: float = 0.0
+    solver: str = "auto"
+    solver_options: Mapping[str, Any] | None = None
+    n_draws: int = DEFAULT_DRAWS
+    polish: bool = True
+    exact: bool = False
+    tol: float = DEFAULT_TOL
+    time_limit: float | None = None
+    n_jobs: int | None = None
+    verbose: int = 0
+    random_state: Any = None
+
+    def __post_init__(self) -> None:
+        if self.n_clusters is not None:
+            check_number("n_clusters", self.n_clusters, 1, whole=True)
+        check_number("opening_cost", self.opening_cost, 0)
+        check_number("n_draws", self.n_draws, 1, whole=True)
+        check_number("tol", self.tol, 0)
+        if self.time_limit is not None and self.time_limit != math.inf:
+            check_number("time_limit", self.time_limit, 0, strict=True)
+        if not isinstance(self.verbose, bool):
+            check_number("verbose", self.verbose, 0, whole=True)
+        if self.n_jobs is not None and (not isinstance(self.n_jobs, Integral) or not self.n_jobs):
+            raise ValueError(f"n_jobs must be a non-zero integer or None; got {self.n_jobs!r}.")
+        for name in ("polish", "exact"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise TypeError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        self._check_solver()
+
+    def _check_solver(self) -> None:
+        if not isinstance(self.solver, str) or self.solver not in SOLVERS:
+            raise ValueError(f"solver must be one of {SOLVERS}; got {self.solver!r}.")
+        if self.solver == "young" and not self.is_plain:
+            raise ValueError(
+                'solver="young" is for plain k-median: it takes no constraint or opening_cost.'
+            )
+        check_number('solver_options["delta"]', self.delta, 0, strict=True)
+        check_number('solver_options["effort"]', self.effort, 0, strict=True)
+        if self.cvxpy_options and self.solver != "cvxpy" and "solver" not in self.cvxpy_options:
+            raise ValueError(
+                f"Unknown solver_options {sorted(self.cvxpy_options)}. The keys are 'effort', "
+                "'delta' and 'solver'; others go to CVXPY, with 'solver' or solver=\"cvxpy\"."
+            )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the answer has exactly `n_clusters` centres."""
+        return self.constraint is None and self.opening_cost == 0
+
+    @property
+    def delta(self) -> float:
+        """The delta of Theorem 1."""
+        return check_mapping("solver_options", self.solver_options).get("delta", DEFAULT_DELTA)
+
+    @property
+    def effort(self) -> float:
+        """The factor on every limit on work."""
+        return check_mapping("solver_options", self.solver_options).get("effort", 1.0)
+
+    @property
+    def cvxpy_options(self) -> dict[str, Any]:
+        """The keywords for CVXPY's ``solve``."""
+        options = check_mapping("solver_options", self.solver_options)
+        return {key: value for key, value in options.items() if key not in ("delta", "effort")}
+
+    def start(self) -> Run:
+        """Start the clock, the random stream and the progress bar."""
+        wants_proof = self.exact and self.tol <= DEFAULT_TOL
+        return Run(
+            rng=generator(self.random_state),
+            tol=PROVEN if wants_proof else max(float(self.tol), PROVEN),
+            effort=float(self.effort),
+            deadline=time.monotonic() + (self.time_limit or math.inf),
+            progress=Progress(bool(self.verbose)),
+        )
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """Return a generator seeded from what scikit-learn accepts as ``random_state``."""
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return np.random.default_rng(int(random_state))
+    if isinstance(random_state, np.random.Generator):
+        return np.random.default_rng(random_state.integers(2**63))
+    try:
+        return np.random.default_rng(check_random_state(random_state).randint(2**31, size=4))
+    except ValueError as error:
+        raise ValueError(
+            "random_state must be None, an integer >= 0, a RandomState or a Generator; "
+            f"got {random_state!r}."
+        ) from error

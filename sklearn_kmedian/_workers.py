@@ -1,0 +1,117 @@
+"""Runs independent tasks on threads or a Dask cluster, and returns results in order."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+import joblib
+
+from ._arrays import spans
+
+Output = TypeVar("Output")
+
+# Work is counted in nominal nanoseconds, never read off a clock, so that one seed gives
+# one answer. Below these amounts, handing tasks over costs more than it saves.
+THREAD_WORK = 3e5
+CLUSTER_WORK = 5e6
+BATCHES_PER_WORKER = 4
+
+
+def _default_threads() -> int:
+    """Use every core, unless told otherwise as joblib tells its worker processes."""
+    configured = joblib.parallel.get_active_backend(prefer="threads")[1]
+    if configured is not None:
+        return int(joblib.effective_n_jobs(configured))
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return int(limit) if limit.isdigit() and int(limit) > 0 else int(joblib.cpu_count())
+
+
+def _run_batch(function: Callable[..., Output], shared: Any, tasks: Sequence[Any]) -> list[Output]:
+    return [function(shared, *task) for task in tasks]
+
+
+class Workers:
+    """The threads of one fit, and the Dask cluster if joblib is configured with one.
+
+    Threads come from a plain pool: joblib polls for results every 10 ms, which is longer
+    than most passes take.
+    """
+
+    def __init__(self, n_jobs: int | None = 1) -> None:
+        self._n_jobs = n_jobs
+        self._threads = 0
+        self._pool: ThreadPoolExecutor | None = None
+        self._client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+        self._sent: dict[int, tuple[Any, Any]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+        self._sent.clear()
+
+    @property
+    def threads(self) -> int:
+        """The number of threads that may work at once."""
+        if not self._threads:
+            if self._n_jobs is None:
+                self._threads = min(_default_threads(), int(joblib.cpu_count()))
+            elif self._n_jobs < 0:
+                self._threads = max(1, int(joblib.cpu_count()) + 1 + self._n_jobs)
+            else:
+                self._threads = self._n_jobs
+        return self._threads
+
+    def map(
+        self, function: Callable[..., Output], tasks: Sequence[Any], work: float
+    ) -> list[Output]:
+        """Return ``function(*task)`` for each task, computed on this machine."""
+        if work < THREAD_WORK or len(tasks) < 2 or self.threads < 2:
+            return [function(*task) for task in tasks]
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self.threads - 1, thread_name_prefix="kmedian")
+        results: list[Any] = [None] * len(tasks)
+        waiting = list(reversed(range(len(tasks))))
+
+        def drain() -> None:
+            try:
+                while True:
+                    try:
+                        number = waiting.pop()
+                    except IndexError:
+                        return
+                    results[number] = function(*tasks[number])
+            finally:  # an error or Ctrl-C in one thread stops the others
+                waiting.clear()
+
+        helpers = [self._pool.submit(drain) for _ in range(min(self.threads, len(tasks)) - 1)]
+        drain()
+        for helper in helpers:
+            helper.result()
+        return results
+
+    def map_shared(
+        self,
+        function: Callable[..., Output],
+        shared: Any,
+        tasks: Sequence[Any],
+        work: float,
+        threaded: bool,
+    ) -> list[Output]:
+        """Return ``function(shared, *task)`` for each task; a cluster gets `shared` once."""
+        if self._client is None or work < CLUSTER_WORK:
+            return self.map(function, [(shared, *task) for task in tasks], work * threaded)
+        if id(shared) not in self._sent:
+            # Every worker holds a copy, so the loss of one loses no data.
+            [future] = self._client.scatter([shared], broadcast=True, hash=False)
+            self._sent[id(shared)] = shared, future
+        future = self._sent[id(shared)][1]
+        batches = BATCHES_PER_WORKER * max(1, joblib.effective_n_jobs(-1))
+        results = joblib.Parallel(n_jobs=-1, batch_size=1)(
+            joblib.delayed(_run_batch)(function, future, tasks[span])
+            for span in spans(len(tasks), -(-len(tasks) // batches))
+        )
+        return [result for batch in results for result in batch]

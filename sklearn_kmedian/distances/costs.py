@@ -1,0 +1,140 @@
+"""The view through which every stage reads distances: chosen clients by chosen sites."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints, pointers, spans
+from .._memory import require_memory
+from .._run import Run
+from .._workers import Workers
+from .nearest import Nearest, nearest
+from .source import BLOCK_PAIRS, Source
+from .within import Balls, column_groups, gains_task, pairs_task
+
+# A pass of more nominal nanoseconds than this looks at the clock on its way.
+INTERRUPTIBLE_WORK = 4e8
+# The most float64 distances that one task of `pairs` holds at once.
+TASK_PAIRS = 1 << 23
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """For each of some `sites`, the clients within whose radius it lies.
+
+    Site ``sites[s]`` has the entries ``starts[s]:starts[s + 1]`` of `clients` and `costs`.
+    Costs are weighted distances; `caps` are the weighted radii.
+    """
+
+    sites: Ints
+    starts: Ints
+    clients: Ints
+    costs: Floats
+    caps: Floats
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Client j is row ``rows[j]`` of the source, and site i is its column ``columns[i]``.
+
+    Both are sorted, and so is every array of clients or sites that a pass is given.
+    """
+
+    source: Source
+    rows: Ints
+    columns: Ints
+    workers: Workers
+
+    def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Costs":
+        """Return the view of some clients and sites."""
+        return replace(
+            self,
+            rows=self.rows if clients is None else self.rows[clients],
+            columns=self.columns if sites is None else self.columns[sites],
+        )
+
+    def block(self, clients: Ints, sites: Ints) -> Floats:
+        """Return the float64 distances of the clients from the sites."""
+        return self.source.block(self.rows[clients], self.columns[sites])
+
+    def work(self, n_sites: int) -> float:
+        """Return the nominal nanoseconds of a pass over `n_sites` that skips no pair."""
+        return len(self.rows) * n_sites * self.source.pair_work
+
+    def dense(self) -> Floats:
+        """Return the whole view as a matrix."""
+        n_clients, n_sites = len(self.rows), len(self.columns)
+        require_memory(8 * n_clients * n_sites, f"A {n_clients:,} by {n_sites:,} distance matrix")
+        matrix = np.empty((n_clients, n_sites))
+
+        def fill(clients: slice, sites: slice) -> None:
+            matrix[clients, sites] = self.source.block(self.rows[clients], self.columns[sites])
+
+        tasks = [
+            (clients, sites)
+            for sites in spans(n_sites, 512)
+            for clients in spans(n_clients, BLOCK_PAIRS // (sites.stop - sites.start))
+        ]
+        self.workers.map(fill, tasks, self.work(n_sites) * self.source.is_threaded)
+        return matrix
+
+    def fill(self, sites: Ints, volumes: Floats) -> Nearest:
+        """Let each client take one unit from the `volumes` of its nearest `sites`."""
+        return nearest(self.source, self.workers, self.rows, self.columns[sites], volumes)
+
+    def nearest(self, sites: Ints, count: int = 1) -> tuple[Ints, Floats]:
+        """Return each client's `count` nearest sites, as positions, and their distances."""
+        count = min(count, len(sites))
+        found = self.fill(sites, np.full(len(sites), 1 / count))
+        return found.columns.reshape(-1, count), found.distances.reshape(-1, count)
+
+    def gains(
+        self,
+        sites: Ints,
+        radii: Floats,
+        weights: Floats,
+        reach: Floats | None = None,
+        run: Run | None = None,
+    ) -> tuple[Floats, float]:
+        """Return each site's sum of weight * max(0, radius - distance), and the work done.
+
+        Sites that a long pass has not reached by the deadline of `run` get infinity.
+        """
+        columns = self.columns[sites]
+        balls = Balls.around(
+            self.source, self.rows, radii, weights, radii if reach is None else reach
+        )
+        tasks = [(balls, columns[group]) for group in column_groups(self.source, columns)]
+        work = self.work(len(sites))
+        timed = run is not None and run.deadline < np.inf
+        batches = spans(len(tasks), int(len(tasks) * INTERRUPTIBLE_WORK / work) + 2)
+        gains, done, seen = np.full(len(sites), np.inf), 0, 0
+        for batch in batches if timed else [slice(None)]:
+            if done and run is not None and run.out_of_time():
+                break
+            for part, count in self._map(gains_task, tasks[batch], work):
+                gains[done : done + len(part)] = part
+                done, seen = done + len(part), seen + count
+        return gains, seen * self.source.pair_work
+
+    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbours:
+        """List the pairs of a client and one of `sites` that is inside its radius."""
+        columns = self.columns[sites]
+        balls = Balls.around(self.source, self.rows, radii, weights, radii)
+        widest = max(8, TASK_PAIRS // len(self.rows))
+        tasks = [
+            (self.source, balls, columns[group][span], dtype)
+            for group in column_groups(self.source, columns)
+            for span in spans(group.stop - group.start, widest)
+        ]
+        parts = self.workers.map(pairs_task, tasks, self.work(len(sites)) * self.source.is_threaded)
+        counts, clients, costs = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        )
+        return Neighbours(sites, pointers(counts), clients, costs, (radii * weights).astype(dtype))
+
+    def _map(self, function: Any, tasks: list[Any], work: float) -> list[Any]:
+        return self.workers.map_shared(
+            function, self.source, tasks, work, threaded=self.source.is_threaded
+        )

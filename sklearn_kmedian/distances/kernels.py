@@ -1,0 +1,64 @@
+"""Compiled distances between rows of ``points`` and the columns of ``others``.
+
+Each works on exact differences in float64, and adds up the features in their order, so a
+pair's distance does not depend on the block that it is in. The inner loops run over
+``others``: they vectorise without any reordering of sums.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import kernel
+
+# Blocks narrower than a vector register are quicker one pair at a time.
+NARROW = 8
+
+
+@kernel()
+def euclidean(points: Any, rows: Any, others: Any, root: bool, out: Any) -> None:
+    """Fill `out` with Euclidean distances, or their squares unless `root`."""
+    n_features, width = others.shape
+    paired = n_features - n_features % 2
+    for a in range(len(rows)):
+        x = points[rows[a]]
+        if width < NARROW:
+            for b in range(width):
+                total = 0.0
+                for f in range(n_features):
+                    total += (x[f] - others[f, b]) * (x[f] - others[f, b])
+                out[a, b] = np.sqrt(total) if root else total
+            continue
+        totals = out[a]
+        for b in range(width):
+            totals[b] = 0.0
+        for f in range(0, paired, 2):
+            x0, x1, y0, y1 = x[f], x[f + 1], others[f], others[f + 1]
+            for b in range(width):
+                d0, d1 = x0 - y0[b], x1 - y1[b]
+                totals[b] = totals[b] + d0 * d0 + d1 * d1
+        if paired < n_features:
+            x0, y0 = x[paired], others[paired]
+            for b in range(width):
+                totals[b] += (x0 - y0[b]) * (x0 - y0[b])
+        if root:
+            for b in range(width):
+                totals[b] = np.sqrt(totals[b])
+
+
+@kernel()
+def absolute(points: Any, rows: Any, others: Any, summed: bool, out: Any) -> None:
+    """Fill `out` with Manhattan distances if `summed`, else with Chebyshev distances."""
+    n_features, width = others.shape
+    for a in range(len(rows)):
+        totals = out[a]
+        for b in range(width):
+            totals[b] = 0.0
+        for f in range(n_features):
+            x, y = points[rows[a], f], others[f]
+            if summed:
+                for b in range(width):
+                    totals[b] += abs(x - y[b])
+            else:
+                for b in range(width):
+                    totals[b] = max(totals[b], abs(x - y[b]))

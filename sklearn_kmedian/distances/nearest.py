@@ -1,0 +1,104 @@
+"""The pass that finds each row's nearest columns, up to one unit of volume."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints, kernel, pointers, spans
+from .._workers import Workers
+from .source import BLOCK_PAIRS, Source
+from .tiles import SLACK
+
+# A unit counts as filled despite this much rounding in the sum of its volumes.
+FULL = 1 - 1e-9
+# With fewer columns than this, finding those near a tile costs more than it saves.
+PRUNED_COLUMNS = 96
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """Row j's columns are ``columns[starts[j]:starts[j + 1]]``, nearest first.
+
+    `shares` says how much of each column's volume the row takes: all, but for the last.
+    """
+
+    starts: Ints
+    columns: Ints
+    distances: Floats
+    shares: Floats
+
+
+@kernel()
+def _fill(block: Any, volumes: Any, counts: Any, columns: Any, distances: Any, shares: Any) -> int:
+    """Keep a sorted list per row, cut off where it holds one unit. Ties go to the first."""
+    start = 0
+    for a in range(block.shape[0]):
+        end, total, limit = start, 0.0, np.inf
+        for b in range(block.shape[1]):
+            distance = block[a, b]
+            if distance >= limit:
+                continue
+            at = end
+            while at > start and distances[at - 1] > distance:
+                distances[at], columns[at] = distances[at - 1], columns[at - 1]
+                at -= 1
+            distances[at], columns[at] = distance, b
+            end += 1
+            total += volumes[b]
+            while total - volumes[columns[end - 1]] >= FULL:
+                end -= 1
+                total -= volumes[columns[end]]
+            if total >= FULL:
+                limit = distances[end - 1]
+        for at in range(start, end):
+            shares[at] = volumes[columns[at]]
+        if abs(total - 1.0) > 1e-14:
+            shares[end - 1] += 1.0 - total
+        counts[a] = end - start
+        start = end
+    return start
+
+
+def _fill_block(block: Floats, volumes: Floats, longest: int) -> tuple[Ints, Ints, Floats, Floats]:
+    size = len(block) * min(longest, len(volumes)) + 1
+    counts, columns = np.empty(len(block), dtype=np.intp), np.empty(size, dtype=np.intp)
+    distances, shares = np.empty(size), np.empty(size)
+    used = _fill(block, volumes, counts, columns, distances, shares)
+    return counts, columns[:used].copy(), distances[:used].copy(), shares[:used].copy()
+
+
+def _task(
+    source: Source, rows: Ints, columns: Ints, volumes: Floats, longest: int, tile: int
+) -> tuple[Ints, Ints, Floats, Floats]:
+    if source.tiles is None or tile < 0:
+        return _fill_block(source.block(rows, columns), volumes, longest)
+    from_pivot = source.block(source.tiles.pivots[tile : tile + 1], columns)
+    unit_radius = _fill_block(from_pivot, volumes, longest)[2][-1]
+    near = np.flatnonzero(
+        from_pivot[0] <= (unit_radius + 2 * source.tiles.to_pivot[rows].max()) * SLACK
+    )
+    counts, found, distances, shares = _fill_block(
+        source.block(rows, columns[near]), volumes[near], longest
+    )
+    return counts, near[found], distances, shares
+
+
+def nearest(
+    source: Source, workers: Workers, rows: Ints, columns: Ints, volumes: Floats
+) -> Nearest:
+    """Let each of the sorted `rows` fill one unit from the `volumes` of its nearest columns."""
+    longest = int(np.sort(volumes).cumsum().searchsorted(FULL)) + 2
+    if source.tiles is None or len(columns) < PRUNED_COLUMNS:
+        parts = [(span, -1) for span in spans(len(rows), BLOCK_PAIRS // len(columns))]
+    else:
+        cuts = rows.searchsorted(source.tiles.starts)
+        parts = [(slice(cuts[t], cuts[t + 1]), t) for t in np.flatnonzero(np.diff(cuts))]
+    tasks = [(rows[span], columns, volumes, longest, tile) for span, tile in parts]
+    # These results are as large as the work, so a cluster would only slow them down.
+    work = len(rows) * len(columns) * (source.pair_work + 1) * source.is_threaded
+    results = workers.map(_task, [(source, *task) for task in tasks], work)
+    counts, found, distances, shares = (
+        results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
+    )
+    return Nearest(pointers(counts), found, distances, shares)

@@ -1,0 +1,57 @@
+"""The interface that every kind of distance implements, and the stored matrix."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints, kernel
+
+if TYPE_CHECKING:
+    from .tiles import Tiles
+
+# Pairs per block: 1 MB of float64, which stays in a core's cache between two kernels.
+BLOCK_PAIRS = 1 << 17
+
+
+class Source(ABC):
+    """Gives the cost of serving any rows from any columns, a block at a time."""
+
+    #: Nominal nanoseconds per pair. It decides what is stored and what is affordable.
+    pair_work: float = 1.0
+    #: Whether the costs are known to be symmetric and to obey the triangle inequality.
+    is_metric: bool = False
+    #: Whether blocks may be computed by several threads at once, to any gain.
+    is_threaded: bool = True
+    #: Compact runs of points, where the metric allows far pairs to be skipped.
+    tiles: "Tiles | None" = None
+
+    @abstractmethod
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        """Return a new C-ordered float64 array of shape ``(len(rows), len(columns))``."""
+
+
+@kernel()
+def _gather(matrix: Any, rows: Any, columns: Any, out: Any) -> None:
+    for a in range(len(rows)):
+        row = matrix[rows[a]]
+        for b in range(len(columns)):
+            out[a, b] = row[np.uintp(columns[b])]
+
+
+class Stored(Source):
+    """Costs held as a float32 or float64 matrix, which is never copied or changed."""
+
+    pair_work = 0.7
+
+    def __init__(self, matrix: Floats, is_metric: bool = False) -> None:
+        # One flag for all matrices means one compiled kernel.
+        self.matrix = matrix.view()
+        self.matrix.flags.writeable = False
+        self.is_metric = is_metric
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        """Copy a block out of the matrix."""
+        out = np.empty((len(rows), len(columns)))
+        _gather(self.matrix, rows, columns, out)
+        return out

@@ -1,0 +1,100 @@
+"""Maps the caller's rows to the distinct points of a source, stored or made on demand."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import issymmetric
+
+from .._arrays import Floats, Ints, spans
+from .._memory import available_memory
+from .._workers import Workers
+from .costs import Costs
+from .metrics import Metric
+from .source import BLOCK_PAIRS, Source, Stored
+from .tiles import arrange
+
+# Fewer points than this gain nothing from tiles.
+TILED_POINTS = 2500
+# A matrix is stored if its pairs take at least so many nominal nanoseconds each, and it has
+# at most so many rows: 50 MB for any but the quickest metrics, 512 MB for slow ones.
+STORED = ((1.2, 2500), (8.0, 8000))
+
+
+@dataclass(frozen=True)
+class Space:
+    """Client row j is row ``client_points[j]`` of the source; sites are columns likewise.
+
+    If `is_square`, the two are the same, and the source gives distances between clients.
+    """
+
+    source: Source
+    client_points: Ints
+    site_points: Ints
+    is_square: bool
+
+
+def _distinct_dense(points: Floats) -> tuple[Ints, Ints]:
+    order = points[:, 0].argsort()
+    if (np.diff(points[order, 0]) > 0).all():
+        is_new = np.ones(len(order), dtype=bool)
+    else:
+        order = np.lexsort(points.T[::-1])
+        bits = (points[order] + 0.0).view(np.int64)  # NaN equals NaN, and -0.0 equals 0.0
+        is_new = np.append(True, (bits[1:] != bits[:-1]).any(axis=1))
+    point_of_row = np.empty(len(order), dtype=np.intp)
+    point_of_row[order] = is_new.cumsum() - 1
+    return order[is_new], point_of_row
+
+
+def distinct_rows(points: Any) -> tuple[Ints, Ints]:
+    """Return one row per distinct point, and each row's point, whatever the rows' order."""
+    if not sparse.issparse(points):
+        return _distinct_dense(points)
+    keys = np.empty(points.shape[0], dtype=object)
+    keys[:] = [
+        points.indices[start:stop].astype(np.int64).tobytes() + points.data[start:stop].tobytes()
+        for start, stop in zip(points.indptr[:-1], points.indptr[1:], strict=True)
+    ]
+    _, rows, point_of_row = np.unique(keys, return_index=True, return_inverse=True)
+    return rows, point_of_row
+
+
+def feature_space(metric: Metric, encoded: Any, workers: Workers) -> Space:
+    """Return the space of rows that `metric` has encoded."""
+    rows, point_of_row = distinct_rows(encoded)
+    n_points, points = len(rows), encoded[rows]
+    source = metric.source(points, points)
+    if source.is_metric and n_points > TILED_POINTS:
+        order, tiles = arrange(source, n_points)
+        points, point_of_row = points[order], order.argsort()[point_of_row]
+        source = metric.source(points, points)
+        source.tiles = tiles
+    is_worth_storing = any(source.pair_work >= work and n_points <= size for work, size in STORED)
+    if is_worth_storing and (n_points <= TILED_POINTS or 16 * n_points**2 < available_memory()):
+        everything = np.arange(n_points)
+        stored = Stored(Costs(source, everything, everything, workers).dense(), source.is_metric)
+        stored.tiles, source = source.tiles, stored
+    return Space(source, point_of_row, point_of_row, is_square=True)
+
+
+def square_space(matrix: Floats) -> Space:
+    """Return the space of a precomputed matrix, in which identical rows are one point."""
+    own = np.arange(len(matrix))
+    twin = np.concatenate(
+        [matrix[span].argmin(axis=1) for span in spans(len(own), BLOCK_PAIRS // len(own))]
+    )
+    points = own.copy()
+    for row in np.flatnonzero((twin < own) & (matrix[own, twin] == matrix.diagonal())):
+        other = twin[row]
+        if (matrix[row] == matrix[other]).all() and (matrix[:, row] == matrix[:, other]).all():
+            points[row] = points[other]
+    return Space(Stored(matrix), points, points, is_square=True)
+
+
+def matrix_space(matrix: Floats) -> Space:
+    """Return the space of any matrix of costs, clients by sites."""
+    n_clients, n_sites = matrix.shape
+    is_square = n_clients == n_sites and not matrix.diagonal().any() and issymmetric(matrix)
+    return Space(Stored(matrix), np.arange(n_clients), np.arange(n_sites), bool(is_square))

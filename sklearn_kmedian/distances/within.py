@@ -1,0 +1,134 @@
+"""The passes over all pairs that lie within a radius of their row: gains, and lists."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints, entries, kernel, spans
+from .source import BLOCK_PAIRS, Source
+from .tiles import SLACK, TILE_SIZE
+
+# The fewest columns worth a task of their own: about two vector registers.
+MIN_GROUP = 24
+
+
+@dataclass(frozen=True)
+class Balls:
+    """Sorted rows with a radius and a weight each, and a summary of them per tile."""
+
+    rows: Ints
+    radii: Floats
+    weights: Floats
+    reach: Floats
+    tile_starts: Ints
+    tile_pivots: Ints
+    tile_radii: Floats
+
+    @classmethod
+    def around(
+        cls, source: Source, rows: Ints, radii: Floats, weights: Floats, reach: Floats
+    ) -> "Balls":
+        """Describe the balls; a pair further apart than its row's `reach` never counts."""
+        if source.tiles is None:
+            return cls(rows, radii, weights, reach, rows[:0], rows[:0], radii[:0])
+        cuts = rows.searchsorted(source.tiles.starts)
+        used = np.flatnonzero(np.diff(cuts))
+        starts = np.append(cuts[used], len(rows))
+        extent = np.maximum.reduceat(source.tiles.to_pivot[rows] + radii, starts[:-1])
+        return cls(rows, radii, weights, reach, starts, source.tiles.pivots[used], extent)
+
+
+def column_groups(source: Source, columns: Ints) -> list[slice]:
+    """Cut sorted columns into runs that lie close together."""
+    if source.tiles is None:
+        return spans(len(columns), TILE_SIZE)
+    groups, start = [], 0
+    for cut in np.unique(columns.searchsorted(source.tiles.starts)).tolist():
+        if cut - start >= MIN_GROUP or cut == len(columns) > start:
+            groups.append(slice(start, cut))
+            start = cut
+    return groups
+
+
+def _near_rows(source: Source, balls: Balls, columns: Ints) -> Ints:
+    """Return the positions of all rows whose ball may hold one of the columns."""
+    if source.tiles is None:
+        return np.arange(len(balls.rows))
+    tile = int(source.tiles.starts.searchsorted(columns[len(columns) // 2], side="right")) - 1
+    pivot = source.tiles.pivots[tile : tile + 1]
+    spread = source.block(pivot, columns).max()
+    to_tiles = source.block(balls.tile_pivots, pivot)[:, 0]
+    near = entries(
+        balls.tile_starts, np.flatnonzero(to_tiles <= (balls.tile_radii + spread) * SLACK)
+    )
+    to_rows = source.block(balls.rows[near], pivot)[:, 0]
+    return near[to_rows <= (balls.radii[near] + spread) * SLACK]
+
+
+def _blocks(source: Source, balls: Balls, columns: Ints) -> Iterator[tuple[Ints, Floats]]:
+    near = _near_rows(source, balls, columns)
+    for span in spans(len(near), BLOCK_PAIRS // len(columns)):
+        yield near[span], source.block(balls.rows[near[span]], columns)
+
+
+@kernel()
+def _add_gains(block: Any, near: Any, radii: Any, weights: Any, reach: Any, gains: Any) -> None:
+    for a in range(len(near)):
+        radius, weight, furthest = radii[near[a]], weights[near[a]], reach[near[a]]
+        distances = block[a]
+        for b in range(len(gains)):
+            inside = (distances[b] < radius) & (distances[b] <= furthest)
+            gains[b] += weight * (radius - distances[b]) if inside else 0.0
+
+
+def gains_task(source: Source, balls: Balls, columns: Ints) -> tuple[Floats, int]:
+    """Return each column's sum of weight * max(0, radius - distance), and the pairs seen."""
+    gains, seen = np.zeros(len(columns)), 0
+    for near, block in _blocks(source, balls, columns):
+        _add_gains(block, near, balls.radii, balls.weights, balls.reach, gains)
+        seen += block.size
+    return gains, seen
+
+
+@kernel()
+def _count(block: Any, near: Any, radii: Any, counts: Any) -> None:
+    for a in range(len(near)):
+        radius, distances = radii[near[a]], block[a]
+        for b in range(len(counts)):
+            counts[b] += distances[b] < radius
+
+
+@kernel()
+def _collect(
+    block: Any, near: Any, radii: Any, weights: Any, hits: Any, ends: Any, rows: Any, costs: Any
+) -> None:
+    for a in range(len(near)):
+        row, distances, n_hits = near[a], block[a], 0
+        radius = radii[row]
+        for b in range(len(ends)):  # without a branch, which would be mispredicted
+            hits[np.uintp(n_hits)] = b
+            n_hits += distances[b] < radius
+        for hit in range(n_hits):
+            b = hits[hit]
+            at = np.uintp(ends[b])
+            rows[at], costs[at] = row, weights[row] * distances[b]
+            ends[b] += 1
+
+
+def pairs_task(
+    source: Source, balls: Balls, columns: Ints, dtype: Any
+) -> tuple[Ints, Ints, Floats]:
+    """Return, column after column: how many rows hold it, those rows, weight * distance."""
+    radii, blocks = balls.radii, list(_blocks(source, balls, columns))
+    counts = np.zeros(len(columns), dtype=np.intp)
+    for near, block in blocks:
+        _count(block, near, radii, counts)
+    ends = counts.cumsum()
+    rows, costs = np.empty(ends[-1], dtype=np.uint32), np.empty(ends[-1], dtype=dtype)
+    ends -= counts
+    hits = np.empty(len(columns) + 1, dtype=np.uint32)
+    for near, block in blocks:
+        _collect(block, near, radii, balls.weights, hits, ends, rows, costs)
+    return counts, rows, costs

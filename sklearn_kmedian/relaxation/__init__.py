@@ -1,0 +1,1 @@
+"""Private: solves LP(1), and proves a lower bound from its duals."""

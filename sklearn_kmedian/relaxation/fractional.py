@@ -1,0 +1,78 @@
+"""A fractional solution of LP(1), and the relaxation that the later stages receive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats, Ints, inner
+from .._problem import Problem, Solution
+from ..distances.nearest import FULL, Nearest
+from .certificate import Certificate
+
+
+@dataclass(frozen=True)
+class Fractional:
+    """The openings y, the assignment x that is best for them, d_av per client, and the cost.
+
+    The columns of `assignment` are positions in `support`, the sites with y > 0.
+    """
+
+    opening: Floats
+    support: Ints
+    assignment: Nearest
+    client_cost: Floats
+    value: float
+
+    @property
+    def furthest(self) -> Floats:
+        """Each client's distance to the furthest site that serves it."""
+        return self.assignment.distances[self.assignment.starts[1:] - 1]
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """What a solver found: the two sides of the LP, and the best integral solution seen.
+
+    `bound` holds for the problem as given. It is the certificate's bound, or more.
+    `corners` are feasible sets near the LP's optimum, for a constraint without inequalities.
+    """
+
+    fractional: Fractional
+    certificate: Certificate
+    incumbent: Solution
+    bound: float
+    solver: str
+    status: str
+    corners: tuple[Ints, ...] = ()
+
+
+def serve(problem: Problem, opening: Floats) -> Fractional:
+    """Let each client fill one unit from its nearest fractionally open sites."""
+    support = opening.nonzero()[0]
+    assignment = problem.costs.fill(support, opening[support])
+    client_cost = np.add.reduceat(assignment.shares * assignment.distances, assignment.starts[:-1])
+    value = inner(problem.weights, client_cost) + inner(problem.fees, opening)
+    return Fractional(opening, support, assignment, client_cost, value)
+
+
+def integral(problem: Problem, solution: Solution) -> Fractional:
+    """Return an integral solution as a point of the LP."""
+    opening = np.zeros(problem.n_sites)
+    opening[solution.centers] = 1.0
+    cost = solution.distances[:, 0].copy()
+    assignment = Nearest(np.arange(len(cost) + 1), solution.labels, cost, np.ones(len(cost)))
+    return Fractional(opening, solution.centers, assignment, cost, solution.objective)
+
+
+def is_within_reach(problem: Problem, fractional: Fractional) -> bool:
+    """Tell whether no client is sent further than the problem allows."""
+    return problem.reach is None or bool((fractional.furthest <= problem.reach).all())
+
+
+def cheaper_point(problem: Problem, opening: Floats, incumbent: Solution) -> Fractional:
+    """Return `opening` as a point of the LP, unless it is none or the incumbent is cheaper."""
+    if opening.sum() >= FULL:
+        fractional = serve(problem, opening)
+        if fractional.value < incumbent.objective and is_within_reach(problem, fractional):
+            return fractional
+    return integral(problem, incumbent)

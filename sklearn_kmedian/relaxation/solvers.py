@@ -1,0 +1,42 @@
+"""Turns the choice of ``solver`` into a solved relaxation."""
+
+import warnings
+
+import numpy as np
+
+from .._arrays import Floats
+from .._problem import Problem, Solution
+from .._run import Run
+from .._settings import Settings
+from ..exceptions import SolverError, SolverWarning
+from .ascent import Improver, ascend
+from .cvxpy_lp import finish, model_size
+from .fractional import Relaxation
+
+# "auto" calls CVXPY if the LP's two sides are this many times `tol` apart ...
+LOOSE = 10
+# ... and the model has at most this many nonzeros, which HiGHS solves in under a second.
+CHEAP_MODEL = 30_000
+
+
+def solve_lp(
+    problem: Problem,
+    start: Solution,
+    improve: Improver,
+    settings: Settings,
+    run: Run,
+    duals: Floats | None = None,
+    goal: float = np.inf,
+) -> Relaxation:
+    """Solve LP(1), or stop once its bound reaches `goal`. Every solver starts by dual ascent."""
+    warm = ascend(problem, start, improve, run, duals, goal)
+    if settings.solver == "cvxpy":
+        return finish(problem, warm, settings.cvxpy_options, run, goal)
+    value = min(warm.fractional.value, goal)
+    is_loose = value - warm.bound > max(LOOSE * run.tol, 1e-8) * value
+    if settings.solver == "auto" and is_loose and model_size(problem, warm) <= CHEAP_MODEL:
+        try:
+            return finish(problem, warm, settings.cvxpy_options, run, goal)
+        except SolverError as error:
+            warnings.warn(f"{error} Going on with the dual solution.", SolverWarning, stacklevel=2)
+    return warm

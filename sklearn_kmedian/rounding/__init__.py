@@ -1,0 +1,1 @@
+"""Private: Charikar and Li's rounding, a module per phase."""

@@ -1,0 +1,1 @@
+"""Private: finds good sets of centres, and proves the best one optimal."""

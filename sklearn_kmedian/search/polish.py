@@ -1,0 +1,90 @@
+"""Improves the draws of the rounding: annealed swaps, and recombination of the results."""
+
+import numpy as np
+
+from .._arrays import Floats, Ints, largest, union
+from .._problem import RANKS, Problem, Solution
+from .._run import Run
+from ..distances.costs import Neighbours
+from .recombine import recombine
+from .swaps import LEAST_GAIN, Local, SwapSearch
+
+# The sites searched: those of least reduced cost, this many per centre and some more.
+CORE_PER_CENTER, CORE_EXTRA = 12, 60
+# Temperatures per sweep, in units of the gap per centre.
+HOT, COLD, SWEEPS = 2.0, 0.1, 10
+# The search ends after this many pairs of runs without gain, or this many in all ...
+PATIENCE, MAX_PAIRS = 4, 30
+# ... or after this many nominal nanoseconds.
+MAX_WORK = 1.5e10
+PAIR_WORK = 2.0
+FINE = 1.5
+
+
+def follow_opening(
+    problem: Problem, run: Run, incumbent: Solution, lists: Neighbours, unit: float, opening: Floats
+) -> Solution:
+    """Return the better of `incumbent` and what swaps make of the most open listed sites."""
+    search, listed = SwapSearch(problem, lists, unit, run), opening[lists.sites]
+    order = (-listed).argsort(kind="stable")
+    start = search.limits.complete(order[: max(problem.min_open, np.count_nonzero(listed > 0.3))])
+    return _kept(problem, incumbent, search, search.descend(start), unit)
+
+
+def _kept(
+    problem: Problem, incumbent: Solution, search: SwapSearch, found: Local, unit: float
+) -> Solution:
+    centers = search.sites[found.centers]
+    if found.total * unit >= incumbent.objective or np.array_equal(centers, incumbent.centers):
+        return incumbent
+    solution = problem.evaluate(centers)
+    return solution if solution.objective < incumbent.objective else incumbent
+
+
+def polish(
+    problem: Problem, best: Solution, draws: list[Ints], reduced: Floats, bound: float, run: Run
+) -> Solution:
+    """Return a solution no worse than `best`, searching from the `draws`, best first.
+
+    `reduced` holds the sites' reduced gains: one below minus the gap is in no better solution.
+    """
+    if run.closed(best.objective, bound) or run.out_of_time():
+        return best
+    core = largest(reduced, CORE_PER_CENTER * len(best.centers) + CORE_EXTRA)
+    core = core[reduced[core] > bound - best.objective]
+    sites, unit = union(problem.n_sites, core, best.centers, *draws), problem.unit(best)
+    radii = problem.radii(best, RANKS) * 1.001
+    search = SwapSearch(problem, problem.neighbours(sites, radii, unit), unit, run)
+    leader = search.descend(sites.searchsorted(best.centers))
+    best = _kept(problem, best, search, leader, unit)
+
+    run_work = PAIR_WORK * search.n_pairs * (SWEEPS + 4)
+    n_pairs = min(MAX_PAIRS, MAX_WORK / (2 * run_work + 1)) * run.effort
+    idle = 0
+    for number in range(max(1, int(n_pairs))):
+        if run.closed(best.objective, bound) or run.out_of_time() or idle >= PATIENCE * run.effort:
+            break
+        heat = np.geomspace(HOT, COLD, SWEEPS) * (best.objective - bound) / unit / len(best.centers)
+        fine = FINE * search.resource_price(leader)
+        starts = sites.searchsorted(draws[number % len(draws)]), leader.centers
+        tasks = [(start, heat, fine, run.rng.integers(2**63)) for start in starts]
+        before = best
+        # A matroid that learns its inequalities on the way is searched by one thread.
+        work = run_work * problem.limits.is_explicit
+        for found in problem.costs.workers.map(search.descend, tasks, work):
+            base, other = (found, leader) if found.total < leader.total else (leader, found)
+            mixed = recombine(search, base, other)
+            if not np.array_equal(mixed, base.centers):
+                base = search.descend(mixed)
+            if base.total <= leader.total + LEAST_GAIN:
+                leader = base
+        best = _kept(problem, best, search, leader, unit)
+        if leader.total * unit < best.objective * (1 - 1e-6):
+            # The lists were too short to show the leader's whole cost.
+            wider = problem.radii(problem.evaluate(sites[leader.centers]), RANKS) * 1.001
+            radii = np.maximum(radii, wider)
+            search = SwapSearch(problem, problem.neighbours(sites, radii, unit), unit, run)
+            leader = search.measure(sites.searchsorted(best.centers))
+        idle = 0 if best.objective < before.objective * (1 - run.tol / 20) else idle + 1
+        run.progress.show(cost=best.objective)
+    return best

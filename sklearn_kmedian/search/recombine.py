@@ -1,0 +1,73 @@
+"""Takes from each of two solutions the regions in which it is the better one."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .._arrays import Floats, Ints, Mask
+from .swaps import Local, SwapSearch
+
+# How far the number of centres may stray while regions are chosen one after another.
+MAX_IMBALANCE = 24
+
+
+def _cheapest_regions(changes: Floats, extra: Ints, fewest: int, most: int) -> Mask:
+    """Choose regions of least total change whose `extra` centres add up to within a range."""
+    chosen = (extra == 0) & (changes < 0)
+    uneven = np.flatnonzero((extra != 0) & (np.abs(extra) <= MAX_IMBALANCE))
+    balances = np.arange(-MAX_IMBALANCE, MAX_IMBALANCE + 1)
+    least = np.where(balances == 0, 0.0, np.inf)
+    taken = np.zeros((len(uneven), len(balances)), dtype=bool)
+    beyond = np.full(MAX_IMBALANCE, np.inf)
+    for step, region in enumerate(uneven):
+        shifted = np.concatenate([beyond, least, beyond])[MAX_IMBALANCE - extra[region] :]
+        with_region = shifted[: len(balances)] + changes[region]
+        taken[step] = with_region < least
+        least = np.minimum(least, with_region)
+    at = np.where((balances >= fewest) & (balances <= most), least, np.inf).argmin()
+    for step, region in reversed(list(enumerate(uneven))):
+        if taken[step, at]:
+            chosen[region], at = True, at - extra[region]
+    return chosen
+
+
+def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
+    """Return a feasible mixture of two solutions that costs no more than `base`.
+
+    Centres that only one of them has fall into regions, linked where a client passes from
+    one to another. No client sees two regions, so each can be decided on its own.
+    """
+    n_sites = len(search.sites)
+    side = np.zeros(n_sites + 1, dtype=np.intp)  # the last entry serves "no centre"
+    side[base.centers] -= 1
+    side[other.centers] += 1
+    if np.count_nonzero(side) < 4:
+        return base.centers
+    leaves, joins = side[base.served_by] != 0, side[other.served_by] != 0
+    links = base.served_by[leaves & joins], other.served_by[leaves & joins]
+    graph = sparse.csr_array((np.ones(len(links[0])), links), shape=(n_sites, n_sites))
+    n_regions, region = connected_components(graph, directed=False)
+
+    moved, side = leaves | joins, side[:-1]
+    anchors = np.where(leaves, base.served_by, other.served_by)[moved]
+    changes = np.bincount(region, side * search.fees, minlength=n_regions)
+    changes += np.bincount(region[anchors], (other.costs - base.costs)[moved], minlength=n_regions)
+    extra = np.bincount(region, side, minlength=n_regions).astype(np.intp)
+
+    def mixture(chosen: Mask) -> Ints:
+        is_open = np.zeros(n_sites, dtype=np.intp)
+        is_open[base.centers] = 1
+        return np.flatnonzero(is_open + side * chosen[region])
+
+    count = len(base.centers)
+    chosen = _cheapest_regions(
+        changes, extra, search.min_open - count, search.limits.max_open - count
+    )
+    if search.limits.allows(mixture(chosen)):
+        return mixture(chosen)
+    chosen[:] = False
+    for candidate in changes.argsort()[: np.count_nonzero(changes < 0)]:
+        chosen[candidate] = True
+        centers = mixture(chosen)
+        chosen[candidate] = len(centers) >= search.min_open and search.limits.allows(centers)
+    return mixture(chosen)

@@ -1,0 +1,65 @@
+"""A first feasible solution, which the relaxation starts from."""
+
+import numpy as np
+
+from .._arrays import Floats, Ints, union
+from .._problem import RANKS, Problem, Solution
+from .._run import Run
+from .swaps import SwapSearch
+
+# Sites tried per centre. More give a better start; the relaxation finds the rest anyway.
+TRIED_PER_CENTER = 8
+# Small problems can afford to try at least as many sites as make this many pairs.
+TRIED_PAIRS = 30_000
+
+
+def _sample(odds: Floats, rng: np.random.Generator) -> Ints:
+    """Return all sites in the order of a weighted sample without replacement."""
+    keys = rng.standard_exponential(len(odds)) / (odds / (odds.max() or 1.0) + 1e-12)
+    return keys.argsort()
+
+
+def _seed(problem: Problem, run: Run) -> Solution:
+    """Add centres in growing batches, each where clients are far from those before."""
+    limits = problem.limits
+    prices = limits.prices() + (problem.fees / problem.fees.mean() if problem.fees.any() else 0)
+    demand = problem.weights[problem.homes] / (prices + (prices.mean() or 1.0) * 0.1)
+    first = limits.fixed_sites if len(limits.fixed_sites) else _sample(demand, run.rng)[:1]
+    solution = problem.evaluate(first)
+    while len(solution.centers) < limits.max_open:
+        order = _sample(demand * solution.distances[problem.homes, 0], run.rng)
+        is_closed = np.ones(problem.n_sites, dtype=bool)
+        is_closed[solution.centers] = False
+        fitting = limits.greedy(np.concatenate([solution.centers, order[is_closed[order]]]))
+        if len(fitting) == len(solution.centers):
+            break
+        larger = problem.evaluate(np.sort(fitting[: 2 * len(solution.centers) + 1]))
+        if larger.objective >= solution.objective and len(solution.centers) >= problem.min_open:
+            break
+        solution = larger
+    return solution
+
+
+def improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -> Solution:
+    """Return the better of `solution` and the local optimum that `sites` lead to."""
+    sites, unit = union(problem.n_sites, sites, solution.centers), problem.unit(solution)
+    # Beyond its last known centre a client's cost is a guess. Keep the guess on the high side.
+    lists = problem.neighbours(sites, problem.radii(solution, RANKS) * 1.001, unit)
+    found = SwapSearch(problem, lists, unit, run).descend(sites.searchsorted(solution.centers))
+    better = problem.evaluate(sites[found.centers])
+    return better if better.objective < solution.objective else solution
+
+
+def first_solution(problem: Problem, run: Run) -> Solution:
+    """Return a feasible solution that swaps with a sample of the sites do not improve."""
+    solution = _seed(problem, run)
+    for _ in range(12):
+        if solution.objective == 0 or run.out_of_time():
+            break
+        before = solution
+        count = max(TRIED_PER_CENTER * len(before.centers), TRIED_PAIRS // problem.n_clients, 32)
+        tried = _sample(problem.weights[problem.homes], run.rng)[:count]
+        solution = improve_among(problem, before, tried, run)
+        if solution.objective > 0.9 * before.objective:
+            break
+    return solution

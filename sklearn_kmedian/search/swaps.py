@@ -1,0 +1,127 @@
+"""Local search by swaps, openings and closings among the sites of some neighbour lists."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints, pointers
+from .._problem import Problem
+from .._run import Run
+from ..distances.costs import Neighbours
+from .moves import sweep, transpose
+
+# A move must gain this many units, a unit being about one client's cost. It is well above
+# the rounding of float32, so that the search cannot cycle.
+LEAST_GAIN = 1e-5
+MAX_SWEEPS = 50
+# A fine per client that no saving outweighs, even for a row that is over by a billionth.
+PROHIBITIVE = 1e12
+# How often a search restarts with inequalities that an implicit matroid has just revealed.
+MAX_LESSONS = 12
+
+
+class Local(NamedTuple):
+    """Open positions in the lists; each client's position (-1 for none) and cost; the total."""
+
+    centers: Ints
+    served_by: Ints
+    costs: Floats
+    total: float
+
+
+class SwapSearch:
+    """Searches the sites of `lists`, in which costs are multiples of `unit`.
+
+    A client beyond the radius of every centre is charged only its radius, so totals can be
+    too low: the caller evaluates whatever it keeps.
+    """
+
+    def __init__(self, problem: Problem, lists: Neighbours, unit: float, run: Run) -> None:
+        self.sites = lists.sites
+        self.limits = problem.limits.take(lists.sites)
+        self.fees = problem.fees[lists.sites] / unit
+        self.n_pairs = len(lists.costs)
+        self.min_open = problem.min_open
+        self._run = run
+        by_client = pointers(np.bincount(lists.clients, minlength=problem.n_clients))
+        near_sites, near_costs = np.empty_like(lists.clients), np.empty_like(lists.costs)
+        transpose(
+            lists.starts, lists.clients, lists.costs, by_client[:-1].copy(), near_sites, near_costs
+        )
+        self._caps = lists.caps
+        self._lists = (
+            *(lists.starts, lists.clients, lists.costs, lists.caps),
+            *(by_client, near_sites, near_costs),
+        )
+
+    def descend(
+        self, start: Ints, heat: Floats | None = None, fine: float = 0.0, seed: Any = None
+    ) -> Local:
+        """Return a feasible local optimum, reached from the feasible positions `start`.
+
+        The search first anneals, for one sweep at each temperature in `heat`. During those,
+        it may break an inequality for a `fine` per unit.
+        """
+        rng = self._run.rng if seed is None else np.random.default_rng(seed)
+        for _ in range(MAX_LESSONS):
+            found = self._search(start, np.empty(0) if heat is None else heat, fine, rng)
+            if self.limits.allows(found.centers):
+                return found
+            if not self.limits.learn(found.centers):
+                break
+        return self.measure(start)
+
+    def resource_price(self, local: Local) -> float:
+        """Estimate what one more unit of a capacity would save. Zero if none is limited."""
+        return 0.0
+
+    def measure(self, centers: Ints) -> Local:
+        """Serve the clients from the given positions."""
+        return self._read(self._open(centers)[1])
+
+    def _open(self, centers: Ints) -> tuple[Any, Any]:
+        n_sites, n_clients = len(self.sites), len(self._caps)
+        max_open = min(self.limits.max_open, n_sites)
+        if self.min_open < max_open:  # the sweep walks over slots, so keep few spare
+            max_open = min(max_open, 2 * len(centers) + 8)
+        n_slots = max_open + 2
+        packing = self.limits.packing()
+        rules = (self.fees, self.limits.fixed, packing.rows, packing.loads, self.min_open, max_open)
+        state = (
+            np.zeros(n_sites, dtype=np.intp),
+            np.full(n_slots, -1, dtype=np.intp),
+            np.arange(1, n_slots),
+            np.zeros(1, dtype=np.intp),
+            packing.capacities.copy(),
+            *np.zeros((2, n_clients), dtype=np.uint32),
+            self._caps.copy(),
+            self._caps.copy(),
+            *np.zeros((2, n_slots)),
+        )
+        sweep(self._lists, rules, state, centers, np.zeros(len(centers)), 0.0, True)
+        return rules, state
+
+    def _read(self, state: Any) -> Local:
+        centers, costs = state[0].nonzero()[0], state[7]
+        total = float(costs.sum(dtype=np.float64) + self.fees[centers].sum())
+        return Local(centers, state[1][state[5]], costs, total)
+
+    def _search(self, start: Ints, heat: Floats, fine: float, rng: np.random.Generator) -> Local:
+        rules, state = self._open(start)
+        order = rng.permutation(len(self.sites))
+        prohibitive = PROHIBITIVE * len(self._caps)
+        for temperature in heat:
+            if self._run.out_of_time():
+                break
+            allowances = temperature * rng.standard_exponential(len(order))
+            sweep(self._lists, rules, state, order, allowances, fine or prohibitive, False)
+        allowances = np.full(len(order), -LEAST_GAIN)
+        # A fine that rises by steps lets the cheapest repairs come first.
+        for level in [fine, 2 * fine, 8 * fine, prohibitive] if fine else [prohibitive]:
+            for _ in range(MAX_SWEEPS):
+                moved = sweep(self._lists, rules, state, order, allowances, level, False)
+                if not moved or self._run.out_of_time():
+                    break
+            if (state[4] >= 0).all():
+                break
+        return self._read(state)
