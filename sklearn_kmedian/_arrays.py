@@ -7,9 +7,10 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Mask = NDArray[np.bool_]
+# The names are for the reader: NumPy's stubs get the dtypes of bincount and others wrong.
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Mask = NDArray[Any]
 
 
 def kernel(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Any]:

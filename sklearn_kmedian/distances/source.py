@@ -23,6 +23,8 @@ class Source(ABC):
     is_metric: bool = False
     #: Whether blocks may be computed by several threads at once, to any gain.
     is_threaded: bool = True
+    #: The best number of columns in a block.
+    group_width: int = 256
     #: Compact runs of points, where the metric allows far pairs to be skipped.
     tiles: "Tiles | None" = None
 
@@ -33,16 +35,24 @@ class Source(ABC):
 
 @kernel()
 def _gather(matrix: Any, rows: Any, columns: Any, out: Any) -> None:
+    is_run = True
+    for b in range(len(columns)):
+        is_run &= columns[b] == columns[0] + b
     for a in range(len(rows)):
-        row = matrix[rows[a]]
-        for b in range(len(columns)):
-            out[a, b] = row[np.uintp(columns[b])]
+        row = np.uintp(rows[a])
+        if is_run:
+            for b in range(len(columns)):
+                out[a, b] = matrix[row, np.uintp(columns[0] + b)]
+        else:
+            for b in range(len(columns)):
+                out[a, b] = matrix[row, np.uintp(columns[b])]
 
 
 class Stored(Source):
     """Costs held as a float32 or float64 matrix, which is never copied or changed."""
 
     pair_work = 0.7
+    group_width = 1024
 
     def __init__(self, matrix: Floats, is_metric: bool = False) -> None:
         # One flag for all matrices means one compiled kernel.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints, entries, kernel, spans
 from .source import BLOCK_PAIRS, Source
-from .tiles import SLACK, TILE_SIZE
+from .tiles import SLACK
 
 # The fewest columns worth a task of their own: about two vector registers.
 MIN_GROUP = 24
@@ -43,7 +43,7 @@ class Balls:
 def column_groups(source: Source, columns: Ints) -> list[slice]:
     """Cut sorted columns into runs that lie close together."""
     if source.tiles is None:
-        return spans(len(columns), TILE_SIZE)
+        return spans(len(columns), source.group_width)
     groups, start = [], 0
     for cut in np.unique(columns.searchsorted(source.tiles.starts)).tolist():
         if cut - start >= MIN_GROUP or cut == len(columns) > start:

@@ -6,6 +6,7 @@ are weighted here, in the units of the lists, and stay below the lists' caps.
 """
 
 from collections import deque
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,8 @@ def _absorb(
         new += scales[j] * value * value
         old += scales[j] * direction[j] * direction[j]
         cross += scales[j] * value * direction[j]
-    weight = (old - cross) / (new - 2 * cross + old + 1e-300)
+    apart = new - 2 * cross + old
+    weight = (old - cross) / apart if apart > 0 else MAX_WEIGHT
     weight = MIN_WEIGHT if weight < MIN_WEIGHT else MAX_WEIGHT if weight > MAX_WEIGHT else weight
     weight = 1.0 if is_first else weight
     for j in range(len(slope)):
@@ -154,7 +156,7 @@ class Volume:
             list_gains(*shared, self._positions, self._fees, gains)
             return gains
         cuts = np.linspace(0, len(gains), 2 * self._workers.threads + 1).astype(int)
-        parts = [slice(*ends) for ends in zip(cuts[:-1], cuts[1:], strict=True)]
+        parts = [slice(*ends) for ends in pairwise(cuts)]
         tasks = [(*shared, self._positions[p], self._fees[p], gains[p]) for p in parts]
         self._workers.map(list_gains, tasks, self._pair_work)
         return gains

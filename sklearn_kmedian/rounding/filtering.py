@@ -33,7 +33,7 @@ def filter_clients(between: Costs, client_cost: Floats) -> Filtered:
     size = FIRST_BATCH
     while len(rank):
         batch = rank[:size]
-        drops = np.triu(between.block(batch, batch).T <= limit[batch], 1)
+        drops = np.triu(limit[batch] >= between.block(batch, batch).T, 1)
         parent = np.arange(len(batch))
         is_left = np.ones(len(batch), dtype=bool)
         for position in drops.any(axis=1).nonzero()[0].tolist():

@@ -10,11 +10,14 @@ from .recombine import recombine
 from .swaps import LEAST_GAIN, Local, SwapSearch
 
 # The sites searched: those of least reduced cost, this many per centre and some more.
-CORE_PER_CENTER, CORE_EXTRA = 12, 60
-# Temperatures per sweep, in units of the gap per centre.
-HOT, COLD, SWEEPS = 2.0, 0.1, 10
+CORE_PER_CENTER, CORE_EXTRA = 6, 40
+# Runs start at these temperatures, in units of the gap per centre, and keep one while it
+# pays. Data in many dimensions gains most from the coolest, grids from the hottest.
+HEATS = (2.0, 40.0, 0.7, 10.0)
+# No run is hotter than this share of a cluster's cost. Each cools by COOLING in SWEEPS.
+HOTTEST, COOLING, SWEEPS = 0.03, 15, 10
 # The search ends after this many pairs of runs without gain, or this many in all ...
-PATIENCE, MAX_PAIRS = 4, 30
+PATIENCE, MAX_PAIRS = 8, 40
 # ... or after this many nominal nanoseconds.
 MAX_WORK = 1.5e10
 PAIR_WORK = 2.0
@@ -60,11 +63,12 @@ def polish(
 
     run_work = PAIR_WORK * search.n_pairs * (SWEEPS + 4)
     n_pairs = min(MAX_PAIRS, MAX_WORK / (2 * run_work + 1)) * run.effort
-    idle = 0
+    idle = failures = 0
     for number in range(max(1, int(n_pairs))):
         if run.closed(best.objective, bound) or run.out_of_time() or idle >= PATIENCE * run.effort:
             break
-        heat = np.geomspace(HOT, COLD, SWEEPS) * (best.objective - bound) / unit / len(best.centers)
+        hot = min(HEATS[failures % len(HEATS)] * (best.objective - bound), HOTTEST * best.objective)
+        heat = hot / unit / len(best.centers) / COOLING ** np.linspace(0, 1, SWEEPS)
         fine = FINE * search.resource_price(leader)
         starts = sites.searchsorted(draws[number % len(draws)]), leader.centers
         tasks = [(start, heat, fine, run.rng.integers(2**63)) for start in starts]
@@ -86,5 +90,6 @@ def polish(
             search = SwapSearch(problem, problem.neighbours(sites, radii, unit), unit, run)
             leader = search.measure(sites.searchsorted(best.centers))
         idle = 0 if best.objective < before.objective * (1 - run.tol / 20) else idle + 1
+        failures += idle > 0
         run.progress.show(cost=best.objective)
     return best

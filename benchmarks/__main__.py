@@ -1,0 +1,39 @@
+"""Reruns the tables of docs/benchmarks.md."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from sklearn_kmedian import KMedianLP
+
+from . import plain_lp, published
+
+TABLES = {table.__name__: table for table in (published.orlib, plain_lp.plain_lp)}
+
+
+def warm_up():
+    """Load or compile the kernels and import CVXPY, so that no timing includes that."""
+    X = np.random.default_rng(0).random((3000, 8))
+    KMedianLP(5).fit(X)
+    KMedianLP(5, solver="cvxpy").fit(X[:100])
+    for dtype in (np.float32, np.float64):
+        KMedianLP(5, metric="precomputed", exact=True).fit((X[:60] @ X[60:120].T).astype(dtype))
+
+
+def main():
+    """Run the tables named on the command line."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of public instances")
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; default: all")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(TABLES):
+        parser.error(f"unknown tables: {', '.join(sorted(unknown))}")
+    warm_up()
+    for name in arguments.tables or TABLES:
+        print(f"\n## {name}\n\n{TABLES[name].__doc__}\n")
+        TABLES[name](arguments.data)
+
+
+if __name__ == "__main__":
+    main()

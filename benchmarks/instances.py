@@ -1,0 +1,44 @@
+"""Reads the public instances from the folder that the caller names."""
+
+import csv
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
+
+
+def optima(folder):
+    """Return the rows of a folder's ``optima.csv`` as dicts."""
+    with open(folder / "optima.csv", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def orlib(data, name):
+    """Return the shortest-path matrix and k of an OR-Library graph."""
+    numbers = np.array((data / "orlib" / f"{name}.txt").read_text().split(), dtype=int)
+    n, _, k = numbers[:3]
+    graph = np.zeros((n, n))
+    for u, v, length in numbers[3:].reshape(-1, 3):  # of a repeated edge, the last counts
+        graph[u - 1, v - 1] = graph[v - 1, u - 1] = length
+    return shortest_path(graph, directed=False), int(k)
+
+
+def tsplib(data, name):
+    """Return the coordinates of a TSPLIB instance."""
+    text = (data / "tsplib" / f"{name}.tsp").read_text().split("NODE_COORD_SECTION")[1]
+    return np.array(text.replace("EOF", "").split(), dtype=float).reshape(-1, 3)[:, 1:]
+
+
+def floored_matrix(points):
+    """Return Euclidean distances rounded down, which the published TSPLIB optima use."""
+    matrix = np.empty((len(points), len(points)), dtype=np.float32)
+    for start in range(0, len(points), 500):
+        matrix[start : start + 500] = np.floor(cdist(points[start : start + 500], points))
+    return matrix
+
+
+def facility_location(data, name):
+    """Return the costs, clients by sites, and the opening costs of a UflLib instance."""
+    _, sizes, *lines = (data / "opening_costs" / f"{name}.txt").read_text().splitlines()
+    table = np.array(" ".join(lines).split(), dtype=float).reshape(int(sizes.split()[0]), -1)
+    return table[:, 2:].T.copy(), table[:, 1]

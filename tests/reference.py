@@ -1,0 +1,59 @@
+"""Independent answers that the tests compare with: brute force, and the plain LP."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+
+def cost_of(costs, centers, weights=None, fees=None):
+    centers = list(centers)
+    nearest = np.asarray(costs, dtype=float)[:, centers].min(axis=1)
+    total = nearest.sum() if weights is None else nearest @ weights
+    return total + (0.0 if fees is None else np.asarray(fees)[centers].sum())
+
+
+def brute_force(costs, is_feasible, weights=None, fees=None, max_size=None):
+    """The least cost of any feasible set of sites; infinity if there is none."""
+    n_sites = costs.shape[1]
+    sizes = range(1, min(max_size or n_sites, n_sites) + 1)
+    sets = (subset for size in sizes for subset in combinations(range(n_sites), size))
+    return min(
+        (cost_of(costs, subset, weights, fees) for subset in sets if is_feasible(list(subset))),
+        default=np.inf,
+    )
+
+
+def best_k(costs, k, weights=None):
+    return brute_force(costs, lambda subset: len(subset) == k, weights, max_size=k)
+
+
+def plain_lp(costs, rows, limits, weights=None, fees=None):
+    """The value of LP(1) with all its variables, subject to ``rows @ y <= limits``."""
+    n, m = costs.shape
+    weighted = costs if weights is None else costs * weights[:, None]
+    links = sparse.hstack([sparse.eye(n * m), -sparse.kron(np.ones((n, 1)), sparse.eye(m))])
+    rows = np.atleast_2d(rows)
+    extra = sparse.hstack([sparse.csr_array((len(rows), n * m)), rows])
+    result = linprog(
+        np.append(weighted.ravel(), np.zeros(m) if fees is None else fees),
+        A_ub=sparse.vstack([links, extra]),
+        b_ub=np.append(np.zeros(n * m), limits),
+        A_eq=sparse.hstack([sparse.kron(sparse.eye(n), np.ones((1, m))), sparse.csr_array((n, m))]),
+        b_eq=np.ones(n),
+        bounds=(0, 1),
+    )
+    assert result.success
+    return result.fun
+
+
+def bound_from_duals(costs, duals, k, weights=None):
+    """The three lines with which a user checks a certificate."""
+    weights = np.ones(len(duals)) if weights is None else weights
+    gains = weights @ np.maximum(0, duals[:, None] - costs)
+    return weights @ duals - np.sort(gains)[-k:].sum()
+
+
+def is_fractional(opening):
+    return ((opening > 0.05) & (opening < 0.95)).sum() >= 2
