@@ -7,8 +7,27 @@ The public API is the names in ``__all__``, and those of the modules ``exception
 from . import exceptions
 from ._estimator import KMedianLP
 from ._functions import solve
+from ._multitype import MultitypeResult, solve_multitype
 from ._result import Bundle, LPSolution, Result
+from .constraints.graphic import GraphicMatroid
+from .constraints.knapsack import Knapsack
+from .constraints.oracle import OracleMatroid
+from .constraints.quotas import LaminarMatroid, PartitionMatroid
 
 __version__ = "0.1.0"
 
-__all__ = ["Bundle", "KMedianLP", "LPSolution", "Result", "exceptions", "solve"]
+__all__ = [
+    "Bundle",
+    "GraphicMatroid",
+    "KMedianLP",
+    "Knapsack",
+    "LPSolution",
+    "LaminarMatroid",
+    "MultitypeResult",
+    "OracleMatroid",
+    "PartitionMatroid",
+    "Result",
+    "exceptions",
+    "solve",
+    "solve_multitype",
+]

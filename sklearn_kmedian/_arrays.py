@@ -12,6 +12,8 @@ Floats = NDArray[Any]
 Ints = NDArray[Any]
 Mask = NDArray[Any]
 
+EPSILON = float(np.finfo(np.float64).eps)
+
 
 def kernel(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function on first use, and cache it wherever a cache can be written."""
@@ -87,3 +89,11 @@ def rank_in_group(groups: Ints, values: Floats) -> Ints:
 def inner(left: Floats, right: Floats) -> float:
     """Return a dot product that, unlike BLAS's, does not depend on the thread count."""
     return float((left * right).sum())
+
+
+def safe_difference(total: float, gain: float, fees: float, n_terms: int) -> float:
+    """Return ``total - gain``, lowered by the most that rounding can have added to it.
+
+    `gain` is net of `fees`; no sum behind either number has more than `n_terms` terms.
+    """
+    return total - gain - (n_terms + 64) * EPSILON * (total + abs(gain) + 2 * fees)

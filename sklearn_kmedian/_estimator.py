@@ -18,10 +18,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._arrays import Floats, Ints, inner
+from ._checks import check_mapping
 from ._fit import fit
 from ._inputs import RowData, check_costs, check_square_costs, check_weights
 from ._result import Result
-from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings, check_mapping
+from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from ._workers import Workers
 from .distances.costs import Costs
 from .distances.metrics import Metric, check_metric_name, fit_metric
@@ -331,7 +332,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     def _adopt(self, result: Result, rows: Any) -> None:
         self._result = result
         self.medoid_indices_ = result.centers
-        self.cluster_centers_ = self._center_points = None
+        self.cluster_centers_: Any = None
+        self._center_points: Any = None
         if self._metric is not None:
             self.cluster_centers_ = rows[result.centers]
             self._center_points = self._metric.encode(self.cluster_centers_)

@@ -12,7 +12,7 @@ from ._result import Result
 from ._rows import build_problem
 from ._run import Run
 from ._settings import Settings
-from ._solve import solve_problem
+from ._solve import Start, solve_problem
 from ._workers import Workers
 from .distances.space import Space
 
@@ -36,13 +36,17 @@ def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
 
 
 def fit(
-    make_space: Callable[[Workers], Space], data: RowData, settings: Settings, sites_are_rows: bool
+    make_space: Callable[[Workers], Space],
+    data: RowData,
+    settings: Settings,
+    sites_are_rows: bool,
+    start: Start | None = None,
 ) -> Result:
     """Build the problem, solve it, and report in the caller's row numbers."""
     run = settings.start()
     with closing(run.progress), Workers(settings.n_jobs) as workers:
         problem, rows = build_problem(make_space(workers), data, settings, workers, sites_are_rows)
-        result = report(problem, rows, solve_problem(problem, settings, run), settings)
+        result = report(problem, rows, solve_problem(problem, settings, run, start), settings)
         run.progress.show(result.objective, result.lower_bound)
         run.progress.stage("done")
     _warn_if_cut_short(result, settings, run)

@@ -8,41 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ._arrays import Floats, Mask
+from ._checks import check_amounts, check_mask
 from .exceptions import DataWarning
-
-
-def _one_per_row(name: str, values: Any, n_rows: int) -> Any:
-    array = np.asarray(values)
-    if array.shape != (n_rows,):
-        raise ValueError(
-            f"{name} must have one entry per row, shape ({n_rows},); got shape {array.shape}."
-        )
-    return array
-
-
-def check_amounts(name: str, values: Any, n_rows: int) -> Floats:
-    """Return one finite number per row, none of them negative, as a new float64 array."""
-    array = _one_per_row(name, values, n_rows)
-    if array.dtype.kind in "cmM":
-        raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
-    try:
-        amounts: Floats = array.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{name} must hold a number for every row, none missing: {error}"
-        ) from None
-    for is_bad, kind in [
-        (np.isnan(amounts), "missing (NaN)"),
-        (np.isinf(amounts), "infinite"),
-        (amounts < 0, "negative"),
-    ]:
-        if is_bad.any():
-            row = is_bad.argmax()
-            raise ValueError(
-                f"{name} has {is_bad.sum()} {kind} value(s); the first is {amounts[row]:g}, "
-                f"in row {row}."
-            )
-    return amounts
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> Floats:
@@ -55,23 +22,6 @@ def check_weights(sample_weight: Any, n_rows: int) -> Floats:
     if not weights.any():
         raise ValueError("sample_weight is zero for every row; some weight must be positive.")
     return weights
-
-
-def check_mask(name: str, values: Any, n_rows: int) -> Mask | None:
-    """Return a boolean mask. Integers are refused, since they could also be row numbers."""
-    if values is None:
-        return None
-    array = np.asarray(values)
-    if array.dtype == object and all(isinstance(value, bool | np.bool_) for value in array.flat):
-        array = array.astype(bool)
-    if array.dtype != bool:
-        raise ValueError(
-            f"{name} must be a boolean mask with one entry per row and none missing; got dtype "
-            f"{array.dtype}. For row numbers use np.isin(np.arange({n_rows}), rows); for 0/1 "
-            "flags use .astype(bool)."
-        )
-    mask: Mask = _one_per_row(name, array, n_rows).copy()
-    return mask
 
 
 def check_costs(name: str, matrix: Any) -> None:

@@ -1,4 +1,4 @@
-"""The one place that hands a model to CVXPY, and the constraint's rows in CVXPY's terms.
+"""The one place that hands a model to CVXPY, and the rows that the models share.
 
 CVXPY takes most of a second to import, so it is imported where it is used.
 """
@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ._arrays import Floats, Ints, entries, owners, pointers
 from .constraints.base import Limits
+from .distances.costs import Neighbours
 from .exceptions import SolverError
 
 
@@ -65,3 +67,20 @@ def solve_model(model: Any, options: Mapping[str, Any], seconds: float = math.in
         message = f"The LP solver {options['solver']} ended with status {status}."
         raise SolverError(message) from (errors[0] if errors else None)
     return True
+
+
+def cut_matrix(lists: Neighbours, clients: Ints, levels: Floats) -> Any:
+    """Return ``max(0, levels[c] - cost)`` for the client of each cut c and each listed site.
+
+    For any level r, client j pays at least ``r - sum_i max(0, r - d_ij) y_i``, and exactly
+    that where r is the distance at which it fills its unit. Such cuts on one cost per
+    client state LP(1) without its n^2 variables.
+    """
+    order = lists.clients.argsort(kind="stable")
+    starts = pointers(np.bincount(lists.clients, minlength=len(lists.caps)))
+    listed = order[entries(starts, clients)]
+    cuts = np.repeat(np.arange(len(clients)), starts[clients + 1] - starts[clients])
+    values = levels[cuts] - lists.costs[listed]
+    kept = values > 0
+    positions = (cuts[kept], owners(lists.starts)[listed[kept]])
+    return sparse.csr_array((values[kept], positions), shape=(len(clients), len(lists.sites)))

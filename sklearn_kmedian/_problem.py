@@ -1,4 +1,4 @@
-"""The problem that the stages solve, in the paper's terms, and a solution to it."""
+"""The problem that the stages solve, in the paper's terms, and solutions to it."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from ._arrays import Floats, Ints, inner
 from .constraints.base import Limits
 from .distances.costs import Costs, Neighbours
+from .distances.nearest import Nearest
 
 # Solutions remember this many centres per client: the radius of neighbour lists that let
 # a swap search close one centre, and then another, without looking further.
@@ -22,6 +23,25 @@ class Solution:
     labels: Ints
     distances: Floats
     objective: float
+
+
+@dataclass(frozen=True)
+class Fractional:
+    """The openings y, the assignment x that is best for them, d_av per client, and the cost.
+
+    The columns of `assignment` are positions in `support`, the sites with y > 0.
+    """
+
+    opening: Floats
+    support: Ints
+    assignment: Nearest
+    client_cost: Floats
+    value: float
+
+    @property
+    def furthest(self) -> Floats:
+        """Each client's distance to the furthest site that serves it."""
+        return self.assignment.distances[self.assignment.starts[1:] - 1]
 
 
 @dataclass(frozen=True)
@@ -72,6 +92,12 @@ class Problem:
         labels, distances = self.costs.nearest(centers, RANKS)
         objective = inner(self.weights, distances[:, 0]) + float(self.fees[centers].sum())
         return Solution(centers, labels[:, 0], distances, objective)
+
+    def reduced(self, gains: Floats) -> Floats:
+        """Return what a bound rises by if a site is closed (positive) or opened (negative)."""
+        reduced = gains - self.fees - self.limits.thresholds(gains - self.fees)
+        reduced[self.limits.fixed] = np.inf
+        return reduced
 
     def unit(self, solution: Solution) -> float:
         """Return the cost that counts as 1 in float32 work, so that scale does not matter."""

@@ -85,7 +85,7 @@ def _without_idle_centers(problem: Problem, answer: Solution, settings: Settings
     return problem.evaluate(answer.centers[is_needed])
 
 
-def _factor(problem: Problem, settings: Settings) -> float | None:
+def _factor(problem: Problem, outcome: Outcome, settings: Settings) -> float | None:
     """Return the paper's factor, if one of its theorems covers this problem."""
     limits = problem.limits
     is_mixed = (
@@ -93,6 +93,9 @@ def _factor(problem: Problem, settings: Settings) -> float | None:
         or (problem.fees.any() and not limits.is_count)
         or (limits.needs_guess and settings.n_clusters is not None)
     )
+    # The knapsack's factor needs L_j, which an approximate or hurried LP may not respect.
+    if limits.needs_guess and outcome.rounded.objective > limits.factor * outcome.bound:
+        return None
     return limits.factor if problem.costs.source.is_metric and not is_mixed else None
 
 
@@ -107,9 +110,12 @@ def report(problem: Problem, rows: Rows, outcome: Outcome, settings: Settings) -
     answer = _without_idle_centers(problem, outcome.answer, settings)
     limits, centers, rounding = problem.limits, answer.centers, outcome.rounding
     if not limits.allows(centers) or limits.fixed[centers].sum() < len(limits.fixed_sites):
-        raise RuntimeError(f"The centers found break the constraint: {limits.explain(centers)}.")
+        limits.refute("the centers that were found break the constraint")
     lp = _lp(problem, rows, outcome.relaxation, settings)
-    bound = min(max(outcome.bound, lp.bound), answer.objective)
+    bound = max(outcome.bound, lp.bound)
+    if bound > answer.objective * (1 + 1e-9):
+        limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {answer.objective:g}")
+    bound = min(bound, answer.objective)
     costs = problem.weights * answer.distances[:, 0]
     return Result(
         centers=rows.site_rows[centers],
@@ -118,12 +124,12 @@ def report(problem: Problem, rows: Rows, outcome: Outcome, settings: Settings) -
         objective=answer.objective,
         lower_bound=bound,
         optimality_gap=relative_gap(answer.objective, bound),
-        approximation_factor=_factor(problem, settings),
+        approximation_factor=_factor(problem, outcome, settings),
         lp=lp,
         filtered_clients=rows.client_rows[rounding.filtered.clients],
         bundles=_bundles(rows, rounding),
         matching=rounding.matching,
-        rounded_indices=rows.site_rows[outcome.rounded],
+        rounded_indices=rows.site_rows[outcome.rounded.centers],
         _sampler=rounding.sampler.renamed(rows.site_rows),
         _cluster_weights=np.bincount(answer.labels, problem.weights, minlength=len(centers)),
         _cluster_costs=np.bincount(answer.labels, costs, minlength=len(centers)),

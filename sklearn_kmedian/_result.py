@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ._arrays import Floats, Ints
-from ._settings import check_number, generator
+from ._checks import check_number
+from ._settings import generator
 from .rounding.sampling import Sampler
 
 

@@ -4,12 +4,13 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
+from ._checks import check_mapping, check_number
 from ._run import Progress, Run
 
 SOLVERS = ("auto", "cvxpy", "dual", "young")
@@ -19,26 +20,6 @@ DEFAULT_TOL = 1e-4
 DEFAULT_DELTA = 0.5
 # `exact=True` has proven optimality at this relative gap, the reach of float64 sums.
 PROVEN = 1e-9
-
-
-def check_number(
-    name: str, value: Any, least: float, *, whole: bool = False, strict: bool = False
-) -> None:
-    """Raise unless `value` is a finite number of at least `least`, or above it if `strict`."""
-    wanted = f"{'an integer' if whole else 'a finite number'} {'>' if strict else '>='} {least}"
-    message = f"{name} must be {wanted}; got {value!r}."
-    if isinstance(value, bool | np.bool_) or not isinstance(value, Integral if whole else Real):
-        raise TypeError(message)
-    number = float(value)
-    if not math.isfinite(number) or number < least or (strict and number == least):
-        raise ValueError(message)
-
-
-def check_mapping(name: str, value: Any) -> dict[str, Any]:
-    """Return a copy of an optional dict."""
-    if value is not None and not isinstance(value, Mapping):
-        raise TypeError(f"{name} must be a dict or None; got {value!r}.")
-    return dict(value or {})
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from ._arrays import Ints, inner
+from ._arrays import Floats, Ints, inner
 from ._problem import Problem, Solution
 from ._run import Run
 from ._settings import Settings
-from .relaxation.certificate import reduced_gains
 from .relaxation.fractional import Relaxation
-from .relaxation.solvers import solve_lp
+from .relaxation.solvers import relax
 from .rounding.phases import Rounding, round_lp
+from .search.exact import prove, tighten
 from .search.polish import follow_opening, polish
 from .search.start import first_solution
 
@@ -21,20 +21,29 @@ RELAXATION_TIME = 0.7
 
 
 @dataclass(frozen=True)
+class Start:
+    """Sites to set out from, and perhaps duals."""
+
+    sites: Ints
+    duals: Floats | None = None
+
+
+@dataclass(frozen=True)
 class Outcome:
     """What each stage gave: `rounded` is the best raw draw, `answer` the final solution."""
 
     relaxation: Relaxation
     rounding: Rounding
-    rounded: Ints
+    rounded: Solution
     answer: Solution
     bound: float
 
 
-def _relax(problem: Problem, settings: Settings, run: Run) -> Relaxation:
-    start = first_solution(problem, run)
+def _relax(problem: Problem, settings: Settings, run: Run, start: Start) -> Relaxation:
+    solution = first_solution(problem, start.sites, run)
     run.progress.stage("relaxation")
-    return solve_lp(problem, start, partial(follow_opening, problem, run), settings, run)
+    improve = partial(follow_opening, problem, run)
+    return relax(problem, solution, improve, settings, run, start.duals)
 
 
 def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) -> list[Ints]:
@@ -51,20 +60,31 @@ def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) 
     return [draws[number] for number in np.argsort(costs or [0], kind="stable")]
 
 
-def solve_problem(problem: Problem, settings: Settings, run: Run) -> Outcome:
+def solve_problem(
+    problem: Problem, settings: Settings, run: Run, start: Start | None = None
+) -> Outcome:
     """Solve the relaxation, round it, and improve the rounded solution."""
-    relaxation = _relax(problem, settings, run.share(RELAXATION_TIME))
-    incumbent, bound = relaxation.incumbent, relaxation.bound
+    relaxation = _relax(problem, settings, run.share(RELAXATION_TIME), start or Start(np.arange(0)))
+    incumbent, certificate, bound = relaxation.incumbent, relaxation.certificate, relaxation.bound
 
     run.progress.stage("rounding")
-    rounding = round_lp(problem, relaxation.fractional)
+    rounding = round_lp(problem, relaxation.fractional, must_solve=settings.solver == "cvxpy")
     draws = _ranked_draws(problem, rounding, settings.n_draws, run)
     is_known = np.array_equal(draws[0], incumbent.centers)
-    answer = incumbent if is_known else problem.evaluate(draws[0])
+    rounded = incumbent if is_known else problem.evaluate(draws[0])
+    if not (settings.polish or settings.exact):
+        return Outcome(relaxation, rounding, rounded, rounded, bound)
 
-    if settings.polish or settings.exact:
-        run.progress.stage("polishing")
-        answer = min(answer, incumbent, key=lambda solution: solution.objective)
-        reduced = reduced_gains(problem, relaxation.certificate)
-        answer = polish(problem, answer, draws, reduced, bound, run)
-    return Outcome(relaxation, rounding, draws[0], answer, bound)
+    run.progress.stage("polishing")
+    answer = min(rounded, incumbent, key=lambda solution: solution.objective)
+    if not run.closed(answer.objective, bound):
+        answer = polish(problem, answer, draws, certificate.gains, certificate.bound, run)
+
+    if not run.closed(answer.objective, bound) and (settings.exact or not settings.is_plain):
+        run.progress.stage("exact search" if settings.exact else "polishing")
+        search = prove if settings.exact else tighten
+        answer, proven = search(
+            problem, answer, certificate.duals, certificate.gains, certificate.bound, run
+        )
+        bound = max(bound, proven)
+    return Outcome(relaxation, rounding, rounded, answer, bound)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -93,12 +93,13 @@ class Limits(ABC):
         """Say in words why no single site is feasible."""
         return f"the constraint rejects each of the {len(self.fixed)} candidate rows on its own"
 
+    def refute(self, evidence: str) -> NoReturn:
+        """Raise, because something happened that the theory of this constraint rules out."""
+        raise RuntimeError(f"This is a bug in sklearn-kmedian: {evidence}.")
+
+    @abstractmethod
     def usable(self) -> Mask:
         """Tell for each site whether it is in any feasible set."""
-        usable = self.fixed.copy()
-        for site in self.free_sites:
-            usable[site] = self.allows(np.append(self.fixed_sites, site))
-        return usable
 
     def allows(self, sites: Ints) -> bool:
         """Tell whether distinct sites respect every upper limit."""

@@ -93,7 +93,7 @@ def nearest(
         parts = [(span, -1) for span in spans(len(rows), BLOCK_PAIRS // len(columns))]
     else:
         cuts = rows.searchsorted(source.tiles.starts)
-        parts = [(slice(cuts[t], cuts[t + 1]), t) for t in np.flatnonzero(np.diff(cuts))]
+        parts = [(slice(cuts[t], cuts[t + 1]), t) for t in np.flatnonzero(np.diff(cuts)).tolist()]
     tasks = [(rows[span], columns, volumes, longest, tile) for span, tile in parts]
     # These results are as large as the work, so a cluster would only slow them down.
     work = len(rows) * len(columns) * (source.pair_work + 1) * source.is_threaded

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats, union
+from .._arrays import Floats, Ints, union
 from .._problem import Problem, Solution
 from .._run import Run
+from .._volume import Volume
 from ..distances.costs import Neighbours
 from .fractional import Relaxation, cheaper_point, integral
 from .pricing import Pricing
-from .volume import Volume
 
 #: Searches listed sites for a better solution: (incumbent, lists, their unit, openings).
 Improver = Callable[[Solution, Neighbours, float, Floats], Solution]
@@ -91,7 +91,7 @@ class _Ascent:
 
     def extend(self, opening: Floats, wants_sites: bool) -> None:
         """Renew the working set and widen the radii that duals press against, if need be."""
-        new = self.pricing.newcomers(self.working, self.incumbent) if wants_sites else []
+        new = self.pricing.newcomers(self.working, self.incumbent) if wants_sites else np.arange(0)
         if not len(new) and (self.volume.duals < self.lists.caps).all():
             return
         pressed = self.volume.duals / self.weights > self.radii - 0.01 * self.scales
@@ -112,7 +112,9 @@ class _Ascent:
             enough = (upper - wanted / 4) / self.unit
             volume.climb(STEPS_PER_ROUND, OVERSHOOT * upper / self.unit, enough, run)
             opening = volume.opening(self.problem.n_sites)
-            has_converged = volume.pace < LAST_PACE
+            # Steps are in proportion to the gap, so a wide gap calls for a slower last pace.
+            gap = 1 - volume.value * self.unit / upper
+            has_converged = volume.pace * max(1, 50 * gap) < LAST_PACE
             if number % 3 == 0 or has_converged:
                 self.incumbent = improve(self.incumbent, self.lists, self.unit, opening)
                 upper = min(self.incumbent.objective, goal)
@@ -151,7 +153,8 @@ def ascend(
     The ascent also ends once its bound reaches `goal`.
     """
     ascent = _Ascent(problem, start, run, duals)
-    status, corners = "converged", ()
+    status = "converged"
+    corners: tuple[Ints, ...] = ()
     if not run.closed(start.objective, ascent.pricing.certificate.bound):
         status = ascent.solve(improve, goal)
     incumbent, certificate = ascent.incumbent, ascent.pricing.certificate

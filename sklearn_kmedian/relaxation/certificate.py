@@ -11,11 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, inner, largest, owners
+from .._arrays import Floats, Ints, inner, largest, owners, safe_difference
 from .._problem import Problem
 from .._run import Run
-
-EPSILON = float(np.finfo(np.float64).eps)
 
 
 @dataclass(frozen=True)
@@ -29,14 +27,6 @@ class Certificate:
     gains: Floats
     bound: float
     is_priced: bool = True
-
-
-def safe_difference(total: float, gain: float, fees: float, n_terms: int) -> float:
-    """Return ``total - gain``, lowered by the most that rounding can have added to it.
-
-    `gain` is net of `fees`; no sum behind either number has more than `n_terms` terms.
-    """
-    return total - gain - (n_terms + 64) * EPSILON * (total + abs(gain) + 2 * fees)
 
 
 def bound_from(problem: Problem, duals: Floats, gains: Floats) -> Certificate:
@@ -63,14 +53,6 @@ def certify(
     sites = np.arange(problem.n_sites)
     gains, work = problem.costs.gains(sites, duals, problem.weights, problem.reach, run)
     return (bound_from(problem, duals, gains) if np.isfinite(gains).all() else None), work
-
-
-def reduced_gains(problem: Problem, certificate: Certificate) -> Floats:
-    """Return what the bound rises by if a site is closed (positive) or opened (negative)."""
-    net = certificate.gains - problem.fees
-    reduced = net - problem.limits.thresholds(net)
-    reduced[problem.limits.fixed] = np.inf
-    return reduced
 
 
 def with_repeats(problem: Problem, certificate: Certificate, repeats: Ints) -> Certificate:

@@ -8,13 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import Floats, Ints, largest, owners, pointers, union
-from .._lp import opening_variable, solve_model
+from .._lp import cut_matrix, opening_variable, solve_model
 from .._memory import require_memory
 from .._problem import Problem
 from .._run import Run
 from ..exceptions import SolverError
-from .certificate import certify, reduced_gains
-from .cuts import cut_matrix
+from .certificate import certify
 from .fractional import Relaxation, is_within_reach, serve
 
 # The LP counts as solved at this relative gap between its two sides.
@@ -28,7 +27,7 @@ BYTES_PER_NONZERO = 600
 
 def first_sites(problem: Problem, warm: Relaxation) -> Ints:
     """Return the sites that the ascent used, and those that nearly tie with them."""
-    reduced = reduced_gains(problem, warm.certificate)
+    reduced = problem.reduced(warm.certificate.gains)
     close = largest(reduced, 4 * len(warm.incumbent.centers) + 20)
     gap = warm.fractional.value - warm.certificate.bound
     close = close[reduced[close] >= -gap]
@@ -131,7 +130,7 @@ def finish(
             return replace(best, solver="cvxpy", status="converged")
 
         if opening.sum() < 1 - 1e-6:  # some cut is too cheap to force a whole unit open
-            short, radii = np.arange(problem.n_clients), np.zeros(problem.n_clients)
+            short, radii = np.arange(problem.n_clients), master.widest()
             is_stranded = np.ones(problem.n_clients, dtype=bool)
         else:
             fractional = serve(problem, opening)

@@ -5,28 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Ints, inner
-from .._problem import Problem, Solution
+from .._problem import Fractional, Problem, Solution
 from ..distances.nearest import FULL, Nearest
 from .certificate import Certificate
-
-
-@dataclass(frozen=True)
-class Fractional:
-    """The openings y, the assignment x that is best for them, d_av per client, and the cost.
-
-    The columns of `assignment` are positions in `support`, the sites with y > 0.
-    """
-
-    opening: Floats
-    support: Ints
-    assignment: Nearest
-    client_cost: Floats
-    value: float
-
-    @property
-    def furthest(self) -> Floats:
-        """Each client's distance to the furthest site that serves it."""
-        return self.assignment.distances[self.assignment.starts[1:] - 1]
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Pricing:
         self.pass_work = problem.costs.work(problem.n_sites)
         self.work = 0.0
         self._problem, self._run = problem, run
-        self._fresh = np.arange(0)
+        self._fresh: Ints = np.arange(0)
 
     def price_all(self, duals: Floats, working: Ints) -> float:
         """Price every site, and return the bound of `duals`."""

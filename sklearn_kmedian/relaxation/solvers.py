@@ -1,6 +1,7 @@
 """Turns the choice of ``solver`` into a solved relaxation."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ..exceptions import SolverError, SolverWarning
 from .ascent import Improver, ascend
 from .cvxpy_lp import finish, model_size
 from .fractional import Relaxation
+from .guessing import search_guess
+from .young import young
 
 # "auto" calls CVXPY if the LP's two sides are this many times `tol` apart ...
 LOOSE = 10
@@ -19,17 +22,19 @@ LOOSE = 10
 CHEAP_MODEL = 30_000
 
 
-def solve_lp(
-    problem: Problem,
-    start: Solution,
+def _solve_lp(
     improve: Improver,
     settings: Settings,
     run: Run,
-    duals: Floats | None = None,
+    problem: Problem,
+    start: Solution,
+    duals: Floats | None,
     goal: float = np.inf,
 ) -> Relaxation:
     """Solve LP(1), or stop once its bound reaches `goal`. Every solver starts by dual ascent."""
     warm = ascend(problem, start, improve, run, duals, goal)
+    if settings.solver == "young":
+        return young(problem, warm, settings.delta, run)
     if settings.solver == "cvxpy":
         return finish(problem, warm, settings.cvxpy_options, run, goal)
     value = min(warm.fractional.value, goal)
@@ -40,3 +45,20 @@ def solve_lp(
         except SolverError as error:
             warnings.warn(f"{error} Going on with the dual solution.", SolverWarning, stacklevel=2)
     return warm
+
+
+def relax(
+    problem: Problem,
+    start: Solution,
+    improve: Improver,
+    settings: Settings,
+    run: Run,
+    duals: Floats | None = None,
+) -> Relaxation:
+    """Solve the relaxation that suits the constraint, from a solution and perhaps duals."""
+    relaxation = _solve_lp(improve, settings, run, problem, start, duals)
+    if not problem.limits.needs_guess:
+        return relaxation
+    return search_guess(
+        problem, relaxation, partial(_solve_lp, improve, settings, run.quiet()), run
+    )

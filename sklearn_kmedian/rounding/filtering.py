@@ -36,7 +36,7 @@ def filter_clients(between: Costs, client_cost: Floats) -> Filtered:
         drops = np.triu(limit[batch] >= between.block(batch, batch).T, 1)
         parent = np.arange(len(batch))
         is_left = np.ones(len(batch), dtype=bool)
-        for position in drops.any(axis=1).nonzero()[0].tolist():
+        for position in np.flatnonzero(drops.any(axis=1)).tolist():
             if is_left[position]:
                 dropped = drops[position] & is_left
                 parent[dropped], is_left[dropped] = position, False

@@ -27,7 +27,8 @@ def match(between: Costs, clients: Ints) -> Ints:
     Return the pairs as positions in `clients`. Two clients that are each other's nearest
     will be paired sooner or later, so a large set is thinned out many pairs at a time.
     """
-    pairs, left, stale = [np.empty(0, dtype=np.intp)], clients, clients
+    pairs: list[Ints] = [np.arange(0)]
+    left = stale = clients
     partner = np.zeros(len(between.rows), dtype=np.intp)
     distance = np.zeros(len(between.rows))
     while len(left) > SORTED_CLIENTS:

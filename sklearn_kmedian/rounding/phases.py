@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._arrays import Ints
-from .._problem import Problem
-from ..relaxation.fractional import Fractional
+from .._problem import Fractional, Problem
+from .balls import balls
 from .bundling import Bundles, bundle
 from .clients import between_clients, nearest_other
 from .filtering import Filtered, filter_clients
+from .integral import open_in_balls
 from .matching import match
 from .sampling import Sampler, sampler
 from .splitting import Copies, split
@@ -24,13 +27,24 @@ class Rounding:
     sampler: Sampler
 
 
-def round_lp(problem: Problem, fractional: Fractional) -> Rounding:
-    """Turn a fractional solution into a distribution over feasible sets of sites."""
+def round_lp(problem: Problem, fractional: Fractional, must_solve: bool = False) -> Rounding:
+    """Turn a fractional solution into a distribution over feasible sets of sites.
+
+    If `must_solve`, a failure of the solver of LP(2) is an error rather than a warning.
+    """
     between = between_clients(problem, fractional.support)
     filtered = filter_clients(between, fractional.client_cost)
     clients = filtered.clients
     copies = split(fractional.opening, fractional.support, fractional.assignment, clients)
     to_neighbour = nearest_other(between, clients, clients)[1]
+
+    if not problem.limits.is_count:  # section 4
+        demand = np.bincount(filtered.parents, problem.weights)[clients]
+        bundles, is_full = balls(copies, to_neighbour)
+        partial = np.flatnonzero(~is_full)
+        matching = partial[match(between, clients[partial])]
+        sites = open_in_balls(problem, copies, bundles, is_full, matching, demand, must_solve)
+        return Rounding(filtered, copies, bundles, matching, Sampler.certain(sites))
 
     bundles = bundle(copies, to_neighbour)
     matching = match(between, clients)

@@ -94,7 +94,7 @@ def sweep(
                 if every_slot:
                     slot = step
                 else:
-                    slot = np.intp(first[clients[begin + step]]) if begin + step < end else cheapest
+                    slot = int(first[clients[begin + step]]) if begin + step < end else cheapest
                 other = site_in[slot]
                 change = loss[slot] - saved[slot] - gain
                 saved[slot] = 0.0

@@ -21,7 +21,8 @@ PATIENCE, MAX_PAIRS = 8, 40
 # ... or after this many nominal nanoseconds.
 MAX_WORK = 1.5e10
 PAIR_WORK = 2.0
-FINE = 1.5
+# What breaking an inequality costs while annealing, as multiples of its price in the LP.
+FINES = (1.1, 1.5, 3.0)
 
 
 def follow_opening(
@@ -45,14 +46,16 @@ def _kept(
 
 
 def polish(
-    problem: Problem, best: Solution, draws: list[Ints], reduced: Floats, bound: float, run: Run
+    problem: Problem, best: Solution, draws: list[Ints], gains: Floats, bound: float, run: Run
 ) -> Solution:
     """Return a solution no worse than `best`, searching from the `draws`, best first.
 
-    `reduced` holds the sites' reduced gains: one below minus the gap is in no better solution.
+    `gains` are those that prove `bound`. A site whose reduced gain is below minus the gap
+    is in no better solution.
     """
     if run.closed(best.objective, bound) or run.out_of_time():
         return best
+    reduced = problem.reduced(gains)
     core = largest(reduced, CORE_PER_CENTER * len(best.centers) + CORE_EXTRA)
     core = core[reduced[core] > bound - best.objective]
     sites, unit = union(problem.n_sites, core, best.centers, *draws), problem.unit(best)
@@ -61,6 +64,9 @@ def polish(
     leader = search.descend(sites.searchsorted(best.centers))
     best = _kept(problem, best, search, leader, unit)
 
+    loads = search.limits.packing().loads[leader.centers].sum()
+    worth = (gains - problem.fees - np.maximum(reduced, 0))[best.centers].clip(0).sum()
+    price = worth / unit / loads if loads else 0.0
     run_work = PAIR_WORK * search.n_pairs * (SWEEPS + 4)
     n_pairs = min(MAX_PAIRS, MAX_WORK / (2 * run_work + 1)) * run.effort
     idle = failures = 0
@@ -69,7 +75,7 @@ def polish(
             break
         hot = min(HEATS[failures % len(HEATS)] * (best.objective - bound), HOTTEST * best.objective)
         heat = hot / unit / len(best.centers) / COOLING ** np.linspace(0, 1, SWEEPS)
-        fine = FINE * search.resource_price(leader)
+        fine = FINES[number % len(FINES)] * price
         starts = sites.searchsorted(draws[number % len(draws)]), leader.centers
         tasks = [(start, heat, fine, run.rng.integers(2**63)) for start in starts]
         before = best

@@ -19,13 +19,13 @@ def _sample(odds: Floats, rng: np.random.Generator) -> Ints:
     return keys.argsort()
 
 
-def _seed(problem: Problem, run: Run) -> Solution:
+def _seed(problem: Problem, given: Ints, run: Run) -> Solution:
     """Add centres in growing batches, each where clients are far from those before."""
     limits = problem.limits
     prices = limits.prices() + (problem.fees / problem.fees.mean() if problem.fees.any() else 0)
     demand = problem.weights[problem.homes] / (prices + (prices.mean() or 1.0) * 0.1)
-    first = limits.fixed_sites if len(limits.fixed_sites) else _sample(demand, run.rng)[:1]
-    solution = problem.evaluate(first)
+    first = limits.complete(given)
+    solution = problem.evaluate(first if len(first) else _sample(demand, run.rng)[:1])
     while len(solution.centers) < limits.max_open:
         order = _sample(demand * solution.distances[problem.homes, 0], run.rng)
         is_closed = np.ones(problem.n_sites, dtype=bool)
@@ -50,15 +50,19 @@ def improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -
     return better if better.objective < solution.objective else solution
 
 
-def first_solution(problem: Problem, run: Run) -> Solution:
-    """Return a feasible solution that swaps with a sample of the sites do not improve."""
-    solution = _seed(problem, run)
+def first_solution(problem: Problem, given: Ints, run: Run) -> Solution:
+    """Return a feasible solution that swaps with a sample of the sites do not improve.
+
+    The search sets out from as many of the `given` sites as fit.
+    """
+    solution = _seed(problem, given, run)
     for _ in range(12):
         if solution.objective == 0 or run.out_of_time():
             break
         before = solution
         count = max(TRIED_PER_CENTER * len(before.centers), TRIED_PAIRS // problem.n_clients, 32)
-        tried = _sample(problem.weights[problem.homes], run.rng)[:count]
+        odds = problem.weights * (before.distances[:, 0] + before.distances[:, 0].mean())
+        tried = _sample(odds[problem.homes], run.rng)[:count]
         solution = improve_among(problem, before, tried, run)
         if solution.objective > 0.9 * before.objective:
             break

@@ -71,10 +71,6 @@ class SwapSearch:
                 break
         return self.measure(start)
 
-    def resource_price(self, local: Local) -> float:
-        """Estimate what one more unit of a capacity would save. Zero if none is limited."""
-        return 0.0
-
     def measure(self, centers: Ints) -> Local:
         """Serve the clients from the given positions."""
         return self._read(self._open(centers)[1])

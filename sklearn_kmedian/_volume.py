@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, kernel
-from .._run import Run
-from .._workers import Workers
-from ..constraints.base import Choice, Limits
-from ..distances.costs import Neighbours
+from ._arrays import Floats, Ints, kernel
+from ._run import Run
+from ._workers import Workers
+from .constraints.base import Choice, Limits
+from .distances.costs import Neighbours
 
 # The step is PACE * (target - value) / |direction|^2. The pace grows on a success that
 # agrees with the direction, and shrinks after PATIENCE failures in a row.

@@ -1,0 +1,90 @@
+"""Checks of single parameters, with errors that name the parameter and the value."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Floats, Mask
+
+
+def is_missing(value: Any) -> bool:
+    """Tell whether a cell is None, NaN, NaT or pandas' NA."""
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # NA has no truth value
+        return True
+
+
+def check_number(
+    name: str, value: Any, least: float, *, whole: bool = False, strict: bool = False
+) -> None:
+    """Raise unless `value` is a finite number of at least `least`, or above it if `strict`."""
+    wanted = f"{'an integer' if whole else 'a finite number'} {'>' if strict else '>='} {least}"
+    message = f"{name} must be {wanted}; got {value!r}."
+    if isinstance(value, bool | np.bool_) or not isinstance(value, Real):
+        raise TypeError(message)
+    number = float(value)
+    is_in_range = math.isfinite(number) and (number > least if strict else number >= least)
+    if not is_in_range or (whole and not isinstance(value, Integral)):
+        raise ValueError(message)
+
+
+def check_mapping(name: str, value: Any) -> dict[str, Any]:
+    """Return a copy of an optional dict."""
+    if value is not None and not isinstance(value, Mapping):
+        raise TypeError(f"{name} must be a dict or None; got {value!r}.")
+    return dict(value or {})
+
+
+def _one_per_row(name: str, values: Any, n_rows: int) -> Any:
+    array = np.asarray(values)
+    if array.shape != (n_rows,):
+        raise ValueError(
+            f"{name} must have one entry per row, shape ({n_rows},); got shape {array.shape}."
+        )
+    return array
+
+
+def check_amounts(name: str, values: Any, n_rows: int) -> Floats:
+    """Return one finite number per row, none of them negative, as a new float64 array."""
+    array = _one_per_row(name, values, n_rows)
+    if array.dtype.kind in "cmM":
+        raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
+    try:
+        amounts: Floats = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must hold a number for every row, none missing: {error}"
+        ) from None
+    for is_bad, kind in [
+        (np.isnan(amounts), "missing (NaN)"),
+        (np.isinf(amounts), "infinite"),
+        (amounts < 0, "negative"),
+    ]:
+        if is_bad.any():
+            row = is_bad.argmax()
+            raise ValueError(
+                f"{name} has {is_bad.sum()} {kind} value(s); the first is {amounts[row]:g}, "
+                f"in row {row}."
+            )
+    return amounts
+
+
+def check_mask(name: str, values: Any, n_rows: int) -> Mask | None:
+    """Return a boolean mask. Integers are refused, since they could also be row numbers."""
+    if values is None:
+        return None
+    array = np.asarray(values)
+    if array.dtype == object and all(isinstance(value, bool | np.bool_) for value in array.flat):
+        array = array.astype(bool)
+    if array.dtype != bool:
+        raise ValueError(
+            f"{name} must be a boolean mask with one entry per row and none missing; got dtype "
+            f"{array.dtype}. For row numbers use np.isin(np.arange({n_rows}), rows); for 0/1 "
+            "flags use .astype(bool)."
+        )
+    mask: Mask = _one_per_row(name, array, n_rows).copy()
+    return mask

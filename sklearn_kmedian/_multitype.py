@@ -1,0 +1,142 @@
+"""Section 3.2: several types of facility that share one k.
+
+Each client is served once by each type. That is plain k-median with a client per pair of
+client and type, and a prohibitive cost across types. Its LP is the paper's "natural LP",
+and its rounding treats the types apart but for the joint dependent rounding of the count.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats, Ints, pointers
+from ._checks import check_number
+from ._fit import fit
+from ._functions import checked_costs
+from ._inputs import RowData, check_weights
+from ._result import LPSolution
+from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
+from ._solve import Start
+from .distances.source import Source
+from .distances.space import Space
+
+
+class _BlockDiagonal(Source):
+    def __init__(self, matrices: list[Floats], across: float) -> None:
+        self._matrices, self._across = matrices, across
+        self.site_starts = pointers(np.array([matrix.shape[1] for matrix in matrices]))
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        out = np.full((len(rows), len(columns)), self._across)
+        row_types, clients = np.divmod(rows, len(self._matrices[0]))
+        column_types = self.site_starts.searchsorted(columns, side="right") - 1
+        for kind, matrix in enumerate(self._matrices):
+            down, across = row_types == kind, column_types == kind
+            sites = columns[across] - self.site_starts[kind]
+            out[np.ix_(down, across)] = matrix[np.ix_(clients[down], sites)]
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class MultitypeResult:
+    """The answer of :func:`solve_multitype`.
+
+    Attributes
+    ----------
+    centers : list of ndarray
+        For each type, its open sites, as columns of its cost matrix.
+    labels : list of ndarray of shape (n_clients,)
+        For each type, each client's cheapest center, as a position in that type's `centers`.
+    objective : float
+        The weighted cost of serving every client by every type.
+    lower_bound : float
+        No choice of centers has a smaller objective.
+    optimality_gap : float
+        ``(objective - lower_bound) / objective``, or 0 if both are 0.
+    lp : LPSolution
+        The relaxation. Its clients and its sites are those of all types, type after type.
+    """
+
+    centers: list[Ints]
+    labels: list[Ints] = field(repr=False)
+    objective: float
+    lower_bound: float
+    optimality_gap: float
+    lp: LPSolution = field(repr=False)
+
+
+def solve_multitype(
+    costs: Sequence[ArrayLike],
+    n_clusters: int,
+    *,
+    sample_weight: ArrayLike | None = None,
+    solver: str = "auto",
+    solver_options: Mapping[str, Any] | None = None,
+    n_draws: int = DEFAULT_DRAWS,
+    polish: bool = True,
+    exact: bool = False,
+    tol: float = DEFAULT_TOL,
+    time_limit: float | None = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+    random_state: Any = None,
+) -> MultitypeResult:
+    """Open `n_clusters` sites in all, so that each client is near one of every type.
+
+    Parameters
+    ----------
+    costs : list of array-like of shape (n_clients, n_sites_of_the_type)
+        A matrix of costs per type, as in :func:`solve`. All have the same clients.
+    n_clusters : int
+        The number of sites to open, over all types. Each type needs at least one.
+    sample_weight : array-like of shape (n_clients,), default=None
+        The weight of each client.
+    solver, solver_options, n_draws, polish, exact, tol, time_limit, n_jobs, verbose, random_state
+        As in :class:`KMedianLP`.
+
+    Returns
+    -------
+    MultitypeResult
+        The centers of each type, and the lower bound.
+
+    Examples
+    --------
+    >>> from sklearn_kmedian import solve_multitype
+    >>> schools, clinics = [[0, 9], [9, 0]], [[1, 2], [2, 3]]
+    >>> [sites.tolist() for sites in solve_multitype([schools, clinics], 3).centers]
+    [[0, 1], [0]]
+    """
+    matrices = [checked_costs(f"costs[{kind}]", matrix) for kind, matrix in enumerate(costs)]
+    heights = [len(matrix) for matrix in matrices]
+    if len(set(heights)) != 1:
+        raise ValueError(f"costs must be matrices with the same number of rows; got {heights}.")
+    check_number("n_clusters", n_clusters, 1, whole=True)
+    if n_clusters < len(matrices):
+        raise ValueError(f"n_clusters={n_clusters} is less than the {len(matrices)} types.")
+    settings = Settings(
+        *(n_clusters, None, 0.0, solver, solver_options, n_draws, polish),
+        *(exact, tol, time_limit, n_jobs, verbose, random_state),
+    )
+    weights = check_weights(sample_weight, heights[0])
+    # Leaving out a type must cost more than the worst solution that has them all.
+    source = _BlockDiagonal(matrices, 4 * sum(float(matrix.max()) for matrix in matrices) or 1.0)
+    starts, n_clients = source.site_starts, sum(heights)
+    space = Space(source, np.arange(n_clients), np.arange(starts[-1]), is_square=False)
+    data = RowData.checked((n_clients, starts[-1]), np.tile(weights, len(matrices)))
+    result = fit(lambda _: space, data, settings, sites_are_rows=False, start=Start(starts[:-1]))
+
+    cuts = result.centers.searchsorted(starts)
+    return MultitypeResult(
+        centers=[
+            part - start
+            for part, start in zip(np.split(result.centers, cuts[1:-1]), starts, strict=False)
+        ],
+        labels=list(result.labels.reshape(len(matrices), -1) - cuts[:-1, None]),
+        objective=result.objective,
+        lower_bound=result.lower_bound,
+        optimality_gap=result.optimality_gap,
+        lp=result.lp,
+    )

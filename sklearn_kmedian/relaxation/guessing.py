@@ -1,0 +1,96 @@
+"""Section 4: the bounds L_j and the search on OPT, which close the knapsack LP's gap.
+
+In a solution that costs at most G, no client travels further than L_j(G). So either the
+optimum exceeds G, or it is at least the value of the LP with those limits:
+``min(G, LP(G))`` is a lower bound for every guess G.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats, Ints, largest, spans, union
+from .._problem import Problem, Solution
+from .._run import Run
+from ..distances.source import BLOCK_PAIRS
+from .fractional import Relaxation, integral
+
+#: Solves LP(1) for (problem, start, duals, goal).
+Solver = Callable[[Problem, Solution, Floats, float], Relaxation]
+
+MAX_GUESSES = 12
+# The search ends once it can close no more than this share of the gap that is left.
+WORTHWHILE = 0.1
+# The most clients whose limit is worked out at a time: each takes a sort of all clients.
+MAX_SUSPECTS = 1000
+# Rounding in the distances must not make a limit too tight.
+MARGIN = 1 + 1e-10
+
+
+def travel_limits(problem: Problem, clients: Ints, guess: float) -> Floats:
+    """Return L_j: the largest L with ``sum_j' w_j' max(0, L - d_jj') <= guess``.
+
+    That is inequality (1), weighted. It needs a metric; for other costs only the client's
+    own term counts.
+    """
+    costs, limits = problem.costs, guess / problem.weights[clients]
+    if costs.source.is_metric:
+        for span in spans(len(clients), 8 * BLOCK_PAIRS // problem.n_clients):
+            distances = costs.source.block(costs.rows[clients[span]], costs.rows)
+            order = distances.argsort(axis=1)
+            weights = problem.weights[order]
+            spent = (weights * np.take_along_axis(distances, order, axis=1)).cumsum(axis=1)
+            limits[span] = ((guess + spent) / weights.cumsum(axis=1)).min(axis=1)
+    return limits * MARGIN
+
+
+def overreaching(problem: Problem, travelled: Floats, guess: float) -> Ints:
+    """Return clients that have `travelled` further than `guess` allows."""
+    load = problem.weights * travelled
+    if problem.costs.source.is_metric:
+        # The left side of inequality (1) is a gain. Rounding the distances up to a few
+        # radii bounds it for all clients in a few passes.
+        between = replace(problem.costs, columns=problem.costs.rows)
+        far = np.flatnonzero(travelled * problem.weights.sum() > guess)
+        classes = np.floor(2 * np.log2(travelled[far] / travelled.max()))
+        for members in (far[classes == label] for label in np.unique(classes)):
+            radii = np.full(problem.n_clients, travelled[members].max())
+            load[members] = between.gains(members, radii, problem.weights)[0]
+    suspects = largest(load, MAX_SUSPECTS)
+    suspects = suspects[load[suspects] > guess]
+    return suspects[travelled[suspects] > travel_limits(problem, suspects, guess)]
+
+
+def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -> Relaxation:
+    """Search for the least guess G with LP(G) <= G, given the `plain` LP's solution.
+
+    Limits are imposed only on clients that have been seen to exceed theirs. The certificate
+    stays the plain LP's, which holds without any guess.
+    """
+    best, limited, high = plain, np.arange(0), np.inf
+    for _ in range(MAX_GUESSES):
+        upper, fractional = best.incumbent.objective, best.fractional
+        if run.closed(upper, best.bound):
+            return replace(best, fractional=integral(problem, best.incumbent))
+        if run.out_of_time() or high - best.bound <= WORTHWHILE * (upper - best.bound):
+            break
+        suspects = overreaching(problem, fractional.furthest, max(best.bound, fractional.value))
+        if not len(suspects):
+            break
+        limited = union(problem.n_clients, limited, suspects)
+        guess = (best.bound + high) / 2 if high < upper else upper * (1 - run.tol / 4)
+        reach = np.full(problem.n_clients, np.inf)
+        reach[limited] = travel_limits(problem, limited, guess)
+        trial = solve(replace(problem, reach=reach), best.incumbent, plain.certificate.duals, guess)
+        best = replace(
+            best, incumbent=trial.incumbent, bound=max(best.bound, min(guess, trial.bound))
+        )
+        if not run.closed(guess, trial.bound):
+            best = replace(best, fractional=trial.fractional)
+            if (
+                not len(overreaching(problem, trial.fractional.furthest, guess))
+                or trial.fractional.value >= guess
+            ):
+                high = guess
+    return best

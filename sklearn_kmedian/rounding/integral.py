@@ -1,0 +1,63 @@
+"""Section 4: from balls and their matching to a feasible set of sites."""
+
+import warnings
+
+import numpy as np
+
+from .._arrays import Floats, Ints, Mask, union
+from .._problem import Problem
+from ..exceptions import SolverError, SolverWarning
+from .ball_lp import BallProblem, basic_solution, repair
+from .balls import UNIT
+from .bundling import Bundles
+from .intersection import cheapest_common_basis
+from .splitting import Copies
+
+
+def ball_problem(
+    problem: Problem, copies: Copies, balls: Bundles, matching: Ints, demand: Floats
+) -> tuple[Ints, BallProblem]:
+    """Return the sites of LP(2), and LP(2) for clients of the given `demand`."""
+    held = np.flatnonzero(balls.owners >= 0)
+    sites = union(problem.n_sites, copies.sites[held], problem.limits.fixed_sites)
+    at = sites.searchsorted(copies.sites[held])
+    owners, costs = np.full(len(sites), -1), problem.fees[sites]
+    owners[at] = balls.owners[held]
+    costs[at] += demand[balls.owners[held]] * balls.distances[held]
+    groups = np.arange(len(demand))
+    groups[matching[:, 1]] = matching[:, 0]
+    # In a metric every full ball and every pair holds a unit. Elsewhere a pair may not.
+    is_required = np.bincount(groups, balls.volumes(copies.volumes), len(groups)) >= UNIT
+    limits = problem.limits.take(sites)
+    return sites, BallProblem(limits, owners, costs, demand * balls.radii, groups, is_required)
+
+
+def _solve(lp: BallProblem, is_full: Mask, must_solve: bool) -> Ints:
+    everything = np.arange(len(lp.balls))
+    if not len(everything) or (is_full.all() and (lp.balls >= 0).sum() == len(is_full)):
+        return everything  # there is nothing to choose
+    if not lp.limits.is_explicit:
+        return cheapest_common_basis(lp)
+    try:
+        return repair(lp, basic_solution(lp))
+    except SolverError as error:
+        if must_solve:
+            raise
+        warnings.warn(f"{error} Rounding greedily instead.", SolverWarning, stacklevel=2)
+        return lp.costs.argsort()
+
+
+def open_in_balls(
+    problem: Problem,
+    copies: Copies,
+    balls: Bundles,
+    is_full: Mask,
+    matching: Ints,
+    demand: Floats,
+    must_solve: bool,
+) -> Ints:
+    """Return sorted feasible sites. In a metric, one is within 5 R_j of each client (Lemma 6)."""
+    sites, lp = ball_problem(problem, copies, balls, matching, demand)
+    # This drops a site only where the solver's tolerance let it overstep a limit.
+    chosen = problem.limits.complete(sites[_solve(lp, is_full, must_solve)])
+    return chosen if len(chosen) else copies.sites[[copies.volumes.argmax()]]

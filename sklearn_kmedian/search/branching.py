@@ -1,0 +1,157 @@
+"""Branch and bound on the dual bound, for any constraint.
+
+A node opens some sites and closes others. Its bound comes from a short ascent in float64,
+from its parent's duals, and is as rigorous as the certificate.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats, Ints, Mask, safe_difference
+from .._problem import RANKS, Problem, Solution
+from .._run import Run
+from .._volume import Volume
+from ..constraints.base import Limits
+
+# Steps of the ascent at a time. A node gets more of them, up to MAX_CLIMBS times, while
+# each climb closes at least PROGRESS of what separates it from being pruned.
+STEPS, MAX_CLIMBS, PROGRESS = 12, 8, 0.2
+PACE = 0.5
+# Nominal nanoseconds of a node besides its steps.
+NODE_WORK = 2e5
+
+
+@dataclass(frozen=True)
+class _Node:
+    """The positions not closed, which of them are open, duals to start from, and a bound."""
+
+    alive: Ints
+    forced: Mask
+    duals: Floats
+    bound: float
+
+
+class Tree:
+    """Searches the sets of some `sites` for one cheaper than the incumbent.
+
+    If `grain` is positive, every solution's cost is a multiple of it.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        sites: Ints,
+        incumbent: Solution,
+        duals: Floats,
+        bound: float,
+        grain: float,
+        run: Run,
+    ) -> None:
+        self.problem, self.sites, self.incumbent = problem, sites, incumbent
+        self.work = 0.0
+        self._grain, self._run, self._unit = grain, run, problem.unit(incumbent)
+        weights = problem.weights / self._unit
+        self._scales = np.minimum(weights / weights.mean(), problem.n_clients)
+        radii = np.maximum(problem.radii(incumbent, RANKS), duals) + 0.2 * self._scales / weights
+        self._lists = problem.neighbours(sites, radii, self._unit, np.float64)
+        self._limits, self._fees = problem.limits.take(sites), problem.fees[sites] / self._unit
+        self._nodes = [_Node(np.arange(len(sites)), self._limits.fixed, duals * weights, bound)]
+        self._pruned = math.inf
+        self._tried: set[bytes] = set()
+
+    @property
+    def is_done(self) -> bool:
+        """Whether no node is left."""
+        return not self._nodes
+
+    @property
+    def bound(self) -> float:
+        """No set of the sites costs less."""
+        return min(self.incumbent.objective, self._pruned, *(node.bound for node in self._nodes))
+
+    def search(self, max_work: float) -> None:
+        """Go depth first until done, out of time, or `max_work` is spent in all."""
+        while self._nodes and self.work < max_work and not self._run.out_of_time():
+            node = self._nodes.pop()
+            self.work += NODE_WORK
+            if node.bound >= self._cutoff():
+                self._pruned = min(self._pruned, node.bound)
+            else:
+                self._expand(node)
+
+    def _cutoff(self) -> float:
+        return cutoff(self.incumbent.objective, self._grain, self._run)
+
+    def _offer(self, positions: Ints) -> None:
+        """Keep a feasible set if it beats the incumbent, filled up if it is too small."""
+        centers, incumbent = np.sort(self.sites[positions]), self.incumbent
+        if not len(centers) or centers.tobytes() in self._tried:
+            return
+        self._tried = self._tried | {centers.tobytes()} if len(self._tried) < 64 else set()
+        if missing := max(0, self.problem.min_open - len(centers)):
+            centers = np.union1d(centers, np.setdiff1d(incumbent.centers, centers)[:missing])
+        self.work += 30 * self.problem.n_clients
+        solution = self.problem.evaluate(centers)
+        if solution.objective < incumbent.objective and self.problem.limits.allows(centers):
+            self.incumbent = solution
+            self._run.progress.show(cost=solution.objective)
+
+    def _climb(self, node: _Node, alive: Ints, limits: Limits) -> tuple[Volume, float]:
+        volume = Volume(node.duals, self._scales, self.problem.costs.workers)
+        volume.pace = PACE
+        volume.attach(self._lists, limits, self._fees[alive], alive)
+        enough = self._cutoff() / self._unit * (1 + 1e-11)
+        for _ in range(MAX_CLIMBS):
+            before = volume.value
+            volume.climb(STEPS, 1.001 * self.incumbent.objective / self._unit, enough, self._run)
+            if volume.value >= enough or volume.value - before < PROGRESS * (enough - before):
+                break
+        self.work += volume.work
+        chosen = volume.choice.sites
+        fees, n_terms = self._fees[alive[chosen]].sum(), len(node.duals) + len(chosen)
+        return volume, self._unit * safe_difference(
+            volume.total, volume.choice.value, fees, n_terms
+        )
+
+    def _expand(self, node: _Node) -> None:
+        limits = self._limits.take(node.alive, fixed=node.forced)
+        if not limits.allows(limits.fixed_sites):
+            return
+        usable = np.flatnonzero(limits.usable())
+        alive, limits = node.alive[usable], limits.take(usable)
+        are_free = not self._fees[alive].any() and limits.allows(np.arange(len(alive)))
+        if are_free or limits.fixed.all():
+            self._offer(alive)
+            return
+
+        volume, bound = self._climb(node, alive, limits)
+        if max(bound, node.bound) >= self._cutoff():
+            self._pruned = min(self._pruned, max(bound, node.bound))
+            return
+        opening = volume.opening(self.problem.n_sites)[self.sites[alive]]
+        self._offer(alive[limits.complete((-opening).argsort()[: math.ceil(opening.sum() - 0.01)])])
+
+        # Settle each site whose opposite choice would lift the bound past the cutoff.
+        reduced = volume.gains - limits.thresholds(volume.gains)
+        flipped = bound + np.abs(reduced) * self._unit * (1 - 1e-9)
+        is_settled = ~limits.fixed & (flipped >= self._cutoff())
+        self._pruned = min(self._pruned, flipped[is_settled].min(initial=math.inf))
+        kept = ~(is_settled & (reduced < 0))
+        alive, opening = alive[kept], opening[kept]
+        forced, bound = (limits.fixed | is_settled)[kept], max(bound, node.bound)
+        if forced.all():
+            self._nodes.append(_Node(alive, forced, volume.duals, bound))
+            return
+        is_pick = np.arange(len(alive)) == np.where(forced, np.inf, abs(opening - PICK)).argmin()
+        self._nodes.append(_Node(alive[~is_pick], forced[~is_pick], volume.duals, bound))
+        self._nodes.append(_Node(alive, forced | is_pick, volume.duals, bound))
+
+
+PICK = 0.6
+
+
+def cutoff(objective: float, grain: float, run: Run) -> float:
+    """Return the bound from which on a set of solutions need not be searched."""
+    return min(objective * (1 - run.tol / 2), objective - grain * (1 - 1e-6))

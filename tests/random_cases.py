@@ -1,0 +1,212 @@
+"""Tiny random problems of every kind, each with an independent test of feasibility.
+
+``python -m tests.random_cases FIRST COUNT`` checks as many as one likes.
+"""
+
+import sys
+import warnings
+from contextlib import ExitStack
+from dataclasses import dataclass
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from sklearn_kmedian import (
+    GraphicMatroid,
+    KMedianLP,
+    Knapsack,
+    LaminarMatroid,
+    OracleMatroid,
+    PartitionMatroid,
+)
+from sklearn_kmedian.distances import nearest, space, tiles, within
+from sklearn_kmedian.exceptions import SolverWarning
+from tests.reference import brute_force, cost_of
+
+KINDS = ["plain", "fees", "knapsack", "partition", "laminar", "graphic", "oracle"]
+# With these, a dozen rows take the paths that are meant for millions.
+BLOCKWISE = [
+    (space, "TILED_POINTS", 2),
+    (space, "STORED", ()),
+    (tiles, "TILE_SIZE", 2),
+    (tiles, "N_CELLS", 2),
+    (within, "MIN_GROUP", 1),
+    (nearest, "PRUNED_COLUMNS", 1),
+]
+
+
+def is_forest(edges):
+    incidence = np.zeros((len(edges), edges.max() + 1))
+    np.add.at(incidence, (np.arange(len(edges)), edges[:, 0]), 1)
+    np.add.at(incidence, (np.arange(len(edges)), edges[:, 1]), -1)
+    return np.linalg.matrix_rank(incidence) == len(edges)
+
+
+def random_constraint(kind, n, rng):
+    """Return a constraint, and a function that tests a list of rows without it."""
+    if kind == "knapsack":
+        costs = [rng.random(n), rng.integers(0, 5, n) / 10, 10 ** rng.uniform(-3, 3, n)][
+            rng.integers(3)
+        ]
+        budget = costs[rng.random(n) < 0.3].sum() * rng.choice([1, 1, 0.9, 1.2])
+        return Knapsack(budget, costs), lambda rows: costs[rows].sum() <= budget * (1 + 1e-9)
+    if kind == "partition":
+        groups, limits = rng.integers(3, size=n), rng.choice([0, 1, 1, 2], 3)
+        constraint = PartitionMatroid(dict(enumerate(limits)), groups)
+        return constraint, lambda rows: (np.bincount(groups[rows], minlength=3) <= limits).all()
+    if kind == "laminar":
+        fine = rng.integers(6, size=n)
+        constraint = LaminarMatroid([2, 1], np.column_stack([fine // 3, fine]))
+        return (
+            constraint,
+            lambda rows: (
+                np.bincount(fine[rows]).max() <= 1 and np.bincount(fine[rows] // 3).max() <= 2
+            ),
+        )
+    if kind == "graphic":
+        edges = rng.integers(rng.integers(3, 6), size=(n, 2))
+        return GraphicMatroid(edges), lambda rows: is_forest(edges[rows])
+    if kind == "oracle":
+        vectors = rng.integers(0, 2, (n, 3))
+
+        def is_independent(rows):
+            return np.linalg.matrix_rank(vectors[rows]) == len(rows)
+
+        return OracleMatroid(is_independent), is_independent
+    return None, lambda rows: True
+
+
+def random_data(n, rng):
+    """Return X, its metric, and the exact distances."""
+    X = rng.normal(size=(n, rng.choice([1, 2, 7])))
+    shape = rng.integers(4)
+    if shape == 0:  # ties and duplicates
+        X = np.round(X)
+    elif shape == 1:  # far clumps
+        X = X * 10 ** rng.uniform(-4, 0, (n, 1)) + 30 * rng.integers(3, size=(n, 1))
+    scale = 10.0 ** rng.choice([0, 0, -9, 9])
+    X = (X + rng.choice([0, 0, 0, 1.7e9])) * scale
+    metric = rng.choice(["euclidean", "euclidean", "cityblock", "sqeuclidean", "precomputed"])
+    if metric == "precomputed":  # neither symmetric nor a metric, with or without a diagonal
+        X = rng.integers(0, 9, (n, n)) if rng.random() < 0.5 else rng.random((n, n)) * scale
+        X = X * (1 - np.eye(n) * rng.integers(2))
+    X = X.astype(rng.choice(["f8", "f8", "f4"]))
+    return X, str(metric), X.astype(float) if metric == "precomputed" else cdist(X, X, metric)
+
+
+@dataclass
+class Case:
+    X: np.ndarray
+    costs: np.ndarray
+    model: KMedianLP
+    fit_params: dict
+    fees: np.ndarray
+    is_feasible: object
+    is_blockwise: bool
+
+
+def random_case(seed, kind=None):
+    rng = np.random.default_rng(seed)
+    kind, n = kind or rng.choice(KINDS), int(rng.integers(2, 11))
+    X, metric, costs = random_data(n, rng)
+    weights = [np.ones(n), rng.integers(0, 4, n), 10 ** rng.uniform(-6, 6, n)][rng.integers(3)]
+    weights = weights if weights.any() else np.ones(n)
+    constraint, is_allowed = random_constraint(kind, n, rng)
+    candidates = rng.random(n) < 0.8 if rng.random() < 0.25 else None
+    fixed = rng.random(n) < rng.choice([0, 0, 0, 0.15])
+    sites = (weights > 0 if candidates is None else candidates) | fixed
+    k = None
+    if kind == "plain" or rng.random() < 0.4:
+        k = int(rng.choice([1, 2, 3, 4, n]).clip(1, max(1, sites.sum())))
+    has_fees = kind == "fees" or (kind != "plain" and rng.random() < 0.2)
+    typical = weights @ costs.mean(axis=1) or 1.0
+    opening_cost = typical * 10 ** rng.uniform(-3, 0.5) if has_fees else 0.0
+    center_cost = rng.random(n) if has_fees and kind != "knapsack" and rng.random() < 0.5 else None
+    solver = str(
+        rng.choice(["auto", "auto", "dual", "dual", "cvxpy"] + ["young"] * (kind == "plain"))
+    )
+    mode = rng.choice(["default", "default", "raw", "exact", "hurried", "loose"])
+    model = KMedianLP(
+        k,
+        metric=metric,
+        constraint=constraint,
+        opening_cost=opening_cost,
+        solver=solver,
+        polish=bool(mode != "raw"),
+        exact=bool(mode == "exact"),
+        tol=0.3 if mode == "loose" else 1e-4,
+        time_limit=10 ** rng.uniform(-6, -2) if mode == "hurried" else None,
+        random_state=seed,
+    )
+
+    def is_feasible(rows):
+        fits = sites[rows].all() and fixed[rows].sum() == fixed.sum() and len(rows) <= (k or n)
+        return fits and is_allowed(rows)
+
+    fit_params = {"sample_weight": weights, "center_cost": center_cost}
+    fit_params |= {"candidates": candidates, "fixed": fixed}
+    fees = opening_cost * (np.ones(n) if center_cost is None else center_cost)
+    return Case(X, costs, model, fit_params, fees, is_feasible, rng.random() < 0.3)
+
+
+def check(case):
+    """Fit the case, and assert all that every fit promises."""
+    model, weights = case.model, case.fit_params["sample_weight"]
+    optimum = brute_force(case.costs, case.is_feasible, weights, case.fees, model.n_clusters)
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.simplefilter("error", SolverWarning)
+        for module, name, value in BLOCKWISE * case.is_blockwise:
+            stack.enter_context(patch.object(module, name, value))
+        if optimum == np.inf:
+            with pytest.raises(ValueError, match=r"No feasible center|fixed"):
+                model.fit(case.X, **case.fit_params)
+            return
+        model.fit(case.X, **case.fit_params)
+
+    centers = model.medoid_indices_.tolist()
+    assert len(set(centers)) == len(centers)
+    for rows in (centers, model.rounded_indices_, *model.sample_centers(2, 0)):
+        assert case.is_feasible(list(rows))
+    assert model.objective_ == pytest.approx(
+        cost_of(case.costs, centers, weights, case.fees), rel=1e-12, abs=0
+    )
+    np.testing.assert_array_equal(model.labels_, model.predict(case.X))
+    assert 0 <= model.lp_.bound <= model.lower_bound_ <= optimum * (1 + 1e-15)
+    assert optimum <= model.objective_ * (1 + 1e-12)
+    if model.exact:
+        assert model.optimality_gap_ <= 2e-9
+    if model.constraint is None and not model.opening_cost and model.objective_ > 0:
+        distinct = len(
+            np.unique(
+                case.costs[
+                    :,
+                    [
+                        case.is_feasible([*{row, *case.fit_params["fixed"].nonzero()[0]}])
+                        for row in range(len(weights))
+                    ],
+                ],
+                axis=1,
+            ).T
+        )
+        assert min(distinct, model.n_clusters) <= model.n_clusters_ <= model.n_clusters
+    if model.approximation_factor_ in (9, 34) and model.solver == "cvxpy" and not model.time_limit:
+        rounded = cost_of(case.costs, model.rounded_indices_, weights)
+        assert rounded <= model.approximation_factor_ * optimum * (1 + 1e-9)
+
+
+if __name__ == "__main__":
+    first, count = map(int, sys.argv[1:])
+    failures = 0
+    for seed in range(first, first + count):
+        try:
+            check(random_case(seed))
+        except (Exception, pytest.fail.Exception) as error:
+            failures += 1
+            print(f"seed {seed}: {error!r:.200}", flush=True)
+    print(f"{count - failures} passed, {failures} failed")
+    sys.exit(failures > 0)
