@@ -7,9 +7,18 @@ import numpy as np
 
 from sklearn_kmedian import KMedianLP
 
-from . import plain_lp, published
+from . import constrained, plain_lp, published
 
-TABLES = {table.__name__: table for table in (published.orlib, plain_lp.plain_lp)}
+TABLES = {
+    table.__name__: table
+    for table in (
+        published.orlib,
+        plain_lp.plain_lp,
+        constrained.constraints,
+        constrained.opening_costs,
+        constrained.constraint_time,
+    )
+}
 
 
 def warm_up():

@@ -13,8 +13,8 @@ from sklearn_kmedian import KMedianLP
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
-ESTIMATORS = [KMedianLP(solver=solver) for solver in ("auto", "cvxpy", "dual")]
-ESTIMATORS += [KMedianLP(metric="precomputed")]
+ESTIMATORS = [KMedianLP(solver=solver) for solver in ("auto", "cvxpy", "dual", "young")]
+ESTIMATORS += [KMedianLP(metric="precomputed"), KMedianLP(opening_cost=1.0)]
 
 
 def excused(estimator):

@@ -17,6 +17,8 @@ Improver = Callable[[Solution, Neighbours, float, Floats], Solution]
 
 STEPS_PER_ROUND = 40
 MAX_ROUNDS = 150
+# An ascent towards a goal is one of several, and starts from good duals.
+MAX_ROUNDS_TO_GOAL = 20
 # Steps aim this far above the incumbent, so that they do not die out just below it.
 OVERSHOOT = 1.001
 # The ascent has converged below LAST_PACE. New sites revive it to at most RESTART_PACE.
@@ -106,7 +108,8 @@ class _Ascent:
         """Climb until a stopping rule holds, and return which."""
         run, volume, pricing = self.run, self.volume, self.pricing
         self.attach()
-        for number in range(int(MAX_ROUNDS * max(1, run.effort))):
+        n_rounds = MAX_ROUNDS if goal == np.inf else MAX_ROUNDS_TO_GOAL
+        for number in range(int(n_rounds * max(1, run.effort))):
             upper = min(self.incumbent.objective, goal)
             wanted = max(run.tol, RESOLUTION) * upper
             enough = (upper - wanted / 4) / self.unit

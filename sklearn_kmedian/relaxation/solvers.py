@@ -1,6 +1,7 @@
 """Turns the choice of ``solver`` into a solved relaxation."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -59,6 +60,8 @@ def relax(
     relaxation = _solve_lp(improve, settings, run, problem, start, duals)
     if not problem.limits.needs_guess:
         return relaxation
-    return search_guess(
-        problem, relaxation, partial(_solve_lp, improve, settings, run.quiet()), run
-    )
+    if settings.solver == "dual":
+        # A guess that is too low makes the LP barely infeasible, which an ascent is slow to see.
+        settings = replace(settings, solver="auto")
+    solve = partial(_solve_lp, improve, settings, run.quiet())
+    return search_guess(problem, relaxation, solve, run)

@@ -69,8 +69,9 @@ def repair(problem: BallProblem, opening: Floats) -> Ints:
     That never raises what the budget pays. Other fractions are dropped.
     """
     is_open = opening > 1 - INTEGRAL
-    groups = np.append(problem.groups, len(problem.groups))[problem.balls]
-    lacks = (np.bincount(groups, opening) > 1 - INTEGRAL) & (np.bincount(groups, is_open) == 0)
-    parts = np.flatnonzero((opening > INTEGRAL) & lacks[groups])
-    is_open[parts[rank_in_group(groups[parts], -problem.limits.prices()[parts]) == 0]] = True
+    for labels in (np.arange(len(problem.groups)), problem.groups):  # in a ball, then in a pair
+        sets = np.append(labels, len(labels))[problem.balls]
+        lacks = (np.bincount(sets, opening) > 1 - INTEGRAL) & (np.bincount(sets, is_open) == 0)
+        parts = np.flatnonzero((opening > INTEGRAL) & lacks[sets])
+        is_open[parts[rank_in_group(sets[parts], -problem.limits.prices()[parts]) == 0]] = True
     return is_open.nonzero()[0]
