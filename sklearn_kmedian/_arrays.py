@@ -23,6 +23,8 @@ def kernel(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Any]:
             "nogil": True,
             "error_model": "numpy",
             "no_cfunc_wrapper": True,
+            # No kernel allocates. Counting references to slices would lock a shared counter.
+            "_nrt": False,
             # Not the full set of flags: infinities must keep their meaning.
             "fastmath": {"reassoc", "nsz", "contract"} if fastmath else False,
         }

@@ -22,6 +22,7 @@ from ._checks import check_mapping
 from ._fit import fit
 from ._inputs import RowData, check_costs, check_square_costs, check_weights
 from ._result import Result
+from ._run import Run
 from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from ._workers import Workers
 from .distances.costs import Costs
@@ -316,7 +317,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
             check_costs("X", rows)
         return rows
 
-    def _prepare(self, X: Any) -> tuple[Any, Callable[[Workers], Space]]:
+    def _prepare(self, X: Any) -> tuple[Any, Callable[[Workers, Run], Space]]:
         """Check X and fit the metric. Return the rows, and how to get their distances."""
         check_metric_name(self.metric)
         params = check_mapping("metric_params", self.metric_params)
@@ -325,7 +326,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self._metric: Metric | None = None
         if self.metric == "precomputed":
             check_square_costs(rows)
-            return rows, lambda _: square_space(rows)
+            return rows, lambda *_: square_space(rows)
         self._metric = fit_metric(self.metric, params, rows)
         return rows, partial(feature_space, self._metric, self._metric.encode(rows))
 

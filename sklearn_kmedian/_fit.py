@@ -4,17 +4,25 @@ import warnings
 from collections.abc import Callable
 from contextlib import closing
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ._inputs import RowData
+from ._memory import require_memory
+from ._problem import Start
 from ._report import report
 from ._result import Result
 from ._rows import build_problem
 from ._run import Run
 from ._settings import Settings
-from ._solve import Start, solve_problem
+from ._solve import solve_problem
 from ._workers import Workers
 from .distances.space import Space
+
+# A gap this wide deserves a warning, if more work would narrow it.
+WEAK = 0.01
+# The least that a fit needs besides X and its distances.
+BYTES_PER_ROW = 1500
 
 
 def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
@@ -25,7 +33,7 @@ def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
     )
     if "time" in run.cut_short:
         message = f"The fit stopped at time_limit={settings.time_limit} s. {state}"
-    elif result.lp.status == "work_limit":
+    elif result.lp.status == "work_limit" and result.optimality_gap > WEAK:
         message = (
             f"A full certificate needs more work than is allowed by default. {state} For a "
             f'tighter bound, set solver_options={{"effort": {10 * run.effort:g}}} or more.'
@@ -36,7 +44,7 @@ def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
 
 
 def fit(
-    make_space: Callable[[Workers], Space],
+    make_space: Callable[[Workers, Run], Space],
     data: RowData,
     settings: Settings,
     sites_are_rows: bool,
@@ -44,9 +52,15 @@ def fit(
 ) -> Result:
     """Build the problem, solve it, and report in the caller's row numbers."""
     run = settings.start()
+    require_memory(BYTES_PER_ROW * len(data.weights), f"A fit of {len(data.weights):,} rows")
     with closing(run.progress), Workers(settings.n_jobs) as workers:
-        problem, rows = build_problem(make_space(workers), data, settings, workers, sites_are_rows)
-        result = report(problem, rows, solve_problem(problem, settings, run, start), settings)
+        problem, rows = build_problem(
+            make_space(workers, run), data, settings, workers, sites_are_rows
+        )
+        sites, outcome = solve_problem(problem, settings, run, start or Start(np.arange(0)))
+        if sites is not None:
+            problem, rows = problem.with_sites(sites), rows.with_sites(sites)
+        result = report(problem, rows, outcome, settings)
         run.progress.show(result.objective, result.lower_bound)
         run.progress.stage("done")
     _warn_if_cut_short(result, settings, run)

@@ -84,4 +84,4 @@ def solve(
     data = RowData.checked(
         matrix.shape, sample_weight, center_cost, center_group, candidates, fixed
     )
-    return fit(lambda _: matrix_space(matrix), data, settings, sites_are_rows=False)
+    return fit(lambda *_: matrix_space(matrix), data, settings, sites_are_rows=False)

@@ -17,9 +17,9 @@ from ._checks import check_number
 from ._fit import fit
 from ._functions import checked_costs
 from ._inputs import RowData, check_weights
+from ._problem import Start
 from ._result import LPSolution
 from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
-from ._solve import Start
 from .distances.source import Source
 from .distances.space import Space
 
@@ -126,7 +126,7 @@ def solve_multitype(
     starts, n_clients = source.site_starts, sum(heights)
     space = Space(source, np.arange(n_clients), np.arange(starts[-1]), is_square=False)
     data = RowData.checked((n_clients, starts[-1]), np.tile(weights, len(matrices)))
-    result = fit(lambda _: space, data, settings, sites_are_rows=False, start=Start(starts[:-1]))
+    result = fit(lambda *_: space, data, settings, sites_are_rows=False, start=Start(starts[:-1]))
 
     cuts = result.centers.searchsorted(starts)
     return MultitypeResult(

@@ -1,6 +1,6 @@
 """The problem that the stages solve, in the paper's terms, and solutions to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from .distances.nearest import Nearest
 # Solutions remember this many centres per client: the radius of neighbour lists that let
 # a swap search close one centre, and then another, without looking further.
 RANKS = 3
+# Neighbour lists are kept to about this many pairs, at up to 24 bytes each.
+MAX_PAIRS = 3e7
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,19 @@ class Solution:
     labels: Ints
     distances: Floats
     objective: float
+
+
+@dataclass(frozen=True)
+class Start:
+    """What is known beforehand: `centers` to set out from, and perhaps duals and good sites.
+
+    An `opening` comes from nearly the same problem, so the duals are then nearly optimal.
+    """
+
+    centers: Ints
+    duals: Floats | None = None
+    promising: Ints = field(default_factory=lambda: np.arange(0))
+    opening: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -93,6 +108,13 @@ class Problem:
         objective = inner(self.weights, distances[:, 0]) + float(self.fees[centers].sum())
         return Solution(centers, labels[:, 0], distances, objective)
 
+    def padded(self, centers: Ints, other: Solution) -> Ints:
+        """Return sorted `centers`, with those of `other` added while there are too few."""
+        missing = self.min_open - len(centers)
+        if missing <= 0:
+            return centers
+        return np.union1d(centers, np.setdiff1d(other.centers, centers)[:missing])
+
     def reduced(self, gains: Floats) -> Floats:
         """Return what a bound rises by if a site is closed (positive) or opened (negative)."""
         reduced = gains - self.fees - self.limits.thresholds(gains - self.fees)
@@ -112,6 +134,11 @@ class Problem:
         if solution.distances.shape[1] < rank:
             return np.minimum(ceiling, 4 * solution.distances.max() or np.inf)
         return np.minimum(ceiling, solution.distances[:, rank - 1])
+
+    def listable(self, solution: Solution) -> int:
+        """Return how many sites can have neighbour lists at once."""
+        k = len(solution.centers)
+        return int(max(2 * k, MAX_PAIRS * max(k, RANKS) / (RANKS * self.n_clients)))
 
     def neighbours(
         self, sites: Ints, radii: Floats, unit: float, dtype: Any = np.float32

@@ -46,6 +46,13 @@ class Rows:
     repeats: Ints
     n_site_rows: int
 
+    def with_sites(self, sites: Ints) -> "Rows":
+        """Return the way back for the problem on some of the sites."""
+        everyone = self.everyone.take(sites=sites)
+        return replace(
+            self, everyone=everyone, site_rows=self.site_rows[sites], repeats=self.repeats[sites]
+        )
+
 
 def _row_limits(data: RowData, settings: Settings, is_allowed: Mask) -> Limits:
     """Return the limits on all rows, having checked that something is feasible."""
@@ -102,17 +109,6 @@ def _site_rows(points: Ints, limits: Limits, fees: Floats, is_allowed: Mask) -> 
     return rows[order[firsts]], np.diff(firsts, append=len(rows))
 
 
-def _homes(costs: Costs, is_square: bool) -> Ints:
-    """Return a client close to each site: its own point, if that is a client."""
-    homes = costs.rows.searchsorted(costs.columns).clip(max=len(costs.rows) - 1)
-    away = np.flatnonzero((costs.rows[homes] != costs.columns) | (not is_square))
-    if len(away):
-        clients = np.arange(0, len(costs.rows), 1 + len(costs.rows) // 2000)
-        for sites in np.array_split(away, 1 + len(away) // 256):
-            homes[sites] = clients[costs.block(clients, sites).argmin(axis=0)]
-    return homes
-
-
 def build_problem(
     space: Space, data: RowData, settings: Settings, workers: Workers, sites_are_rows: bool
 ) -> tuple[Problem, Rows]:
@@ -156,7 +152,7 @@ def build_problem(
         fees=fees[site_rows],
         limits=limits,
         min_open=limits.max_open if settings.is_plain else 1,
-        homes=_homes(costs, space.is_square),
+        homes=costs.homes(space.is_square),
         is_square=space.is_square,
     )
     return problem, Rows(

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+# Nominal nanoseconds of a pass over all pairs, beyond which the bound is a weaker one.
+MAX_PASS = 1e11
+
 
 def relative_gap(objective: float, bound: float) -> float:
     """Return how far `objective` may lie above the optimum, as a share of itself."""
@@ -65,6 +68,7 @@ class Run:
     rng: np.random.Generator
     tol: float
     effort: float = 1.0
+    max_pass: float = MAX_PASS
     deadline: float = math.inf
     progress: Progress = field(default_factory=Progress)
     cut_short: set[str] = field(default_factory=set)
@@ -85,6 +89,10 @@ class Run:
         if self.deadline == math.inf:
             return self
         return replace(self, deadline=time.monotonic() + fraction * self.seconds_left())
+
+    def affordable(self) -> float:
+        """Return the nominal nanoseconds that one pass over all pairs may take."""
+        return min(self.max_pass * self.effort, 0.3e9 * self.seconds_left())
 
     def quiet(self) -> "Run":
         """Return this run without its bar, for a subproblem whose figures would mislead."""

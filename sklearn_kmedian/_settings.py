@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from ._checks import check_mapping, check_number
-from ._run import Progress, Run
+from ._run import MAX_PASS, Progress, Run
 
 SOLVERS = ("auto", "cvxpy", "dual", "young")
 DEFAULT_CLUSTERS = 8
@@ -100,6 +100,7 @@ class Settings:
             rng=generator(self.random_state),
             tol=PROVEN if wants_proof else max(float(self.tol), PROVEN),
             effort=float(self.effort),
+            max_pass=math.inf if self.exact else MAX_PASS,
             deadline=time.monotonic() + (self.time_limit or math.inf),
             progress=Progress(bool(self.verbose)),
         )

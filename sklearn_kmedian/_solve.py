@@ -1,31 +1,25 @@
 """Wires the stages: start, relaxation, rounding, search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from ._arrays import Floats, Ints, inner
-from ._problem import Problem, Solution
+from ._arrays import Ints, inner
+from ._coarse import coarsen
+from ._problem import Problem, Solution, Start
 from ._run import Run
 from ._settings import Settings
+from ._shortlist import shortlist, survey_sites, trial_problem, weak_certificate
 from .relaxation.fractional import Relaxation
 from .relaxation.solvers import relax
 from .rounding.phases import Rounding, round_lp
 from .search.exact import prove, tighten
 from .search.polish import follow_opening, polish
-from .search.start import first_solution
+from .search.start import recentre, refine, seed
 
 # The share of a time limit that the relaxation may use.
-RELAXATION_TIME = 0.7
-
-
-@dataclass(frozen=True)
-class Start:
-    """Sites to set out from, and perhaps duals."""
-
-    sites: Ints
-    duals: Floats | None = None
+RELAXATION_TIME = 0.85
 
 
 @dataclass(frozen=True)
@@ -39,11 +33,24 @@ class Outcome:
     bound: float
 
 
-def _relax(problem: Problem, settings: Settings, run: Run, start: Start) -> Relaxation:
-    solution = first_solution(problem, start.sites, run)
-    run.progress.stage("relaxation")
-    improve = partial(follow_opening, problem, run)
-    return relax(problem, solution, improve, settings, run, start.duals)
+def _preliminary(settings: Settings) -> Settings:
+    """Return the settings for a problem that is solved only to get a start."""
+    return replace(settings, solver="dual", solver_options=None, polish=True, exact=False)
+
+
+def _first_solution(
+    problem: Problem, settings: Settings, run: Run, start: Start
+) -> tuple[Solution, Start]:
+    """Return a feasible solution, and the best start: if it helps, from merged clients."""
+    solution = seed(problem, start.centers, run)
+    coarse = coarsen(problem, solution, run)
+    if coarse is None:
+        return refine(problem, solution, run), start
+    small_start = Start(coarse.sites.searchsorted(solution.centers))
+    small = _stages(coarse.problem, _preliminary(settings), run.share(0.5).quiet(), small_start)
+    duals, opening = small.relaxation.certificate.duals, small.relaxation.fractional.opening
+    start = coarse.start(small.answer.centers, duals, opening, problem.n_sites)
+    return recentre(problem, problem.evaluate(start.centers), run), start
 
 
 def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) -> list[Ints]:
@@ -60,11 +67,14 @@ def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) 
     return [draws[number] for number in np.argsort(costs or [0], kind="stable")]
 
 
-def solve_problem(
-    problem: Problem, settings: Settings, run: Run, start: Start | None = None
-) -> Outcome:
+def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Outcome:
     """Solve the relaxation, round it, and improve the rounded solution."""
-    relaxation = _relax(problem, settings, run.share(RELAXATION_TIME), start or Start(np.arange(0)))
+    early = run.share(RELAXATION_TIME)
+    solution, start = _first_solution(problem, settings, early, start)
+
+    run.progress.stage("relaxation")
+    improve = partial(follow_opening, problem, early)
+    relaxation = relax(problem, solution, start, improve, settings, early)
     incumbent, certificate, bound = relaxation.incumbent, relaxation.certificate, relaxation.bound
 
     run.progress.stage("rounding")
@@ -88,3 +98,37 @@ def solve_problem(
         )
         bound = max(bound, proven)
     return Outcome(relaxation, rounding, rounded, answer, bound)
+
+
+def solve_problem(
+    problem: Problem, settings: Settings, run: Run, start: Start
+) -> tuple[Ints | None, Outcome]:
+    """Run the stages: on all sites, or on a shortlist if a pass over all pairs is too dear.
+
+    Return the shortlist, in which the outcome then counts its sites. The bound always holds
+    for all sites.
+    """
+    budget = run.affordable()
+    trial = trial_problem(problem, start, budget, run)
+    if trial is None:
+        return None, _stages(problem, settings, run, start)
+    given = Start(trial.sites.searchsorted(start.centers))
+    small = _stages(trial.problem, _preliminary(settings), run.share(0.2).quiet(), given)
+    survey = survey_sites(problem, trial, small.answer, small.relaxation.certificate, budget, run)
+    if survey.pass_work <= budget:
+        return None, _stages(problem, settings, run, Start(survey.centers))
+
+    sites, short = shortlist(problem, survey, budget)
+    outcome = _stages(
+        short, settings, run.share(0.7).quiet(), Start(sites.searchsorted(survey.centers))
+    )
+    certificate = weak_certificate(problem, survey, outcome.relaxation.incumbent, budget, run)
+    is_hurried = budget < run.max_pass * run.effort
+    run.cut_short.update(["time"] * is_hurried)
+    relaxation = replace(
+        outcome.relaxation,
+        certificate=certificate,
+        bound=certificate.bound,
+        status="time_limit" if is_hurried else "work_limit",
+    )
+    return sites, replace(outcome, relaxation=relaxation, bound=certificate.bound)

@@ -21,7 +21,7 @@ from sklearn_kmedian import (
     OracleMatroid,
     PartitionMatroid,
 )
-from sklearn_kmedian.distances import nearest, space, tiles, within
+from sklearn_kmedian.distances import features, nearest, space, tiles, within
 from sklearn_kmedian.exceptions import SolverWarning
 from tests.reference import brute_force, cost_of
 
@@ -30,6 +30,8 @@ KINDS = ["plain", "fees", "knapsack", "partition", "laminar", "graphic", "oracle
 BLOCKWISE = [
     (space, "TILED_POINTS", 2),
     (space, "STORED", ()),
+    (features, "SCREENED_POINTS", 0),
+    (features, "SCREENED_COLUMNS", 1),
     (tiles, "TILE_SIZE", 2),
     (tiles, "N_CELLS", 2),
     (within, "MIN_GROUP", 1),

@@ -10,13 +10,11 @@ from .._memory import require_memory
 from .._run import Run
 from .._workers import Workers
 from .nearest import Nearest, nearest
-from .source import BLOCK_PAIRS, Source
+from .source import BLOCK_PAIRS, PartlyStored, Source
 from .within import Balls, column_groups, gains_task, pairs_task
 
 # A pass of more nominal nanoseconds than this looks at the clock on its way.
 INTERRUPTIBLE_WORK = 4e8
-# The most float64 distances that one task of `pairs` holds at once.
-TASK_PAIRS = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -79,6 +77,22 @@ class Costs:
         self.workers.map(fill, tasks, self.work(n_sites) * self.source.is_threaded)
         return matrix
 
+    def stored(self) -> "Costs":
+        """Return this view with its distances computed once and for all."""
+        columns, first = np.unique(self.columns, return_index=True)
+        matrix = self.take(sites=first).dense()
+        return replace(self, source=PartlyStored(self.source, self.rows, columns, matrix))
+
+    def homes(self, is_square: bool) -> Ints:
+        """Return a client close to each site: its own point, if that is a client."""
+        homes = self.rows.searchsorted(self.columns).clip(max=len(self.rows) - 1)
+        away = np.flatnonzero((self.rows[homes] != self.columns) | (not is_square))
+        if len(away):
+            clients = np.arange(0, len(self.rows), 1 + len(self.rows) // 2000)
+            for sites in np.array_split(away, 1 + len(away) // 256):
+                homes[sites] = clients[self.block(clients, sites).argmin(axis=0)]
+        return homes
+
     def fill(self, sites: Ints, volumes: Floats) -> Nearest:
         """Let each client take one unit from the `volumes` of its nearest `sites`."""
         return nearest(self.source, self.workers, self.rows, self.columns[sites], volumes)
@@ -122,13 +136,10 @@ class Costs:
         """List the pairs of a client and one of `sites` that is inside its radius."""
         columns = self.columns[sites]
         balls = Balls.around(self.source, self.rows, radii, weights, radii)
-        widest = max(8, TASK_PAIRS // len(self.rows))
-        tasks = [
-            (self.source, balls, columns[group][span], dtype)
-            for group in column_groups(self.source, columns)
-            for span in spans(group.stop - group.start, widest)
-        ]
-        parts = self.workers.map(pairs_task, tasks, self.work(len(sites)) * self.source.is_threaded)
+        groups = column_groups(self.source, columns)
+        tasks = [(self.source, balls, columns[group], dtype) for group in groups]
+        work = self.work(len(sites)) * self.source.is_threaded
+        parts = [part for found in self.workers.map(pairs_task, tasks, work) for part in found]
         counts, clients, costs = (
             parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         )

@@ -1,6 +1,6 @@
 """Sources that compute distances from rows of features."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from sklearn.metrics.pairwise import haversine_distances, manhattan_distances
 
 from .._arrays import Floats, Ints, spans
 from . import kernels
+from .screening import Screen
 from .source import BLOCK_PAIRS, Source
 
 #: Metrics with a compiled kernel: the kernel and its flag.
@@ -20,6 +21,8 @@ COMPILED = {
     "manhattan": (kernels.absolute, True),
     "chebyshev": (kernels.absolute, False),
 }
+# Below these sizes, screening saves less than it costs.
+SCREENED_POINTS, SCREENED_COLUMNS, SCREENED_FEATURES = 2500, 8, 6
 # Rounding can leave a library's distance between equal rows this far below zero.
 ROUNDING = 1e-12
 
@@ -60,7 +63,23 @@ class Compiled(Features):
     """A metric of `COMPILED`, on dense rows."""
 
     def _pair_work(self, n_features: int) -> float:
-        return 0.5 + 0.06 * n_features
+        return 0.5 + (0.03 if self._is_screened() else 0.06) * n_features
+
+    def _is_screened(self) -> bool:
+        is_large = len(self.points) > SCREENED_POINTS and self.points.shape[1] >= SCREENED_FEATURES
+        return is_large and COMPILED[self.name][0] is kernels.euclidean
+
+    def blocks_within(
+        self, rows: Ints, columns: Ints, radii: Floats
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Screen the pairs first, where that pays."""
+        if not self._is_screened() or len(columns) < SCREENED_COLUMNS:
+            yield from super().blocks_within(rows, columns, radii)
+            return
+        screen = Screen(self.points, self.centers[columns], COMPILED[self.name][1])
+        for span in spans(len(rows), 4 * BLOCK_PAIRS // len(columns)):
+            positions, block = screen(rows[span], radii[span])
+            yield positions + span.start, block
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Run the kernel. Its inner loop is over the columns, so let those be the many."""

@@ -98,6 +98,8 @@ class FeatureMetric:
         name = "cityblock" if self.name == "manhattan" and self.params else self.name
         source = kind(name, self.params, points, centers)
         source.is_metric = self.is_metric
+        is_squared = self.name in ("sqeuclidean", "cosine") and not self.params
+        source.detour = 2.0 if self.is_metric else 4.0 if is_squared else np.inf
         return source
 
 

@@ -1,11 +1,12 @@
 """The interface that every kind of distance implements, and the stored matrix."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, kernel
+from .._arrays import Floats, Ints, kernel, spans
 
 if TYPE_CHECKING:
     from .tiles import Tiles
@@ -21,6 +22,8 @@ class Source(ABC):
     pair_work: float = 1.0
     #: Whether the costs are known to be symmetric and to obey the triangle inequality.
     is_metric: bool = False
+    #: A factor c with d(j, p) <= c d(j, i) wherever p is as near to i as j is: 2 in a metric.
+    detour: float = np.inf
     #: Whether blocks may be computed by several threads at once, to any gain.
     is_threaded: bool = True
     #: The best number of columns in a block.
@@ -31,6 +34,16 @@ class Source(ABC):
     @abstractmethod
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Return a new C-ordered float64 array of shape ``(len(rows), len(columns))``."""
+
+    def blocks_within(
+        self, rows: Ints, columns: Ints, radii: Floats
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Yield positions in `rows` and their blocks, exact at least inside the rows' radii.
+
+        A pair beyond its radius may come as infinity, and a row with no other left out.
+        """
+        for span in spans(len(rows), BLOCK_PAIRS // len(columns)):
+            yield np.arange(span.start, span.stop), self.block(rows[span], columns)
 
 
 @kernel()
@@ -65,3 +78,22 @@ class Stored(Source):
         out = np.empty((len(rows), len(columns)))
         _gather(self.matrix, rows, columns, out)
         return out
+
+
+class PartlyStored(Source):
+    """A slow source of which some sorted rows by some sorted columns are held as a matrix."""
+
+    pair_work = Stored.pair_work
+
+    def __init__(self, source: Source, rows: Ints, columns: Ints, matrix: Floats) -> None:
+        self._source, self._rows, self._columns = source, rows, columns
+        self._stored = Stored(matrix)
+        self.is_metric, self.is_threaded = source.is_metric, source.is_threaded
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        """Read the block if it is held, else compute it."""
+        down = self._rows.searchsorted(rows).clip(max=len(self._rows) - 1)
+        across = self._columns.searchsorted(columns).clip(max=len(self._columns) - 1)
+        if (self._rows[down] == rows).all() and (self._columns[across] == columns).all():
+            return self._stored.block(down, across)
+        return self._source.block(rows, columns)

@@ -1,5 +1,6 @@
 """Maps the caller's rows to the distinct points of a source, stored or made on demand."""
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy.linalg import issymmetric
 
 from .._arrays import Floats, Ints, spans
 from .._memory import available_memory
+from .._run import Run
 from .._workers import Workers
 from .costs import Costs
 from .metrics import Metric
@@ -61,21 +63,27 @@ def distinct_rows(points: Any) -> tuple[Ints, Ints]:
     return rows, point_of_row
 
 
-def feature_space(metric: Metric, encoded: Any, workers: Workers) -> Space:
+def feature_space(metric: Metric, encoded: Any, workers: Workers, run: Run) -> Space:
     """Return the space of rows that `metric` has encoded."""
     rows, point_of_row = distinct_rows(encoded)
     n_points, points = len(rows), encoded[rows]
     source = metric.source(points, points)
+    if not source.is_threaded and run.deadline < np.inf:
+        # Under a time limit the clock may decide, and a Python function can be very slow.
+        some, before = np.arange(min(n_points, 12)), time.perf_counter()
+        source.block(some, some)
+        source.pair_work = 1e9 * (time.perf_counter() - before) / len(some) ** 2
     if source.is_metric and n_points > TILED_POINTS:
         order, tiles = arrange(source, n_points)
         points, point_of_row = points[order], order.argsort()[point_of_row]
         source = metric.source(points, points)
         source.tiles = tiles
     is_worth_storing = any(source.pair_work >= work and n_points <= size for work, size in STORED)
+    is_worth_storing &= n_points**2 * source.pair_work <= max(run.affordable() / 2, 1e8)
     if is_worth_storing and (n_points <= TILED_POINTS or 16 * n_points**2 < available_memory()):
         everything = np.arange(n_points)
         stored = Stored(Costs(source, everything, everything, workers).dense(), source.is_metric)
-        stored.tiles, source = source.tiles, stored
+        stored.tiles, stored.detour, source = source.tiles, source.detour, stored
     return Space(source, point_of_row, point_of_row, is_square=True)
 
 

@@ -1,17 +1,18 @@
 """The passes over all pairs that lie within a radius of their row: gains, and lists."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats, Ints, entries, kernel, spans
-from .source import BLOCK_PAIRS, Source
+from .source import Source
 from .tiles import SLACK
 
 # The fewest columns worth a task of their own: about two vector registers.
 MIN_GROUP = 24
+# The most float64 distances that one task holds at once while it makes lists.
+TASK_PAIRS = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,6 @@ def _near_rows(source: Source, balls: Balls, columns: Ints) -> Ints:
     return near[to_rows <= (balls.radii[near] + spread) * SLACK]
 
 
-def _blocks(source: Source, balls: Balls, columns: Ints) -> Iterator[tuple[Ints, Floats]]:
-    near = _near_rows(source, balls, columns)
-    for span in spans(len(near), BLOCK_PAIRS // len(columns)):
-        yield near[span], source.block(balls.rows[near[span]], columns)
-
-
 @kernel()
 def _add_gains(block: Any, near: Any, radii: Any, weights: Any, reach: Any, gains: Any) -> None:
     for a in range(len(near)):
@@ -85,11 +80,10 @@ def _add_gains(block: Any, near: Any, radii: Any, weights: Any, reach: Any, gain
 
 def gains_task(source: Source, balls: Balls, columns: Ints) -> tuple[Floats, int]:
     """Return each column's sum of weight * max(0, radius - distance), and the pairs seen."""
-    gains, seen = np.zeros(len(columns)), 0
-    for near, block in _blocks(source, balls, columns):
-        _add_gains(block, near, balls.radii, balls.weights, balls.reach, gains)
-        seen += block.size
-    return gains, seen
+    gains, near = np.zeros(len(columns)), _near_rows(source, balls, columns)
+    for at, block in source.blocks_within(balls.rows[near], columns, balls.radii[near]):
+        _add_gains(block, near[at], balls.radii, balls.weights, balls.reach, gains)
+    return gains, len(near) * len(columns)
 
 
 @kernel()
@@ -117,18 +111,27 @@ def _collect(
             ends[b] += 1
 
 
-def pairs_task(
-    source: Source, balls: Balls, columns: Ints, dtype: Any
+def _lists(
+    source: Source, balls: Balls, near: Ints, columns: Ints, dtype: Any
 ) -> tuple[Ints, Ints, Floats]:
-    """Return, column after column: how many rows hold it, those rows, weight * distance."""
-    radii, blocks = balls.radii, list(_blocks(source, balls, columns))
+    found = source.blocks_within(balls.rows[near], columns, balls.radii[near])
+    blocks = [(near[at], block) for at, block in found]
     counts = np.zeros(len(columns), dtype=np.intp)
-    for near, block in blocks:
-        _count(block, near, radii, counts)
+    for at, block in blocks:
+        _count(block, at, balls.radii, counts)
     ends = counts.cumsum()
     rows, costs = np.empty(ends[-1], dtype=np.uint32), np.empty(ends[-1], dtype=dtype)
     ends -= counts
     hits = np.empty(len(columns) + 1, dtype=np.uint32)
-    for near, block in blocks:
-        _collect(block, near, radii, balls.weights, hits, ends, rows, costs)
+    for at, block in blocks:
+        _collect(block, at, balls.radii, balls.weights, hits, ends, rows, costs)
     return counts, rows, costs
+
+
+def pairs_task(
+    source: Source, balls: Balls, columns: Ints, dtype: Any
+) -> list[tuple[Ints, Ints, Floats]]:
+    """Return, for runs of columns: how many rows hold each, those rows, weight * distance."""
+    near = _near_rows(source, balls, columns)
+    runs = spans(len(columns), max(8, TASK_PAIRS // (len(near) + 1)))
+    return [_lists(source, balls, near, columns[run], dtype) for run in runs]

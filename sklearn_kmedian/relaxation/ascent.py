@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats, Ints, union
-from .._problem import Problem, Solution
+from .._arrays import Floats, Ints, largest, union
+from .._problem import Problem, Solution, Start
 from .._run import Run
 from .._volume import Volume
 from ..distances.costs import Neighbours
@@ -29,39 +29,55 @@ KEPT_MERIT = 0.9
 MATERIAL = 0.3
 # float32 cannot tell smaller relative differences.
 RESOLUTION = 1e-6
-# Nominal nanoseconds after which the ascent ends, converged or not.
-MAX_WORK = 4e10
+# With many clients they must also cost it this share of the gap that is left anyway.
+MANY_CLIENTS, MATERIAL_OF_GAP = 15_000, 0.02
+# The working set holds at most this many sites per centre, and some more, besides the support.
+WORKING_PER_CENTER, WORKING_EXTRA = 25, 100
+# The ascent ends after MAX_WORK nominal nanoseconds. Where full passes take longer than that,
+# it may spend up to MAX_PASS_WORK on them, and makes one in any case.
+MAX_WORK, MAX_PASS_WORK = 1.5e10, 6e10
+# The share of its time that the ascent may use before the last full pass.
+CLIMBING_TIME = 0.6
 
 
 class _Ascent:
     """Alternates between steps on the working set, and pricing of the other sites."""
 
-    def __init__(self, problem: Problem, start: Solution, run: Run, duals: Floats | None) -> None:
-        self.problem, self.run, self.incumbent = problem, run, start
-        self.unit = problem.unit(start)
+    def __init__(self, problem: Problem, solution: Solution, start: Start, run: Run) -> None:
+        self.problem, self.incumbent, self.run = problem, solution, run.share(CLIMBING_TIME)
+        self.unit = problem.unit(solution)
         self.weights = problem.weights / self.unit
-        self.nearest = start.distances[:, 0].copy()
+        self.nearest = solution.distances[:, 0].copy()
         # A light client steps by about the mean distance, a heavy one by at most the total.
         self.scales = np.minimum(1 / self.weights.mean(), problem.n_clients / self.weights)
-        duals = self.nearest if duals is None else duals
-        self.radii = np.maximum(problem.radii(start, 2), duals) + 0.02 * self.scales
+        duals = self.nearest if start.duals is None else start.duals
         self.volume = Volume(
             (duals * self.weights).astype(np.float32),
             (self.scales * self.weights).astype(np.float32),
             problem.costs.workers,
         )
         self.pricing = Pricing(problem, run)
-        self.pricing.survey(duals, start.centers)
-        self.working = union(
-            problem.n_sites, start.centers, self.pricing.newcomers(start.centers, start)
-        )
-        self.priced_share = 0.0
-        self.list_work = 0.0
+        self.opening = start.opening
+        if start.opening is None:
+            self.radii = np.maximum(problem.radii(solution, 2), duals) + 0.02 * self.scales
+            self.pricing.survey(duals, solution.centers)
+        else:
+            self.radii, self.volume.pace = duals + 0.2 * self.scales, RESTART_PACE
+            self.pricing.price_all(duals, solution.centers)
+        new = self.pricing.newcomers(solution.centers, solution)
+        self.working = union(problem.n_sites, solution.centers, start.promising, new)
+        self.max_work = MAX_WORK * run.effort
+        self.pass_allowance = 0.0 if start.opening is not None else MAX_PASS_WORK * run.effort
+        self.priced_share = self.list_work = 0.0
+        self.is_priced = True
 
-    @property
-    def work(self) -> float:
-        """The nominal nanoseconds spent so far."""
-        return self.volume.work + self.pricing.work + self.list_work
+    def is_exhausted(self) -> bool:
+        """Tell whether the time or the work is used up."""
+        pricing = self.pricing
+        passes = pricing.full_work + pricing.pass_work
+        excused = min(passes, self.pass_allowance + pricing.pass_work) if self.pass_allowance else 0
+        spent = self.volume.work + self.list_work + pricing.work + passes - excused
+        return self.run.out_of_time() or spent > self.max_work
 
     def attach(self) -> None:
         """Make the lists of the working set, and hand them to the volume algorithm."""
@@ -72,8 +88,8 @@ class _Ascent:
         )
         self.list_work += self.pricing.work_of(len(working)) + 4 * len(self.lists.costs)
 
-    def price(self, is_ending: bool, material: float) -> tuple[float, bool]:
-        """Return how far other sites lower the working bound, and whether all were priced.
+    def price(self, is_ending: bool, material: float) -> float:
+        """Return how far other sites lower the working bound.
 
         A round spends about as much on pricing as on steps. A full pass follows when partial
         ones have added up to one, or find nothing at the end.
@@ -84,12 +100,15 @@ class _Ascent:
         share = round_work / pricing.pass_work
         if share < 0.5:
             count = int(share * problem.n_sites)
+            if is_ending and share < 0.1:  # look harder first, for a full pass is dear
+                pricing.survey(duals, self.working)
+                count = max(3 * count, problem.n_sites // 30)
             loss = value - pricing.price_some(duals, self.working, self.incumbent, count)
             self.priced_share += share
             if self.priced_share < 1 and not (is_ending and loss <= material):
-                return loss, False
-        self.priced_share = 0.0
-        return value - pricing.price_all(duals, self.working), True
+                return loss
+        self.priced_share, self.is_priced = 0.0, True
+        return value - pricing.price_all(duals, self.working)
 
     def extend(self, opening: Floats, wants_sites: bool) -> None:
         """Renew the working set and widen the radii that duals press against, if need be."""
@@ -98,45 +117,54 @@ class _Ascent:
             return
         pressed = self.volume.duals / self.weights > self.radii - 0.01 * self.scales
         self.radii += pressed * (0.1 * self.scales + 0.5 * (self.radii - self.nearest))
-        useful = (self.pricing.merits[self.working] > KEPT_MERIT) | (opening[self.working] > 0)
-        self.working = union(
-            self.problem.n_sites, self.working[useful], new, self.incumbent.centers
-        )
+        merits = self.pricing.merits[self.working]
+        room = WORKING_PER_CENTER * len(self.incumbent.centers) + WORKING_EXTRA
+        best = largest(merits, min(room, self.problem.listable(self.incumbent)))
+        kept = self.working[best[merits[best] > KEPT_MERIT]]
+        self.working = union(len(opening), kept, opening.nonzero()[0], new, self.incumbent.centers)
         self.attach()
 
     def solve(self, improve: Improver, goal: float) -> str:
         """Climb until a stopping rule holds, and return which."""
         run, volume, pricing = self.run, self.volume, self.pricing
-        self.attach()
-        n_rounds = MAX_ROUNDS if goal == np.inf else MAX_ROUNDS_TO_GOAL
-        for number in range(int(n_rounds * max(1, run.effort))):
+        n_rounds = (MAX_ROUNDS if goal == np.inf else MAX_ROUNDS_TO_GOAL) * max(1, run.effort)
+        for number in range(int(n_rounds)):
+            if self.is_exhausted():
+                break
+            if number == 0:
+                self.attach()
             upper = min(self.incumbent.objective, goal)
             wanted = max(run.tol, RESOLUTION) * upper
             enough = (upper - wanted / 4) / self.unit
             volume.climb(STEPS_PER_ROUND, OVERSHOOT * upper / self.unit, enough, run)
-            opening = volume.opening(self.problem.n_sites)
+            self.opening, self.is_priced = volume.opening(self.problem.n_sites), False
             # Steps are in proportion to the gap, so a wide gap calls for a slower last pace.
-            gap = 1 - volume.value * self.unit / upper
-            has_converged = volume.pace * max(1, 50 * gap) < LAST_PACE
+            gap = upper - volume.value * self.unit
+            has_converged = volume.pace * max(1, 50 * gap / upper) < LAST_PACE
             if number % 3 == 0 or has_converged:
-                self.incumbent = improve(self.incumbent, self.lists, self.unit, opening)
+                self.incumbent = improve(self.incumbent, self.lists, self.unit, self.opening)
                 upper = min(self.incumbent.objective, goal)
-            if run.out_of_time() or self.work > MAX_WORK * run.effort:
+            if run.out_of_time():
                 break
+            material = MATERIAL * wanted
+            if self.problem.n_clients > MANY_CLIENTS:
+                material = max(material, MATERIAL_OF_GAP * gap)
             is_close = volume.value * self.unit >= upper - wanted / 2
-            loss, is_complete = self.price(has_converged or is_close, MATERIAL * wanted)
+            loss = self.price(has_converged or is_close, material)
             run.progress.show(self.incumbent.objective, pricing.certificate.bound)
             if pricing.certificate.bound >= upper - wanted:
                 return "converged"
-            if loss > MATERIAL * wanted:
+            if loss > material:
                 volume.pace = max(volume.pace, min(RESTART_PACE, 20 * loss / upper))
-            elif has_converged and is_complete:
+            elif has_converged and self.is_priced:
                 if not self.is_boxed_in():
                     return "converged"
                 volume.pace = RESTART_PACE
-            self.extend(opening, loss > MATERIAL * wanted / 4)
-        pricing.price_last(volume.duals / self.weights, self.working)
-        return "time_limit" if run.out_of_time() else "work_limit"
+            self.extend(self.opening, loss > material / 4)
+        status = "time_limit" if run.out_of_time() else "work_limit"
+        if not self.is_priced or not pricing.full_work:
+            pricing.price_all(volume.duals / self.weights, self.working)
+        return status
 
     def is_boxed_in(self) -> bool:
         """Tell whether it is a client's radius that stops the ascent."""
@@ -144,28 +172,19 @@ class _Ascent:
 
 
 def ascend(
-    problem: Problem,
-    start: Solution,
-    improve: Improver,
-    run: Run,
-    duals: Floats | None = None,
-    goal: float = np.inf,
+    problem: Problem, solution: Solution, start: Start, improve: Improver, run: Run, goal: float
 ) -> Relaxation:
-    """Solve the relaxation from the solution `start`, and from `duals` if there are any.
-
-    The ascent also ends once its bound reaches `goal`.
-    """
-    ascent = _Ascent(problem, start, run, duals)
+    """Solve the relaxation, given a feasible solution. Also end once the bound reaches `goal`."""
+    ascent = _Ascent(problem, solution, start, run)
     status = "converged"
-    corners: tuple[Ints, ...] = ()
-    if not run.closed(start.objective, ascent.pricing.certificate.bound):
+    if not run.closed(solution.objective, ascent.pricing.certificate.bound):
         status = ascent.solve(improve, goal)
     incumbent, certificate = ascent.incumbent, ascent.pricing.certificate
-    if run.closed(incumbent.objective, certificate.bound):
+    corners: tuple[Ints, ...] = tuple(answer[0] for answer in ascent.volume.answers())
+    if ascent.opening is None or run.closed(incumbent.objective, certificate.bound):
         fractional = integral(problem, incumbent)
     else:
-        fractional = cheaper_point(problem, ascent.volume.opening(problem.n_sites), incumbent)
-        corners = tuple(answer[0] for answer in ascent.volume.answers())
+        fractional = cheaper_point(problem, ascent.opening, incumbent)
     if run.closed(fractional.value, certificate.bound):
         status = "optimal"
     return Relaxation(

@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats, Ints, largest, spans, union
-from .._problem import Problem, Solution
+from .._problem import Problem, Solution, Start
 from .._run import Run
 from ..distances.source import BLOCK_PAIRS
 from .fractional import Relaxation, integral
 
-#: Solves LP(1) for (problem, start, duals, goal).
-Solver = Callable[[Problem, Solution, Floats, float], Relaxation]
+#: Solves LP(1) for (problem, incumbent, start, goal).
+Solver = Callable[[Problem, Solution, Start, float], Relaxation]
 
 MAX_GUESSES = 12
 # The search ends once it can close no more than this share of the gap that is left.
@@ -69,6 +69,7 @@ def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -
     stays the plain LP's, which holds without any guess.
     """
     best, limited, high = plain, np.arange(0), np.inf
+    start = Start(plain.incumbent.centers, plain.certificate.duals, plain.fractional.support)
     for _ in range(MAX_GUESSES):
         upper, fractional = best.incumbent.objective, best.fractional
         if run.closed(upper, best.bound):
@@ -82,7 +83,7 @@ def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -
         guess = (best.bound + high) / 2 if high < upper else upper * (1 - run.tol / 4)
         reach = np.full(problem.n_clients, np.inf)
         reach[limited] = travel_limits(problem, limited, guess)
-        trial = solve(replace(problem, reach=reach), best.incumbent, plain.certificate.duals, guess)
+        trial = solve(replace(problem, reach=reach), best.incumbent, start, guess)
         best = replace(
             best, incumbent=trial.incumbent, bound=max(best.bound, min(guess, trial.bound))
         )

@@ -19,21 +19,22 @@ class Pricing:
 
     A site's merit is its gain as a share of what it needs to displace a site of the
     working set. `merits` holds the last known merit of every site, and `pass_work` the
-    nominal nanoseconds that a full pass takes.
+    nominal nanoseconds that a full pass takes. `full_work` is what such passes have
+    taken so far, and `work` what the others have.
     """
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.certificate: Certificate = trivial_certificate(problem)
         self.merits = np.zeros(problem.n_sites)
         self.pass_work = problem.costs.work(problem.n_sites)
-        self.work = 0.0
+        self.work = self.full_work = 0.0
         self._problem, self._run = problem, run
         self._fresh: Ints = np.arange(0)
 
     def price_all(self, duals: Floats, working: Ints) -> float:
         """Price every site, and return the bound of `duals`."""
         certificate, work = certify(self._problem, duals, self._run)
-        self.work += work
+        self.full_work += work
         if certificate is None:
             return -np.inf
         self.pass_work = max(work, 1.0)
@@ -65,12 +66,8 @@ class Pricing:
         best = problem.limits.take(sites).best(gains - problem.fees[sites])
         return inner(problem.weights, duals) - best.value
 
-    def price_last(self, duals: Floats, working: Ints) -> None:
-        """Get a certificate out of `duals` although the ascent was cut short."""
-        self.price_all(duals, working)
-
     def survey(self, duals: Floats, working: Ints) -> None:
-        """Get a first idea of all merits, from a sample of clients if a full pass is dear."""
+        """Get an idea of all merits, from a sample of clients if a full pass is dear."""
         problem = self._problem
         if problem.n_clients < 10 * SAMPLED_CLIENTS:
             self.price_all(duals, working)

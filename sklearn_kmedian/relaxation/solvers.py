@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Floats
-from .._problem import Problem, Solution
+from .._problem import Problem, Solution, Start
 from .._run import Run
 from .._settings import Settings
 from ..exceptions import SolverError, SolverWarning
@@ -28,12 +27,12 @@ def _solve_lp(
     settings: Settings,
     run: Run,
     problem: Problem,
-    start: Solution,
-    duals: Floats | None,
+    solution: Solution,
+    start: Start,
     goal: float = np.inf,
 ) -> Relaxation:
     """Solve LP(1), or stop once its bound reaches `goal`. Every solver starts by dual ascent."""
-    warm = ascend(problem, start, improve, run, duals, goal)
+    warm = ascend(problem, solution, start, improve, run, goal)
     if settings.solver == "young":
         return young(problem, warm, settings.delta, run)
     if settings.solver == "cvxpy":
@@ -50,14 +49,14 @@ def _solve_lp(
 
 def relax(
     problem: Problem,
-    start: Solution,
+    solution: Solution,
+    start: Start,
     improve: Improver,
     settings: Settings,
     run: Run,
-    duals: Floats | None = None,
 ) -> Relaxation:
-    """Solve the relaxation that suits the constraint, from a solution and perhaps duals."""
-    relaxation = _solve_lp(improve, settings, run, problem, start, duals)
+    """Solve the relaxation that suits the constraint, given a feasible solution."""
+    relaxation = _solve_lp(improve, settings, run, problem, solution, start)
     if not problem.limits.needs_guess:
         return relaxation
     if settings.solver == "dual":

@@ -19,6 +19,8 @@ from ..constraints.base import Limits
 # each climb closes at least PROGRESS of what separates it from being pruned.
 STEPS, MAX_CLIMBS, PROGRESS = 12, 8, 0.2
 PACE = 0.5
+# A node branches on the site whose fractional opening is nearest to this.
+PICK = 0.6
 # Nominal nanoseconds of a node besides its steps.
 NODE_WORK = 2e5
 
@@ -90,8 +92,7 @@ class Tree:
         if not len(centers) or centers.tobytes() in self._tried:
             return
         self._tried = self._tried | {centers.tobytes()} if len(self._tried) < 64 else set()
-        if missing := max(0, self.problem.min_open - len(centers)):
-            centers = np.union1d(centers, np.setdiff1d(incumbent.centers, centers)[:missing])
+        centers = self.problem.padded(centers, incumbent)
         self.work += 30 * self.problem.n_clients
         solution = self.problem.evaluate(centers)
         if solution.objective < incumbent.objective and self.problem.limits.allows(centers):
@@ -147,9 +148,6 @@ class Tree:
         is_pick = np.arange(len(alive)) == np.where(forced, np.inf, abs(opening - PICK)).argmin()
         self._nodes.append(_Node(alive[~is_pick], forced[~is_pick], volume.duals, bound))
         self._nodes.append(_Node(alive, forced | is_pick, volume.duals, bound))
-
-
-PICK = 0.6
 
 
 def cutoff(objective: float, grain: float, run: Run) -> float:

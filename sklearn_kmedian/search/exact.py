@@ -1,27 +1,36 @@
 """Closes the gap that the relaxation leaves: drops sites by reduced cost, searches the rest."""
 
 import math
+import warnings
 
 import numpy as np
 
-from .._arrays import Floats, Ints, largest, union
-from .._problem import Problem, Solution
+from .._arrays import Floats, Ints, largest, spans, union
+from .._memory import require_memory
+from .._problem import RANKS, Problem, Solution
 from .._run import Run
+from ..distances.source import BLOCK_PAIRS
+from ..exceptions import SolverError, SolverWarning
 from .branching import Tree, cutoff
+from .milp import START_SECONDS, Milp, solve_apart
 
 # Nominal nanoseconds of branching in a fit with a constraint or opening costs. Swaps are
 # weak there, because the best move often changes several centres at once.
 TIGHTENING_WORK = 1e8
-# That search looks at no more sites than this per centre, and some more.
-SITES_PER_CENTER, EXTRA_SITES = 10, 200
+# That search looks at no more sites than this per centre, and some more. With more clients
+# than this it would not get past its first nodes.
+SITES_PER_CENTER, EXTRA_SITES, MAX_CLIENTS = 10, 200, 50_000
+# An exact search branches this long. Then, with this many centres, it turns to a MILP.
+BRANCHING_WORK, MILP_CENTERS = 1e9, 30
+# A MILP solver's tolerances are absolute, so the weights must be of similar size.
+MAX_WEIGHT_RATIO = 1e4
+BYTES_PER_LISTED_PAIR, BYTES_PER_MILP_PAIR = 30, 4000
 
 
-def _survivors(
-    problem: Problem, best: Solution, reduced: Floats, bound: float, limit: float
-) -> tuple[Ints, float]:
+def _survivors(best: Solution, reduced: Floats, bound: float, limit: float) -> tuple[Ints, float]:
     """Return the sites that a solution below `limit` can use, and a bound for all others."""
     with_site = bound + np.maximum(-reduced, 0) * (1 - 1e-9)
-    sites = union(problem.n_sites, np.flatnonzero(with_site < limit), best.centers)
+    sites = union(len(reduced), np.flatnonzero(with_site <= limit), best.centers)
     return sites, float(np.delete(with_site, sites).min(initial=math.inf))
 
 
@@ -29,30 +38,94 @@ def tighten(
     problem: Problem, best: Solution, duals: Floats, gains: Floats, bound: float, run: Run
 ) -> tuple[Solution, float]:
     """Branch for a short while. Return the best solution and a lower bound."""
-    reduced = problem.reduced(gains)
-    allowed = SITES_PER_CENTER * len(best.centers) + EXTRA_SITES
-    limit = min(
-        cutoff(best.objective, 0.0, run),
-        bound - reduced[largest(reduced, allowed)].min() * (1 - 1e-9)
-        if allowed < problem.n_sites
-        else math.inf,
-    )
-    sites, others = _survivors(
-        problem, best, reduced, bound, max(limit, np.nextafter(bound, np.inf))
-    )
-    if run.out_of_time() or 50 * problem.n_clients > TIGHTENING_WORK * run.effort / 20:
+    if run.out_of_time() or problem.n_clients > MAX_CLIENTS * run.effort:
         return best, bound
+    reduced = problem.reduced(gains)
+    allowed = largest(reduced, SITES_PER_CENTER * len(best.centers) + EXTRA_SITES)
+    limit = min(cutoff(best.objective, 0.0, run), bound - min(0.0, reduced[allowed].min()))
+    sites, others = _survivors(best, reduced, bound, limit)
     tree = Tree(problem, sites, best, duals, bound, 0.0, run)
     tree.search(TIGHTENING_WORK * run.effort)
     return tree.incumbent, min(tree.bound, others)
 
 
+def _has_whole_costs(problem: Problem, best: Solution) -> bool:
+    """Tell whether every solution's cost is an integer, so that a bound can be rounded up."""
+    clients, sites = np.arange(problem.n_clients), np.arange(problem.n_sites)
+    if best.objective > 1e12 or (problem.weights % 1).any() or (problem.fees % 1).any():
+        return False
+    blocks = spans(len(clients), BLOCK_PAIRS // len(sites))
+    return all(
+        (block == np.floor(block)).all()
+        for block in (problem.costs.block(clients[span], sites) for span in blocks)
+    )
+
+
+def _by_milp(
+    problem: Problem,
+    best: Solution,
+    sites: Ints,
+    forced: Ints,
+    duals: Floats,
+    grain: float,
+    run: Run,
+) -> tuple[Solution, float]:
+    """Search the sets of `sites` that hold the `forced` ones. Return the best, and their bound.
+
+    A client pays at most its radius, which keeps the model small and its bound valid. Radii
+    grow wherever the answer shows that they were too short.
+    """
+    unit, bound = problem.unit(best), -math.inf
+    limits = problem.limits.take(sites, fixed=np.isin(sites, forced))
+    radii = np.maximum(problem.radii(best, RANKS), duals)
+    if len(forced):
+        radii = np.minimum(radii, problem.costs.nearest(forced)[1][:, 0])
+    while bound < cutoff(best.objective, grain, run) and run.seconds_left() > START_SECONDS:
+        lists = problem.neighbours(sites, radii, unit, np.float64)
+        require_memory(BYTES_PER_MILP_PAIR * len(lists.costs), "The MILP of exact=True")
+        gaps = run.tol / 4, 0.99 * grain / unit
+        seconds = run.seconds_left() - START_SECONDS
+        found, proven = solve_apart(Milp(lists, limits, problem.fees[sites] / unit, *gaps, seconds))
+        bound = max(bound, proven * unit * (1 - 1e-10))
+        if found is None or not limits.allows(found):
+            break
+        solution = problem.evaluate(problem.padded(sites[found], best))
+        best = min(best, solution, key=lambda candidate: candidate.objective)
+        travelled = problem.costs.nearest(sites[found])[1][:, 0]
+        if (travelled <= radii).all():
+            break
+        radii = np.where(travelled > radii, 1.5 * travelled, radii)
+    return best, bound
+
+
 def prove(
     problem: Problem, best: Solution, duals: Floats, gains: Floats, bound: float, run: Run
 ) -> tuple[Solution, float]:
-    sites, others = _survivors(
-        problem, best, problem.reduced(gains), bound, cutoff(best.objective, 0.0, run)
-    )
-    tree = Tree(problem, sites, best, duals, bound, 0.0, run)
-    tree.search(math.inf)
-    return tree.incumbent, min(tree.bound, others)
+    """Search until the gap is closed or the time is up. Return the best solution and a bound."""
+    if run.out_of_time():
+        return best, bound
+    grain = 1.0 if _has_whole_costs(problem, best) else 0.0
+    reduced, limit = problem.reduced(gains), cutoff(best.objective, grain, run)
+    sites, others = _survivors(best, reduced, bound, limit)
+    n_pairs = len(sites) * problem.n_clients * min(1, RANKS / len(best.centers))
+    require_memory(BYTES_PER_LISTED_PAIR * n_pairs, "exact=True", "Use exact=False.")
+    tree = Tree(problem, sites, best, duals, bound, grain, run)
+    tree.search(BRANCHING_WORK)
+
+    proven = -math.inf
+    suits_milp = problem.limits.is_explicit and len(best.centers) >= MILP_CENTERS
+    is_scaled = problem.weights.max() <= MAX_WEIGHT_RATIO * problem.weights.min()
+    if not tree.is_done and suits_milp and is_scaled:
+        without_site = bound + reduced * (1 - 1e-9)
+        forced = best.centers[without_site[best.centers] > limit]
+        try:
+            tree.incumbent, proven = _by_milp(
+                problem, tree.incumbent, sites, forced, duals, grain, run
+            )
+            proven = min(proven, without_site[forced].min(initial=math.inf))
+        except SolverError as error:
+            warnings.warn(f"{error} Going on by branching.", SolverWarning, stacklevel=2)
+    if proven < cutoff(tree.incumbent.objective, grain, run):
+        tree.search(math.inf)
+    bound = min(max(tree.bound, proven), others, tree.incumbent.objective)
+    return tree.incumbent, float(math.ceil(bound - 1e-7)) if grain else bound

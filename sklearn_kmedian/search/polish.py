@@ -19,7 +19,7 @@ HOTTEST, COOLING, SWEEPS = 0.03, 15, 10
 # The search ends after this many pairs of runs without gain, or this many in all ...
 PATIENCE, MAX_PAIRS = 8, 40
 # ... or after this many nominal nanoseconds.
-MAX_WORK = 1.5e10
+MAX_WORK = 6e9
 PAIR_WORK = 2.0
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 FINES = (1.1, 1.5, 3.0)
@@ -56,8 +56,11 @@ def polish(
     if run.closed(best.objective, bound) or run.out_of_time():
         return best
     reduced = problem.reduced(gains)
-    core = largest(reduced, CORE_PER_CENTER * len(best.centers) + CORE_EXTRA)
+    core = largest(
+        reduced, min(CORE_PER_CENTER * len(best.centers) + CORE_EXTRA, problem.listable(best) // 2)
+    )
     core = core[reduced[core] > bound - best.objective]
+    draws = draws[: max(1, problem.listable(best) // (2 * len(best.centers)))]
     sites, unit = union(problem.n_sites, core, best.centers, *draws), problem.unit(best)
     radii = problem.radii(best, RANKS) * 1.001
     search = SwapSearch(problem, problem.neighbours(sites, radii, unit), unit, run)

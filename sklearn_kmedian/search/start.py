@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Floats, Ints, union
+from .._arrays import Floats, Ints, rank_in_group, union
 from .._problem import RANKS, Problem, Solution
 from .._run import Run
 from .swaps import SwapSearch
@@ -11,6 +11,8 @@ from .swaps import SwapSearch
 TRIED_PER_CENTER = 8
 # Small problems can afford to try at least as many sites as make this many pairs.
 TRIED_PAIRS = 30_000
+# `recentre` draws from these shares of each cluster in turn, those nearest to its centre.
+RECENTRED_SHARES = (0.004, 0.001)
 
 
 def _sample(odds: Floats, rng: np.random.Generator) -> Ints:
@@ -19,8 +21,8 @@ def _sample(odds: Floats, rng: np.random.Generator) -> Ints:
     return keys.argsort()
 
 
-def _seed(problem: Problem, given: Ints, run: Run) -> Solution:
-    """Add centres in growing batches, each where clients are far from those before."""
+def seed(problem: Problem, given: Ints, run: Run) -> Solution:
+    """Take what fits of the `given` sites, and add batches where clients are still far away."""
     limits = problem.limits
     prices = limits.prices() + (problem.fees / problem.fees.mean() if problem.fees.any() else 0)
     demand = problem.weights[problem.homes] / (prices + (prices.mean() or 1.0) * 0.1)
@@ -40,7 +42,7 @@ def _seed(problem: Problem, given: Ints, run: Run) -> Solution:
     return solution
 
 
-def improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -> Solution:
+def _improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -> Solution:
     """Return the better of `solution` and the local optimum that `sites` lead to."""
     sites, unit = union(problem.n_sites, sites, solution.centers), problem.unit(solution)
     # Beyond its last known centre a client's cost is a guess. Keep the guess on the high side.
@@ -50,20 +52,29 @@ def improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -
     return better if better.objective < solution.objective else solution
 
 
-def first_solution(problem: Problem, given: Ints, run: Run) -> Solution:
-    """Return a feasible solution that swaps with a sample of the sites do not improve.
-
-    The search sets out from as many of the `given` sites as fit.
-    """
-    solution = _seed(problem, given, run)
+def refine(problem: Problem, solution: Solution, run: Run) -> Solution:
+    """Return a solution that swaps with a sample of the sites do not improve."""
     for _ in range(12):
         if solution.objective == 0 or run.out_of_time():
             break
-        before = solution
+        before, nearest = solution, solution.distances[:, 0]
         count = max(TRIED_PER_CENTER * len(before.centers), TRIED_PAIRS // problem.n_clients, 32)
-        odds = problem.weights * (before.distances[:, 0] + before.distances[:, 0].mean())
-        tried = _sample(odds[problem.homes], run.rng)[:count]
-        solution = improve_among(problem, before, tried, run)
+        odds = problem.weights * (nearest + nearest.mean())
+        tried = _sample(odds[problem.homes], run.rng)[: min(count, problem.listable(before))]
+        solution = _improve_among(problem, before, tried, run)
         if solution.objective > 0.9 * before.objective:
             break
+    return solution
+
+
+def recentre(problem: Problem, solution: Solution, run: Run) -> Solution:
+    """Try sites close to the centres, for a solution that was found on coarser data."""
+    for share in RECENTRED_SHARES:
+        if solution.objective == 0 or run.out_of_time():
+            break
+        labels = solution.labels[problem.homes]
+        rank = rank_in_group(labels, -solution.distances[problem.homes, 0])
+        close = np.flatnonzero(rank <= share * np.bincount(labels)[labels])
+        count = min(TRIED_PER_CENTER * len(solution.centers), problem.listable(solution) // 2)
+        solution = _improve_among(problem, solution, run.rng.permutation(close)[:count], run)
     return solution

@@ -6,6 +6,7 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 
 from sklearn_kmedian._arrays import owners
+from sklearn_kmedian._run import Run
 from sklearn_kmedian._workers import Workers
 from sklearn_kmedian.distances.costs import Costs
 from sklearn_kmedian.distances.metrics import fit_metric
@@ -20,7 +21,7 @@ def view(request):
     name, n_features, scale, offset = request.param
     X = make_blobs(3000, n_features, centers=6, random_state=0)[0] * scale + offset
     with Workers(2) as workers:
-        space = feature_space(fit_metric(name, {}, X), X, workers)
+        space = feature_space(fit_metric(name, {}, X), X, workers, Run(None, 0.0))
         assert (space.source.tiles is not None) == (name != "sqeuclidean")
         X = X[space.client_points.argsort()]
         rows = np.flatnonzero(np.arange(3000) % 10)

@@ -24,10 +24,11 @@ def rounded(kind, seed):
     """Round a fractional point that meets its constraint with little or nothing to spare."""
     rng, opening = np.random.default_rng(seed), spread_opening(seed, 11)
     middles = np.indices((3, 4)).reshape(2, -1).T + 0.1 * rng.normal(size=(12, 2))
-    middles[0] = middles[1] + 0.05  # two clumps that share a full ball
+    opening[:4] *= 1.03 / opening[:4].sum()  # one full ball
+    opening[4:] *= 9.97 / opening[4:].sum()
     X = middles.repeat(4, axis=0) + 0.03 * rng.normal(size=(48, 2))
     if kind == "knapsack":
-        costs = rng.uniform(1, 3, 48) * rng.uniform(1, 10, 12).repeat(4)
+        costs = rng.uniform(1, 3 if seed % 3 == 0 else 1.02, 48) * rng.uniform(1, 2, 12).repeat(4)
         constraint = Knapsack(costs @ opening, costs)
     else:
         groups = (np.arange(48) // 4 + (rng.random(48) < 0.3)) % 4

@@ -1,0 +1,90 @@
+"""Merges the clients of a large problem in few dimensions into weighted cells.
+
+The small problem's solution and duals are a start for the large one. No bound comes from it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ._arrays import Floats, Ints, inner, pointers, union
+from ._problem import Problem, Solution, Start
+from ._run import Run
+
+# The wanted number of cells, per centre and at least. The duals' error is in inverse
+# proportion to it: about 0.2% of the bound in the plane.
+CELLS_PER_CENTER, MIN_CELLS = 600, 20_000
+# Merging pays with at least this many clients per cell, this many cells per centre and in all ...
+CLIENTS_PER_CELL, FEWEST_PER_CENTER, FEWEST_CELLS = 5, 50, 3000
+# ... and if cells are at most this wide, relative to clusters. In many dimensions they are not.
+MAX_WIDTH = 0.3
+# Members of a cell that are tried as its representative.
+TRIED = 48
+
+
+@dataclass(frozen=True)
+class Coarse:
+    """The small problem, its sites in the large one, and each large client's cell."""
+
+    problem: Problem
+    sites: Ints
+    cells: Ints
+
+    def start(self, centers: Ints, duals: Floats, opening: Floats, n_sites: int) -> Start:
+        """Carry a solution of the small problem over to the large one's `n_sites` sites."""
+        spread = np.zeros(n_sites)
+        spread[self.sites] = opening
+        return Start(self.sites[centers], duals[self.cells], spread.nonzero()[0], spread)
+
+
+def _medoids(problem: Problem, cells: Ints, n_cells: int) -> Ints:
+    """Return a central client of each cell. One off centre would bias the duals."""
+    source, rows = problem.costs.source, problem.costs.rows
+    order, starts = cells.argsort(kind="stable"), pointers(np.bincount(cells, minlength=n_cells))
+    medoids = []
+    for cell in np.flatnonzero(np.diff(starts)):
+        members = order[starts[cell] : starts[cell + 1]]
+        tried = members[:: 1 + len(members) // TRIED].copy()
+        squares = source.block(rows[members], rows[tried]) ** 2
+        medoids.append(tried[(problem.weights[members, None] * squares).sum(axis=0).argmin()])
+    return np.array(medoids)
+
+
+def coarsen(problem: Problem, solution: Solution, run: Run) -> Coarse | None:
+    """Return the problem on cells, or None if that would not help."""
+    k = len(solution.centers)
+    wanted = max(MIN_CELLS, CELLS_PER_CENTER * k) * run.effort**0.5
+    n_cells = int(min(wanted, problem.n_clients / CLIENTS_PER_CELL))
+    if problem.costs.source.tiles is None or n_cells < max(FEWEST_CELLS, FEWEST_PER_CENTER * k):
+        return None
+    between = replace(problem.costs, columns=problem.costs.rows)
+
+    # Half of the seeds go where the first half leaves clients far away.
+    seeds = np.sort(run.rng.choice(problem.n_clients, n_cells // 2, replace=False))
+    sample = np.sort(run.rng.choice(problem.n_clients, 4 * n_cells, replace=False))
+    odds = problem.weights[sample] * between.take(sample).nearest(seeds)[1][:, 0]
+    if (
+        not 0
+        < odds.sum()
+        <= MAX_WIDTH * inner(problem.weights[sample], solution.distances[sample, 0])
+    ):
+        return None
+    keys = run.rng.standard_exponential(len(sample)) / (odds / odds.max() + 1e-12)
+    seeds = union(problem.n_clients, seeds, sample[keys.argsort()[: n_cells // 2]])
+    for _ in range(2):
+        if run.out_of_time():
+            return None
+        cells = between.nearest(seeds)[0][:, 0]
+        cells = (np.bincount(cells) > 0).cumsum()[cells] - 1
+        medoids = _medoids(problem, cells, len(seeds))
+        seeds = np.sort(medoids)
+    cells = seeds.searchsorted(medoids)[cells]
+
+    small = problem.with_clients(seeds, np.bincount(cells, problem.weights), cells[problem.homes])
+    sites = np.arange(problem.n_sites)
+    if problem.limits.is_count and not problem.fees.any():  # sites differ only by their place
+        first_in_cell = np.unique(small.homes, return_index=True)[1]
+        at_seeds = np.flatnonzero(seeds[small.homes] == problem.homes)
+        lacking = first_in_cell[~np.isin(small.homes[first_in_cell], small.homes[at_seeds])]
+        sites = union(problem.n_sites, at_seeds, lacking, solution.centers)
+    return Coarse(small.with_sites(sites), sites, cells)

@@ -1,0 +1,151 @@
+"""Fits for which one pass over all pairs is too dear: many dimensions, or a slow metric.
+
+A trial on a sample points to a shortlist of sites, among which the stages choose for all
+rows. Their bound would hold only for the shortlist, so a weaker one that holds for all sites
+takes its place. Each step here spends a share of one `budget`, in nominal nanoseconds.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ._arrays import Floats, Ints, largest, rank_in_group, union
+from ._problem import Problem, Solution, Start
+from ._run import Run
+from .distances.tiles import SLACK
+from .relaxation.certificate import Certificate, bound_from, trivial_certificate
+
+# The trial has this many clients, or this many per centre if that is more.
+TRIAL_CLIENTS, TRIAL_PER_CENTER = 4000, 10
+# Distances that take longer than this are stored, because the stages read each many times.
+SLOW = 100.0
+# About how often the stages read a distance that is not stored.
+READS = 10
+MAX_STORED = 6e7
+# Any budget allows this much, so that small problems always get the full treatment.
+SMALL = 2e8
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The problem on a sample: its `clients` and `sites` in the whole problem."""
+
+    problem: Problem
+    clients: Ints
+    sites: Ints
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The trial's centres; sites in order of promise; a weak certificate; a full pass's work."""
+
+    centers: Ints
+    ranking: Ints
+    certificate: Certificate
+    pass_work: float
+
+
+def _ready(problem: Problem) -> Problem:
+    is_slow = problem.costs.source.pair_work > SLOW
+    if is_slow and problem.n_clients * problem.n_sites <= MAX_STORED:
+        return replace(problem, costs=problem.costs.stored())
+    return problem
+
+
+def _repeated_work(problem: Problem) -> float:
+    """Return how many times one pass the stages should be expected to cost."""
+    return READS if problem.costs.source.pair_work > SLOW else 1
+
+
+def trial_problem(problem: Problem, start: Start, budget: float, run: Run) -> Trial | None:
+    """Return the problem on a sample, unless the whole is surely within the budget."""
+    if problem.costs.work(problem.n_sites) * _repeated_work(problem) <= max(budget, SMALL):
+        return None
+    size = max(TRIAL_CLIENTS, TRIAL_PER_CENTER * problem.min_open)
+    size = int(min(size, (budget / 20 / problem.costs.source.pair_work) ** 0.5))
+    size = max(size, 2 * problem.min_open, 30)
+    order = run.rng.permutation(problem.n_sites)
+    sites = union(problem.n_sites, order[:size], problem.limits.fixed_sites, start.centers)
+    clients = union(problem.n_clients, run.rng.permutation(problem.n_clients)[:size])
+    weights = problem.weights[clients] * problem.weights.sum() / problem.weights[clients].sum()
+    homes = clients.searchsorted(problem.homes).clip(max=len(clients) - 1)
+    small = _ready(problem.with_clients(clients, weights, homes).with_sites(sites))
+    return Trial(replace(small, homes=small.costs.homes(small.is_square)), clients, sites)
+
+
+def survey_sites(
+    problem: Problem, trial: Trial, answer: Solution, found: Certificate, budget: float, run: Run
+) -> Survey:
+    """Price all sites against as many of the trial's clients as the budget allows.
+
+    Duals of zero for all other clients make that a valid certificate, if a weak one.
+    """
+    pair_work, n_sites = problem.costs.source.pair_work, problem.n_sites
+    count = max(1, int(min(len(trial.clients), budget / 8 / pair_work / n_sites)))
+    some = np.sort(run.rng.permutation(len(trial.clients))[:count])
+    clients, duals = trial.clients[some], np.zeros(problem.n_clients)
+    duals[clients] = found.duals[some]
+    gains, work = problem.costs.take(clients).gains(
+        np.arange(n_sites), duals[clients], problem.weights[clients]
+    )
+    certificate = max(
+        bound_from(problem, duals, gains), trivial_certificate(problem), key=lambda c: c.bound
+    )
+
+    # Take turns between the trial's best sites and each cluster's best of the survey.
+    centers = trial.sites[answer.centers]
+    scaled = gains * problem.weights.sum() / problem.weights[clients].sum()
+    reduced = problem.reduced(scaled)
+    likely = np.sort(largest(reduced, max(20 * len(centers), n_sites // 10)))
+    likely = likely[problem.homes[likely].argsort(kind="stable")]
+    labels = problem.costs.take(problem.homes[likely]).nearest(centers)[0][:, 0]
+    turns = np.full(n_sites, np.inf)
+    turns[likely] = rank_in_group(labels, reduced[likely]) * len(centers)
+    in_trial = (-trial.problem.reduced(found.gains)).argsort().argsort()
+    turns[trial.sites] = np.minimum(turns[trial.sites], 3 * in_trial)
+    pass_work = work * problem.n_clients / count * _repeated_work(problem)
+    return Survey(centers, turns.argsort(kind="stable"), certificate, pass_work)
+
+
+def shortlist(problem: Problem, survey: Survey, budget: float) -> tuple[Ints, Problem]:
+    """Return as many of the best sites as the budget allows, and the problem on them."""
+    count = budget / 4 / problem.costs.work(1)
+    if problem.costs.source.pair_work > SLOW:
+        count = min(count, MAX_STORED / problem.n_clients - len(survey.centers))
+    else:
+        count /= READS
+    sites = union(problem.n_sites, survey.ranking[: max(0, int(count))], survey.centers)
+    return sites, _ready(problem.with_sites(sites))
+
+
+def _through_groups(problem: Problem, duals: Floats, size: int, run: Run) -> Certificate:
+    """Bound every site's gain by reading only pairs within random groups of clients.
+
+    In a metric, the member p of a group that is nearest to a site is at most twice as far
+    from any member as that site is. So at half the duals, no site gains more from the group
+    than half of what p gains at the whole duals.
+    """
+    detour, total = problem.costs.source.detour, 0.0
+    order = run.rng.permutation(problem.n_clients)
+    counted = np.zeros(problem.n_clients)
+    for group in map(np.sort, np.array_split(order, -(-len(order) // size))):
+        if run.out_of_time():
+            break
+        inside = problem.costs.take(group)
+        gains = replace(inside, columns=inside.rows).gains(
+            np.arange(len(group)), duals[group], problem.weights[group]
+        )[0]
+        total, counted[group] = total + gains.max(), duals[group]
+    return bound_from(problem, counted / (detour * SLACK), np.full(problem.n_sites, total / detour))
+
+
+def weak_certificate(
+    problem: Problem, survey: Survey, solution: Solution, budget: float, run: Run
+) -> Certificate:
+    """Return the best certificate for all sites that the budget allows."""
+    best = survey.certificate
+    if problem.costs.source.detour < np.inf:
+        size = int(min(budget / 8 / problem.costs.work(1), 200 * len(solution.centers)))
+        halved = _through_groups(problem, solution.distances[:, 0], max(size, 2), run)
+        best = max(best, halved, key=lambda certificate: certificate.bound)
+    return replace(best, is_priced=False)
