@@ -61,15 +61,13 @@ def coarsen(problem: Problem, solution: Solution, run: Run) -> Coarse | None:
 
     # Half of the seeds go where the first half leaves clients far away.
     seeds = np.sort(run.rng.choice(problem.n_clients, n_cells // 2, replace=False))
+    few = np.sort(run.rng.choice(problem.n_clients, 256, replace=False))
+    widths = between.block(few, seeds).min(axis=1)
+    if not 0 < inner(problem.weights[few], widths) <= MAX_WIDTH * inner(problem.weights[few], solution.distances[few, 0]):
+        return None
     sample = np.sort(run.rng.choice(problem.n_clients, 4 * n_cells, replace=False))
     odds = problem.weights[sample] * between.take(sample).nearest(seeds)[1][:, 0]
-    if (
-        not 0
-        < odds.sum()
-        <= MAX_WIDTH * inner(problem.weights[sample], solution.distances[sample, 0])
-    ):
-        return None
-    keys = run.rng.standard_exponential(len(sample)) / (odds / odds.max() + 1e-12)
+    keys = run.rng.standard_exponential(len(sample)) / (odds / (odds.max() or 1.0) + 1e-12)
     seeds = union(problem.n_clients, seeds, sample[keys.argsort()[: n_cells // 2]])
     for _ in range(2):
         if run.out_of_time():

@@ -21,7 +21,8 @@ from sklearn_kmedian import (
     OracleMatroid,
     PartitionMatroid,
 )
-from sklearn_kmedian.distances import features, nearest, space, tiles, within
+from sklearn_kmedian.distances import features, nearest, space, tiles
+from sklearn_kmedian.distances.source import Source
 from sklearn_kmedian.exceptions import SolverWarning
 from tests.reference import brute_force, cost_of
 
@@ -34,7 +35,7 @@ BLOCKWISE = [
     (features, "SCREENED_COLUMNS", 1),
     (tiles, "TILE_SIZE", 2),
     (tiles, "N_CELLS", 2),
-    (within, "MIN_GROUP", 1),
+    (Source, "min_width", 1),
     (nearest, "PRUNED_COLUMNS", 1),
 ]
 

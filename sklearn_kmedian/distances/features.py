@@ -65,6 +65,11 @@ class Compiled(Features):
     def _pair_work(self, n_features: int) -> float:
         return 0.5 + (0.03 if self._is_screened() else 0.06) * n_features
 
+    def __init__(self, name: Any, params: Mapping[str, Any], points: Any, centers: Any) -> None:
+        super().__init__(name, params, points, centers)
+        if self._is_screened():  # the screen's rows are cheap only if they are long
+            self.min_width *= 4
+
     def _is_screened(self) -> bool:
         is_large = len(self.points) > SCREENED_POINTS and self.points.shape[1] >= SCREENED_FEATURES
         return is_large and COMPILED[self.name][0] is kernels.euclidean

@@ -12,7 +12,7 @@ from .._arrays import Floats, Ints, kernel
 from . import kernels
 
 # A row with more than this share of near pairs is quicker to compute whole.
-CROWDED = 0.15
+CROWDED = 0.07
 
 
 @kernel(fastmath=True)

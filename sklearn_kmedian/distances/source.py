@@ -26,8 +26,9 @@ class Source(ABC):
     detour: float = np.inf
     #: Whether blocks may be computed by several threads at once, to any gain.
     is_threaded: bool = True
-    #: The best number of columns in a block.
+    #: The best number of columns in a block, and the fewest that are worth one.
     group_width: int = 256
+    min_width: int = 24
     #: Compact runs of points, where the metric allows far pairs to be skipped.
     tiles: "Tiles | None" = None
 

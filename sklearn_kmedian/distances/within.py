@@ -9,8 +9,6 @@ from .._arrays import Floats, Ints, entries, kernel, spans
 from .source import Source
 from .tiles import SLACK
 
-# The fewest columns worth a task of their own: about two vector registers.
-MIN_GROUP = 24
 # The most float64 distances that one task holds at once while it makes lists.
 TASK_PAIRS = 1 << 22
 
@@ -47,7 +45,7 @@ def column_groups(source: Source, columns: Ints) -> list[slice]:
         return spans(len(columns), source.group_width)
     groups, start = [], 0
     for cut in np.unique(columns.searchsorted(source.tiles.starts)).tolist():
-        if cut - start >= MIN_GROUP or cut == len(columns) > start:
+        if cut - start >= source.min_width or cut == len(columns) > start:
             groups.append(slice(start, cut))
             start = cut
     return groups

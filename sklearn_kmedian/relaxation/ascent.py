@@ -36,6 +36,8 @@ WORKING_PER_CENTER, WORKING_EXTRA = 25, 100
 # The ascent ends after MAX_WORK nominal nanoseconds. Where full passes take longer than that,
 # it may spend up to MAX_PASS_WORK on them, and makes one in any case.
 MAX_WORK, MAX_PASS_WORK = 1.5e10, 6e10
+# The limit, passes included, if the duals come from merged clients and are nearly optimal.
+MAX_REFINING_WORK = 3e9
 # The share of its time that the ascent may use before the last full pass.
 CLIMBING_TIME = 0.6
 
@@ -66,7 +68,7 @@ class _Ascent:
             self.pricing.price_all(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)
         self.working = union(problem.n_sites, solution.centers, start.promising, new)
-        self.max_work = MAX_WORK * run.effort
+        self.max_work = (MAX_WORK if start.opening is None else MAX_REFINING_WORK) * run.effort
         self.pass_allowance = 0.0 if start.opening is not None else MAX_PASS_WORK * run.effort
         self.priced_share = self.list_work = 0.0
         self.is_priced = True
@@ -116,7 +118,7 @@ class _Ascent:
         if not len(new) and (self.volume.duals < self.lists.caps).all():
             return
         pressed = self.volume.duals / self.weights > self.radii - 0.01 * self.scales
-        self.radii += pressed * (0.1 * self.scales + 0.5 * (self.radii - self.nearest))
+        self.radii += pressed * (0.1 * self.scales + 0.5 * np.abs(self.radii - self.nearest))
         merits = self.pricing.merits[self.working]
         room = WORKING_PER_CENTER * len(self.incumbent.centers) + WORKING_EXTRA
         best = largest(merits, min(room, self.problem.listable(self.incumbent)))

@@ -11,7 +11,7 @@ from .certificate import Certificate, certify, trivial_certificate
 PROMISING = 0.995
 # New sites per cluster and round. More take fewer rounds, each of them slower.
 BEST_PER_CLUSTER, RANDOM_PER_CLUSTER = 3, 6
-SAMPLED_CLIENTS = 2000
+SAMPLED_CLIENTS = 1500
 
 
 class Pricing:
