@@ -20,7 +20,7 @@ BATCHES_PER_WORKER = 4
 
 def _default_threads() -> int:
     """Use every core, unless told otherwise as joblib tells its worker processes."""
-    configured = joblib.parallel.get_active_backend(prefer="threads")[1]
+    configured = joblib.parallel.get_active_backend()[1]
     if configured is not None:
         return int(joblib.effective_n_jobs(configured))
     limit = os.environ.get("OMP_NUM_THREADS", "")

@@ -20,7 +20,7 @@ HOTTEST, COOLING, SWEEPS = 0.03, 15, 10
 PATIENCE, MAX_PAIRS = 8, 40
 # ... or after this many nominal nanoseconds.
 MAX_WORK = 6e9
-PAIR_WORK = 2.0
+PAIR_WORK, SITE_WORK = 4.0, 200.0
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 FINES = (1.1, 1.5, 3.0)
 
@@ -70,10 +70,10 @@ def polish(
     loads = search.limits.packing().loads[leader.centers].sum()
     worth = (gains - problem.fees - np.maximum(reduced, 0))[best.centers].clip(0).sum()
     price = worth / unit / loads if loads else 0.0
-    run_work = PAIR_WORK * search.n_pairs * (SWEEPS + 4)
+    run_work = (PAIR_WORK * search.n_pairs + SITE_WORK * len(sites)) * (SWEEPS + 4)
     n_pairs = min(MAX_PAIRS, MAX_WORK / (2 * run_work + 1)) * run.effort
     idle = failures = 0
-    for number in range(max(1, int(n_pairs))):
+    for number in range(int(n_pairs)):
         if run.closed(best.objective, bound) or run.out_of_time() or idle >= PATIENCE * run.effort:
             break
         hot = min(HEATS[failures % len(HEATS)] * (best.objective - bound), HOTTEST * best.objective)
