@@ -7,16 +7,16 @@ import numpy as np
 
 from sklearn_kmedian import KMedianLP
 
-from . import constrained, plain_lp, published
+from . import constrained, fasterpam, large, plain_lp, published
 
 TABLES = {
     table.__name__: table
     for table in (
-        published.orlib,
+        *(fasterpam.fasterpam, fasterpam.small),
+        *(published.orlib, published.tsplib, published.countries, published.exact),
         plain_lp.plain_lp,
-        constrained.constraints,
-        constrained.opening_costs,
-        constrained.constraint_time,
+        *(constrained.constraints, constrained.opening_costs, constrained.constraint_time),
+        *(large.onebatch, large.plane, large.growth, large.first_fit),
     )
 }
 

@@ -5,7 +5,7 @@ import numpy as np
 from sklearn_kmedian import KMedianLP
 
 from . import instances
-from .measure import cost_in_matrix, header, row, timed
+from .measure import cost_in_matrix, cost_in_space, header, row, timed
 
 
 def orlib(data):
@@ -25,3 +25,56 @@ def orlib(data):
             f"{seconds:.3f}",
         )
     print(f"\nOptimal on {excess.count(0)} of {len(excess)}; mean excess {np.mean(excess):.4%}.")
+
+
+def tsplib(data):
+    """Fit every published case up to usa13509, on its matrix of distances rounded down."""
+    header("instance", "cases", "mean excess", "worst", "bound below the LP's", "mean seconds")
+    cases, everything = instances.optima(data / "tsplib"), []
+    for name in dict.fromkeys(case["instance"] for case in cases if int(case["n"]) <= 13509):
+        matrix, figures = instances.floored_matrix(instances.tsplib(data, name)), []
+        for case in (case for case in cases if case["instance"] == name):
+            model = KMedianLP(int(case["k"]), metric="precomputed", random_state=0)
+            _, seconds = timed(model.fit, matrix)
+            assert model.lower_bound_ <= float(case["best_cost"])
+            excess = cost_in_matrix(matrix, model.medoid_indices_) / float(case["best_cost"]) - 1
+            figures.append((excess, 1 - model.lower_bound_ / float(case["lp_bound"]), seconds))
+        _summary(name, figures)
+        everything += figures
+    _summary("all", everything)
+
+
+def _summary(name, figures):
+    excess, below, seconds = np.transpose(figures)
+    shares = (f"{share:.4%}" for share in (excess.mean(), excess.max(), below.mean()))
+    row(name, len(figures), *shares, f"{seconds.mean():.1f}")
+
+
+def countries(data):
+    """Fit the largest published instances from their coordinates."""
+    header("instance", "k", "gap", "seconds")
+    for name, k in [("sw24978", 10), ("sw24978", 100), ("sw24978", 1000), ("ch71009", 10000)]:
+        X = instances.tsplib(data, name)
+        model, seconds = timed(KMedianLP(k, random_state=0).fit, X)
+        gap = 1 - model.lower_bound_ / cost_in_space(X, model.medoid_indices_)
+        row(name, k, f"{gap:.3%}", f"{seconds:.1f}")
+
+
+def exact(data):
+    """Prove the OR-Library optima, beside pbp-pmedian, which gets 20 seconds for each."""
+    import pbp_pmedian
+
+    header("instance", "our seconds", "peer seconds", "peer's status")
+    times, proven = [], 0
+    for case in instances.optima(data / "orlib"):
+        matrix, k = instances.orlib(data, case["instance"])
+        model = KMedianLP(k, metric="precomputed", exact=True, random_state=0)
+        _, ours = timed(model.fit, matrix)
+        cost = cost_in_matrix(matrix, model.medoid_indices_)
+        proven += model.lower_bound_ == cost == float(case["optimum"])
+        (_, centers, _, status, _), theirs = timed(pbp_pmedian.solve, matrix, k, time_limit=20)
+        assert centers is None or not len(centers) or cost_in_matrix(matrix, list(centers)) >= cost
+        times.append((ours, theirs))
+        row(case["instance"], f"{ours:.2f}", f"{theirs:.2f}", status)
+    ours, theirs = np.sum(times, axis=0)
+    print(f"\nProven: {proven}. In all {ours:.1f} s against {theirs:.1f} s: {ours / theirs:.3f}.")

@@ -63,7 +63,11 @@ def coarsen(problem: Problem, solution: Solution, run: Run) -> Coarse | None:
     seeds = np.sort(run.rng.choice(problem.n_clients, n_cells // 2, replace=False))
     few = np.sort(run.rng.choice(problem.n_clients, 256, replace=False))
     widths = between.block(few, seeds).min(axis=1)
-    if not 0 < inner(problem.weights[few], widths) <= MAX_WIDTH * inner(problem.weights[few], solution.distances[few, 0]):
+    if (
+        not 0
+        < inner(problem.weights[few], widths)
+        <= MAX_WIDTH * inner(problem.weights[few], solution.distances[few, 0])
+    ):
         return None
     sample = np.sort(run.rng.choice(problem.n_clients, 4 * n_cells, replace=False))
     odds = problem.weights[sample] * between.take(sample).nearest(seeds)[1][:, 0]

@@ -20,6 +20,8 @@ from .search.start import recentre, refine, seed
 
 # The share of a time limit that the relaxation may use.
 RELAXATION_TIME = 0.85
+# The gap at which the stages before an exact search may stop.
+BEFORE_EXACT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,10 @@ def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) 
 
 def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Outcome:
     """Solve the relaxation, round it, and improve the rounded solution."""
+    exact = run
+    if settings.exact:  # the search closes the last of the gap faster than the LP would
+        run = replace(run, tol=max(run.tol, BEFORE_EXACT))
+        settings = replace(settings, solver=settings.solver.replace("auto", "dual"))
     early = run.share(RELAXATION_TIME)
     solution, start = _first_solution(problem, settings, early, start)
 
@@ -90,11 +96,11 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
     if not run.closed(answer.objective, bound):
         answer = polish(problem, answer, draws, certificate.gains, certificate.bound, run)
 
-    if not run.closed(answer.objective, bound) and (settings.exact or not settings.is_plain):
+    if not exact.closed(answer.objective, bound) and (settings.exact or not settings.is_plain):
         run.progress.stage("exact search" if settings.exact else "polishing")
         search = prove if settings.exact else tighten
         answer, proven = search(
-            problem, answer, certificate.duals, certificate.gains, certificate.bound, run
+            problem, answer, certificate.duals, certificate.gains, certificate.bound, exact
         )
         bound = max(bound, proven)
     return Outcome(relaxation, rounding, rounded, answer, bound)

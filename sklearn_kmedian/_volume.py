@@ -133,20 +133,18 @@ class Volume:
                 return
             self._step(self.pace * (target - self.value) / self._norm)
 
-    def answers(self) -> list[tuple[Ints, Floats, float]]:
-        """Return the oracle's recent answers, each with its share of their average."""
-        shares, left = [], 1.0
-        for sites, amounts, weight in reversed(self._answers):
-            shares.append((sites, amounts, left * weight))
-            left *= 1 - weight
-            if left < 0.01:
-                break
-        return [(sites, amounts, share / (1 - left)) for sites, amounts, share in shares]
+    def answers(self) -> tuple[tuple[Ints, ...], tuple[Floats, ...], Floats]:
+        """Return the sites and amounts of the oracle's recent answers, and their shares."""
+        sites, amounts, weights = zip(*reversed(self._answers), strict=True)
+        left = np.cumprod(1 - np.array(weights))
+        count = min(len(left), int(np.count_nonzero(left >= 0.01)) + 1)
+        shares = -np.diff(left[:count], prepend=1.0)
+        return sites[:count], amounts[:count], shares / shares.sum()
 
     def opening(self, n_sites: int) -> Floats:
         """Return the average of the oracle's answers: the fractional solution."""
-        sites, amounts, shares = zip(*self.answers(), strict=True)
-        weighted = np.concatenate(amounts) * np.repeat(shares, [len(part) for part in sites])
+        sites, amounts, shares = self.answers()
+        weighted = np.concatenate(amounts) * np.repeat(shares, list(map(len, sites)))
         return np.minimum(np.bincount(np.concatenate(sites), weighted, minlength=n_sites), 1.0)
 
     def _gains(self) -> Floats:

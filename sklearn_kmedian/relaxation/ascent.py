@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats, Ints, largest, union
+from .._arrays import Floats, largest, union
 from .._problem import Problem, Solution, Start
 from .._run import Run
 from .._volume import Volume
@@ -182,7 +182,7 @@ def ascend(
     if not run.closed(solution.objective, ascent.pricing.certificate.bound):
         status = ascent.solve(improve, goal)
     incumbent, certificate = ascent.incumbent, ascent.pricing.certificate
-    corners: tuple[Ints, ...] = tuple(answer[0] for answer in ascent.volume.answers())
+    corners = ascent.volume.answers()[0] if ascent.volume.work else ()
     if ascent.opening is None or run.closed(incumbent.objective, certificate.bound):
         fractional = integral(problem, incumbent)
     else:

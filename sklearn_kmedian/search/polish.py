@@ -20,6 +20,8 @@ HOTTEST, COOLING, SWEEPS = 0.03, 15, 10
 PATIENCE, MAX_PAIRS = 8, 40
 # ... or after this many nominal nanoseconds.
 MAX_WORK = 6e9
+# With this few clients, one try at each temperature is enough.
+FEW_CLIENTS = 1000
 PAIR_WORK, SITE_WORK = 4.0, 200.0
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 FINES = (1.1, 1.5, 3.0)
@@ -72,9 +74,10 @@ def polish(
     price = worth / unit / loads if loads else 0.0
     run_work = (PAIR_WORK * search.n_pairs + SITE_WORK * len(sites)) * (SWEEPS + 4)
     n_pairs = min(MAX_PAIRS, MAX_WORK / (2 * run_work + 1)) * run.effort
+    patience = (PATIENCE if problem.n_clients > FEW_CLIENTS else len(HEATS)) * run.effort
     idle = failures = 0
     for number in range(int(n_pairs)):
-        if run.closed(best.objective, bound) or run.out_of_time() or idle >= PATIENCE * run.effort:
+        if run.closed(best.objective, bound) or run.out_of_time() or idle >= patience:
             break
         hot = min(HEATS[failures % len(HEATS)] * (best.objective - bound), HOTTEST * best.objective)
         heat = hot / unit / len(best.centers) / COOLING ** np.linspace(0, 1, SWEEPS)
