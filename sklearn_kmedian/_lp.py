@@ -5,6 +5,7 @@ CVXPY takes most of a second to import, so it is imported where it is used.
 
 import math
 import threading
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -45,6 +46,8 @@ def solve_model(model: Any, options: Mapping[str, Any], seconds: float = math.in
     options = {"solver": "HIGHS", **options}
     if options["solver"] == "HIGHS" and seconds < math.inf:
         options.setdefault("time_limit", seconds + 0.1)
+        # CVXPY would warn about the answer of a solver that nobody waits for any more.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate", module=__name__)
     errors: list[BaseException] = []
 
     def work() -> None:

@@ -95,8 +95,9 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
     answer = min(rounded, incumbent, key=lambda solution: solution.objective)
     if not run.closed(answer.objective, bound):
         answer = polish(problem, answer, draws, certificate.gains, certificate.bound, run)
+        answer = recentre(problem, answer, run)
 
-    if not exact.closed(answer.objective, bound) and (settings.exact or not settings.is_plain):
+    if settings.exact or not (settings.is_plain or run.closed(answer.objective, bound)):
         run.progress.stage("exact search" if settings.exact else "polishing")
         search = prove if settings.exact else tighten
         answer, proven = search(

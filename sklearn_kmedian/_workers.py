@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -27,7 +28,9 @@ def _default_threads() -> int:
     return int(limit) if limit.isdigit() and int(limit) > 0 else int(joblib.cpu_count())
 
 
-def _run_batch(function: Callable[..., Output], shared: Any, tasks: Sequence[Any]) -> list[Output]:
+def _run_batch(function: Callable[..., Output], tasks: Sequence[Any], shared: Any) -> list[Output]:
+    if hasattr(shared, "result"):  # with one worker left, joblib runs a batch where it is
+        shared = shared.result()
     return [function(shared, *task) for task in tasks]
 
 
@@ -42,7 +45,9 @@ class Workers:
         self._n_jobs = n_jobs
         self._threads = 0
         self._pool: ThreadPoolExecutor | None = None
-        self._client = getattr(joblib.parallel.get_active_backend()[0], "client", None)
+        backend = joblib.parallel.get_active_backend()[0]
+        # A fit that is itself a task, as in a grid search, keeps its work to itself.
+        self._client = None if backend.nesting_level else getattr(backend, "client", None)
         self._sent: dict[int, tuple[Any, Any]] = {}
 
     def __enter__(self) -> Self:
@@ -110,8 +115,9 @@ class Workers:
             self._sent[id(shared)] = shared, future
         future = self._sent[id(shared)][1]
         batches = BATCHES_PER_WORKER * max(1, joblib.effective_n_jobs(-1))
+        # As arguments, the tasks would be scattered to one worker, and be lost with it.
         results = joblib.Parallel(n_jobs=-1, batch_size=1)(
-            joblib.delayed(_run_batch)(function, future, tasks[span])
+            joblib.delayed(partial(_run_batch, function, tasks[span]))(future)
             for span in spans(len(tasks), -(-len(tasks) // batches))
         )
         return [result for batch in results for result in batch]

@@ -61,6 +61,10 @@ def _has_whole_costs(problem: Problem, best: Solution) -> bool:
     )
 
 
+def _rounded_up(bound: float, grain: float) -> float:
+    return float(math.ceil(bound - 1e-7)) if grain else bound
+
+
 def _by_milp(
     problem: Problem,
     best: Solution,
@@ -82,6 +86,8 @@ def _by_milp(
         radii = np.minimum(radii, problem.costs.nearest(forced)[1][:, 0])
     while bound < cutoff(best.objective, grain, run) and run.seconds_left() > START_SECONDS:
         lists = problem.neighbours(sites, radii, unit, np.float64)
+        if not len(lists.costs):  # the forced sites leave nothing to decide, as a tree soon sees
+            break
         require_memory(BYTES_PER_MILP_PAIR * len(lists.costs), "The MILP of exact=True")
         gaps = run.tol / 4, 0.99 * grain / unit
         seconds = run.seconds_left() - START_SECONDS
@@ -106,6 +112,8 @@ def prove(
         return best, bound
     grain = 1.0 if _has_whole_costs(problem, best) else 0.0
     reduced, limit = problem.reduced(gains), cutoff(best.objective, grain, run)
+    if bound >= limit:
+        return best, _rounded_up(bound, grain)
     sites, others = _survivors(best, reduced, bound, limit)
     n_pairs = len(sites) * problem.n_clients * min(1, RANKS / len(best.centers))
     require_memory(BYTES_PER_LISTED_PAIR * n_pairs, "exact=True", "Use exact=False.")
@@ -128,4 +136,4 @@ def prove(
     if proven < cutoff(tree.incumbent.objective, grain, run):
         tree.search(math.inf)
     bound = min(max(tree.bound, proven), others, tree.incumbent.objective)
-    return tree.incumbent, float(math.ceil(bound - 1e-7)) if grain else bound
+    return tree.incumbent, _rounded_up(bound, grain)

@@ -12,7 +12,9 @@ TRIED_PER_CENTER = 8
 # Small problems can afford to try at least as many sites as make this many pairs.
 TRIED_PAIRS = 30_000
 # `recentre` draws from these shares of each cluster in turn, those nearest to its centre.
-RECENTRED_SHARES = (0.004, 0.001)
+RECENTRED_SHARES = (0.01, 0.001)
+# It is worth its time only with this many sites, in all and per centre.
+RECENTRED_SITES, RECENTRED_PER_CENTER = 2500, 50
 
 
 def _sample(odds: Floats, rng: np.random.Generator) -> Ints:
@@ -68,13 +70,17 @@ def refine(problem: Problem, solution: Solution, run: Run) -> Solution:
 
 
 def recentre(problem: Problem, solution: Solution, run: Run) -> Solution:
-    """Try sites close to the centres, for a solution that was found on coarser data."""
+    """Try sites close to the centres, which merged clients or a core of sites may have lacked."""
+    if problem.n_sites < max(RECENTRED_SITES, RECENTRED_PER_CENTER * len(solution.centers)):
+        return solution
     for share in RECENTRED_SHARES:
         if solution.objective == 0 or run.out_of_time():
             break
         labels = solution.labels[problem.homes]
         rank = rank_in_group(labels, -solution.distances[problem.homes, 0])
-        close = np.flatnonzero(rank <= share * np.bincount(labels)[labels])
+        close = np.flatnonzero(
+            rank <= np.maximum(share * np.bincount(labels)[labels], TRIED_PER_CENTER)
+        )
         count = min(TRIED_PER_CENTER * len(solution.centers), problem.listable(solution) // 2)
         solution = _improve_among(problem, solution, run.rng.permutation(close)[:count], run)
     return solution

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
+
+from benchmarks.instances import optima, orlib
+from sklearn_kmedian import KMedianLP, Knapsack, solve
+from sklearn_kmedian.exceptions import SolverWarning
+from sklearn_kmedian.search import exact, milp
+from tests.random_cases import KINDS, random_constraint
+from tests.reference import best_k, brute_force
+
+
+def hard_case(seed, kind, monkeypatch):
+    """Random costs have a wide LP gap. Without polishing, the search must find the optimum."""
+    monkeypatch.setattr("sklearn_kmedian._solve.polish", lambda problem, best, *_: best)
+    monkeypatch.setattr("sklearn_kmedian._solve.follow_opening", lambda p, r, best, *_: best)
+    monkeypatch.setattr("sklearn_kmedian._solve.refine", lambda problem, best, run: best)
+    rng = np.random.default_rng(seed)
+    costs = rng.integers(1, 30, (40, 12)) if seed % 2 else rng.random((40, 12))
+    constraint, is_allowed = random_constraint(kind, 12, rng)
+    fee = float(costs.max()) * (kind == "fees")
+    optimum = brute_force(costs, is_allowed, None, np.full(12, fee), 4)
+    return costs, {"constraint": constraint, "opening_cost": fee, "random_state": 0}, optimum
+
+
+@pytest.mark.parametrize("by_milp", [False, True])
+@pytest.mark.parametrize("kind", KINDS)
+def test_proves_the_optimum(kind, by_milp, monkeypatch):
+    if by_milp:
+        monkeypatch.setattr(exact, "BRANCHING_WORK", 0)
+        monkeypatch.setattr(exact, "MILP_CENTERS", 1)
+        monkeypatch.setattr(exact, "solve_apart", milp.solve_here)
+    had_gap = 0
+    for seed in range(14):
+        costs, options, optimum = hard_case(seed, kind, monkeypatch)
+        if optimum < np.inf:
+            result = solve(costs, 4, exact=True, **options)
+            assert optimum * (1 - 1e-9) <= result.lower_bound <= optimum * (1 + 1e-15)
+            assert result.objective == pytest.approx(optimum, rel=1e-9)
+            assert result.optimality_gap == 0 or not seed % 2
+            had_gap += result.lp.bound < 0.999 * optimum
+    assert had_gap >= 3
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_search_that_stops_early_proves_no_more_than_it_saw(kind, monkeypatch):
+    for seed in range(12):
+        costs, options, optimum = hard_case(seed, kind, monkeypatch)
+        if optimum < np.inf:
+            result = solve(costs, 4, exact=True, tol=0.04, **options)
+            assert result.lower_bound <= optimum
+            assert result.optimality_gap <= 0.04
+            monkeypatch.setattr(exact, "TIGHTENING_WORK", 1e6)
+            assert solve(costs, 4, **options).lower_bound <= optimum
+
+
+@pytest.mark.parametrize("starts", [True, False])
+def test_the_child_process(starts, monkeypatch, recwarn):
+    monkeypatch.setattr(exact, "BRANCHING_WORK", 0)
+    monkeypatch.setattr(exact, "MILP_CENTERS", 1)
+    if not starts:
+        monkeypatch.setattr("sys.executable", "/no/such/python")
+    costs = np.random.default_rng(0).random((40, 12))
+    result = solve(costs, 4, exact=True, random_state=0)
+    assert result.lp.bound < 0.999 * result.lower_bound
+    assert result.lower_bound == pytest.approx(best_k(costs, 4), rel=1e-9)
+    assert any(warning.category is SolverWarning for warning in recwarn) != starts
+
+
+@pytest.mark.parametrize("solver", ["auto", "cvxpy", "dual", "young"])
+def test_time_limit_gives_a_feasible_answer_and_a_warning(solver):
+    costs = np.random.default_rng(0).random((400, 400))
+    with pytest.warns(ConvergenceWarning, match="time_limit=0.3"):
+        result = solve(costs, 12, solver=solver, exact=True, time_limit=0.3, random_state=0)
+    assert len(set(result.centers)) == 12
+    assert 0 <= result.lower_bound < result.objective
+
+
+def test_tol_ends_the_relaxation_early(diabetes):
+    model = KMedianLP(constraint=Knapsack(20, 1 + np.arange(442) % 3), tol=0.05, random_state=0)
+    assert 1e-3 < model.fit(diabetes).optimality_gap_ <= 0.05
+
+
+def test_real_distances(diabetes):
+    model = KMedianLP(3, exact=True, random_state=0).fit(diabetes[:40])
+    assert model.lower_bound_ == pytest.approx(
+        best_k(cdist(diabetes[:40], diabetes[:40]), 3), rel=1e-9
+    )
+
+
+def test_proves_published_optima(data_folder):
+    for row in optima(data_folder / "orlib")[:18]:
+        distances, k = orlib(data_folder, row["instance"])
+        result = solve(distances, k, exact=True, random_state=0)
+        assert result.lower_bound == result.objective == float(row["optimum"])

@@ -1,0 +1,96 @@
+"""Fits that hold no matrix, or cannot afford a full certificate."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from sklearn.datasets import make_blobs
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid, _coarse, _shortlist, _solve
+from tests.random_cases import KINDS, check, random_case
+from tests.reference import bound_from_duals
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean"])
+def test_no_matrix_is_held_and_the_bound_covers_all_rows(metric):
+    X = make_blobs(12_000, 7, centers=6, random_state=0)[0]
+    model = KMedianLP(6, metric=metric, random_state=0).fit(X[:3000])
+    tracemalloc.start()
+    model.fit(X).transform(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.15 * 8 * len(X) ** 2
+    duals = model.lp_.duals
+    blocks = np.array_split(X, 24)
+    gains = [np.maximum(0, duals - cdist(block, X, metric)).sum(axis=1) for block in blocks]
+    bound = duals.sum() - np.sort(np.concatenate(gains))[-6:].sum()
+    assert model.lower_bound_ == pytest.approx(bound, rel=1e-9)
+    assert model.optimality_gap_ <= 1e-4
+
+
+@pytest.mark.parametrize("kind", ["plain", "budget", "quotas"])
+def test_a_start_from_merged_rows_loses_nothing(kind, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(4000, 2))
+    constraint = {
+        "budget": Knapsack(8, rng.uniform(1, 3, 4000)),
+        "quotas": PartitionMatroid(2, rng.integers(3, size=4000)),
+    }.get(kind)
+    model = KMedianLP(6, constraint=constraint, random_state=0)
+    direct = model.fit(X).objective_
+    monkeypatch.setattr(_coarse, "FEWEST_CELLS", 500)
+    made = []
+    monkeypatch.setattr(_solve, "coarsen", lambda *a: made.append(_coarse.coarsen(*a)) or made[-1])
+    model.fit(X)
+    assert made[0].problem.weights.sum() == 4000 > 4 * made[0].problem.n_clients
+    assert model.lower_bound_ <= direct
+    assert model.objective_ <= 1.002 * direct
+    assert model.optimality_gap_ < 0.02
+
+
+@pytest.mark.parametrize(
+    ("metric", "least"), [("euclidean", 0.25), ("cosine", 0.1), ("canberra", 0.1)]
+)
+def test_out_of_reach_gives_good_centers_a_valid_bound_and_advice(metric, least):
+    X = make_blobs(9000, 40, centers=5, random_state=0)[0]
+    model = KMedianLP(5, metric=metric, solver_options={"effort": 1.5e-4}, random_state=0)
+    with pytest.warns(ConvergenceWarning, match='set solver_options={"effort"'):
+        model.fit(X)
+    assert model.lp_.status == "work_limit"
+    assert len(set(model.medoid_indices_)) == 5
+    best = sum(
+        cdist(X[model.labels_ == label], X[model.labels_ == label], metric).sum(axis=0).min()
+        for label in range(5)
+    )
+    assert least * best <= model.lower_bound_ <= best
+    assert model.objective_ <= 1.2 * best
+
+
+def test_a_slow_function_is_not_called_for_all_pairs():
+    X, calls = make_blobs(1500, centers=3, random_state=0)[0], [0]
+
+    def metric(a, b):
+        calls[0] += 1
+        return abs(a[0] - b[0]) + abs(a[1] - b[1])
+
+    model = KMedianLP(3, metric=metric, solver_options={"effort": 0.02}, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="effort"):
+        model.fit(X)
+    assert calls[0] < 0.25 * len(X) ** 2
+    distances = cdist(X, X, "cityblock")
+    assert 0 < model.lower_bound_ == pytest.approx(bound_from_duals(distances, model.lp_.duals, 3))
+    assert model.objective_ <= 1.01 * KMedianLP(3, metric="cityblock").fit(X).objective_
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_weak_bound_never_exceeds_the_optimum(kind, monkeypatch):
+    monkeypatch.setattr(_shortlist, "SMALL", 0)
+    shortlisted = 0
+    for seed in range(60):
+        case = random_case(seed, kind)
+        case.model.set_params(solver_options={"effort": 10.0 ** -(9 + seed % 3)})
+        check(case)
+        shortlisted += hasattr(case.model, "lp_") and case.model.lp_.status == "work_limit"
+    assert shortlisted >= 5
