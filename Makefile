@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs benchmark
 
 demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
@@ -14,6 +14,12 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build
+
+benchmark: $(VENV)/.benchmark
+	$(BIN)/python -m benchmarks $(DATA) $(TABLES)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -4,7 +4,7 @@ The public API is the names in ``__all__``, and those of the modules ``exception
 ``model_selection`` and ``plotting``. Everything else is private.
 """
 
-from . import exceptions
+from . import exceptions, model_selection, plotting
 from ._estimator import KMedianLP
 from ._functions import solve
 from ._multitype import MultitypeResult, solve_multitype
@@ -28,6 +28,8 @@ __all__ = [
     "PartitionMatroid",
     "Result",
     "exceptions",
+    "model_selection",
+    "plotting",
     "solve",
     "solve_multitype",
 ]

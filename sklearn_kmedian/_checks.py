@@ -39,25 +39,25 @@ def check_mapping(name: str, value: Any) -> dict[str, Any]:
     return dict(value or {})
 
 
-def _one_per_row(name: str, values: Any, n_rows: int) -> Any:
+def _one_per_row(name: str, values: Any, n_rows: int, unit: str = "row") -> Any:
     array = np.asarray(values)
     if array.shape != (n_rows,):
         raise ValueError(
-            f"{name} must have one entry per row, shape ({n_rows},); got shape {array.shape}."
+            f"{name} must have one entry per {unit}, shape ({n_rows},); got shape {array.shape}."
         )
     return array
 
 
-def check_amounts(name: str, values: Any, n_rows: int) -> Floats:
+def check_amounts(name: str, values: Any, n_rows: int, unit: str = "row") -> Floats:
     """Return one finite number per row, none of them negative, as a new float64 array."""
-    array = _one_per_row(name, values, n_rows)
+    array = _one_per_row(name, values, n_rows, unit)
     if array.dtype.kind in "cmM":
         raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
     try:
         amounts: Floats = array.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"{name} must hold a number for every row, none missing: {error}"
+            f"{name} must hold a number for every {unit}, none missing: {error}"
         ) from None
     for is_bad, kind in [
         (np.isnan(amounts), "missing (NaN)"),
@@ -68,7 +68,7 @@ def check_amounts(name: str, values: Any, n_rows: int) -> Floats:
             row = is_bad.argmax()
             raise ValueError(
                 f"{name} has {is_bad.sum()} {kind} value(s); the first is {amounts[row]:g}, "
-                f"in row {row}."
+                f"in {unit} {row}."
             )
     return amounts
 

@@ -17,7 +17,7 @@ CELLS_PER_CENTER, MIN_CELLS = 600, 20_000
 # Merging pays with at least this many clients per cell, this many cells per centre and in all ...
 CLIENTS_PER_CELL, FEWEST_PER_CENTER, FEWEST_CELLS = 5, 50, 3000
 # ... and if cells are at most this wide, relative to clusters. In many dimensions they are not.
-MAX_WIDTH = 0.3
+MAX_WIDTH = 0.25
 # Members of a cell that are tried as its representative.
 TRIED = 48
 

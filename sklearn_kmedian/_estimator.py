@@ -15,19 +15,21 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from ._arrays import Floats, Ints, inner
 from ._checks import check_mapping
 from ._fit import fit
-from ._inputs import RowData, check_costs, check_square_costs, check_weights
+from ._inputs import RowData, check_square_costs, check_weights
 from ._result import Result
 from ._run import Run
 from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
+from ._summary import summarize
+from ._validation import take_rows, validate_rows
 from ._workers import Workers
 from .distances.costs import Costs
 from .distances.metrics import Metric, check_metric_name, fit_metric
-from .distances.source import Stored
+from .distances.source import Source, Stored
 from .distances.space import Space, feature_space, square_space
 
 
@@ -240,11 +242,14 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         ndarray of shape (n_new, n_clusters_)
             The distances, in float32 if X is float32.
         """
-        check_is_fitted(self)
-        rows = self._validated(X, reset=False)
+        rows = self._rows(X)
         with Workers(self.n_jobs) as workers:
             distances = self._to_centers(rows, workers).dense()
-        return distances.astype(np.float32) if getattr(rows, "dtype", None) == "f4" else distances
+        return (
+            distances.astype(np.float32)
+            if getattr(rows, "dtype", None) == np.float32
+            else distances
+        )
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the weighted distance of the rows from their nearest centers.
@@ -288,11 +293,23 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         check_is_fitted(self)
         return self._result.sample_centers(n_draws, random_state)
 
+    def summary(self) -> str:
+        """Return a short account of the fit.
+
+        Returns
+        -------
+        str
+            The clusters' sizes and costs, the use of the budget or the quotas, and the gap.
+        """
+        check_is_fitted(self)
+        return summarize(self._result)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         tags.input_tags.sparse = self.metric not in ("precomputed", "gower")
         tags.input_tags.allow_nan = self.metric in ("nan_euclidean", "gower")
+        tags.input_tags.string = tags.input_tags.categorical = self.metric == "gower"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
@@ -303,29 +320,20 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     def _settings(self) -> Settings:
         return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
 
-    def _validated(self, X: Any, *, reset: bool) -> Any:
-        name = self.metric if reset else self._metric_name
-        rows = validate_data(
-            self,
-            X,
-            reset=reset,
-            accept_sparse="csr",
-            dtype=[np.float64, np.float32],
-            ensure_all_finite="allow-nan" if name == "nan_euclidean" else True,
-        )
-        if name == "precomputed":
-            check_costs("X", rows)
-        return rows
+    def _rows(self, X: Any) -> Any:
+        """Return X, checked against the fit."""
+        check_is_fitted(self)
+        return validate_rows(self, X, self._metric_name, reset=False)
 
     def _prepare(self, X: Any) -> tuple[Any, Callable[[Workers, Run], Space]]:
         """Check X and fit the metric. Return the rows, and how to get their distances."""
         check_metric_name(self.metric)
         params = check_mapping("metric_params", self.metric_params)
-        rows = self._validated(X, reset=True)
+        rows = validate_rows(self, X, self.metric, reset=True)
         self._metric_name = self.metric
         self._metric: Metric | None = None
         if self.metric == "precomputed":
-            check_square_costs(rows)
+            check_square_costs(rows, params)
             return rows, lambda *_: square_space(rows)
         self._metric = fit_metric(self.metric, params, rows)
         return rows, partial(feature_space, self._metric, self._metric.encode(rows))
@@ -336,7 +344,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.cluster_centers_: Any = None
         self._center_points: Any = None
         if self._metric is not None:
-            self.cluster_centers_ = rows[result.centers]
+            self.cluster_centers_ = take_rows(rows, result.centers)
             self._center_points = self._metric.encode(self.cluster_centers_)
         self.labels_ = result.labels
         self.n_clusters_ = len(result.centers)
@@ -351,6 +359,14 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.matching_ = result.matching
         self.rounded_indices_ = result.rounded_indices
 
+    def _among(self, X: Any) -> Source:
+        """Return the distances between the rows of X; if precomputed, X itself."""
+        rows = self._rows(X)
+        if self._metric is None:
+            return Stored(rows)
+        points = self._metric.encode(rows)
+        return self._metric.source(points, points)
+
     def _to_centers(self, rows: Any, workers: Workers) -> Costs:
         everyone = np.arange(rows.shape[0])
         if self._metric is None:
@@ -359,8 +375,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         return Costs(source, everyone, np.arange(self.n_clusters_), workers)
 
     def _nearest(self, X: Any) -> tuple[Ints, Floats]:
-        check_is_fitted(self)
         with Workers(self.n_jobs) as workers:
-            costs = self._to_centers(self._validated(X, reset=False), workers)
+            costs = self._to_centers(self._rows(X), workers)
             labels, distances = costs.nearest(np.arange(self.n_clusters_))
         return labels[:, 0], distances[:, 0]

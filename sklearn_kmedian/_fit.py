@@ -50,14 +50,15 @@ def fit(
     sites_are_rows: bool,
     start: Start | None = None,
 ) -> Result:
-    """Build the problem, solve it, and report in the caller's row numbers."""
+    """Build the problem, solve it, and report. `start` and the result use the caller's rows."""
     run = settings.start()
     require_memory(BYTES_PER_ROW * len(data.weights), f"A fit of {len(data.weights):,} rows")
     with closing(run.progress), Workers(settings.n_jobs) as workers:
         problem, rows = build_problem(
             make_space(workers, run), data, settings, workers, sites_are_rows
         )
-        sites, outcome = solve_problem(problem, settings, run, start or Start(np.arange(0)))
+        start = Start(np.arange(0)) if start is None else rows.translate(start)
+        sites, outcome = solve_problem(problem, settings, run, start)
         if sites is not None:
             problem, rows = problem.with_sites(sites), rows.with_sites(sites)
         result = report(problem, rows, outcome, settings)

@@ -39,8 +39,10 @@ def check_costs(name: str, matrix: Any) -> None:
         )
 
 
-def check_square_costs(matrix: Floats) -> None:
+def check_square_costs(matrix: Floats, params: dict[str, Any]) -> None:
     """Raise unless the matrix is square, and warn if it looks like similarities."""
+    if params:
+        raise ValueError(f'metric="precomputed" takes no metric_params; got {list(params)}.')
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(
             f'With metric="precomputed" X must be a square matrix; got shape {matrix.shape}. '

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ._arrays import Floats, Ints, Mask
 from ._inputs import RowData
-from ._problem import Problem
+from ._problem import Problem, Start
 from ._settings import DEFAULT_CLUSTERS, Settings
 from ._workers import Workers
 from .constraints.base import Constraint, Limits
@@ -45,6 +45,15 @@ class Rows:
     site_rows: Ints
     repeats: Ints
     n_site_rows: int
+
+    def translate(self, start: Start) -> Start:
+        """Turn a start in the caller's row numbers into one for the problem."""
+        centers, promising = (
+            np.flatnonzero(np.isin(self.site_rows, rows))
+            for rows in (start.centers, start.promising)
+        )
+        duals = None if start.duals is None else start.duals[self.client_rows]
+        return Start(centers, duals, promising)
 
     def with_sites(self, sites: Ints) -> "Rows":
         """Return the way back for the problem on some of the sites."""

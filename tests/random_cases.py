@@ -91,7 +91,9 @@ def random_data(n, rng):
         X = X * 10 ** rng.uniform(-4, 0, (n, 1)) + 30 * rng.integers(3, size=(n, 1))
     scale = 10.0 ** rng.choice([0, 0, -9, 9])
     X = (X + rng.choice([0, 0, 0, 1.7e9])) * scale
-    metric = rng.choice(["euclidean", "euclidean", "cityblock", "sqeuclidean", "precomputed"])
+    metric = rng.choice(
+        ["euclidean", "euclidean", "canberra", "cityblock", "sqeuclidean", "precomputed"]
+    )
     if metric == "precomputed":  # neither symmetric nor a metric, with or without a diagonal
         X = rng.integers(0, 9, (n, n)) if rng.random() < 0.5 else rng.random((n, n)) * scale
         X = X * (1 - np.eye(n) * rng.integers(2))

@@ -51,11 +51,12 @@ def test_a_start_from_merged_rows_loses_nothing(kind, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("metric", "least"), [("euclidean", 0.25), ("cosine", 0.1), ("canberra", 0.1)]
+    ("metric", "effort", "least"),
+    [("euclidean", 1.5e-4, 0.25), ("cosine", 1.5e-4, 0.1), ("canberra", 5e-4, 0.25)],
 )
-def test_out_of_reach_gives_good_centers_a_valid_bound_and_advice(metric, least):
+def test_out_of_reach_gives_good_centers_a_valid_bound_and_advice(metric, effort, least):
     X = make_blobs(9000, 40, centers=5, random_state=0)[0]
-    model = KMedianLP(5, metric=metric, solver_options={"effort": 1.5e-4}, random_state=0)
+    model = KMedianLP(5, metric=metric, solver_options={"effort": effort}, random_state=0)
     with pytest.warns(ConvergenceWarning, match='set solver_options={"effort"'):
         model.fit(X)
     assert model.lp_.status == "work_limit"

@@ -54,6 +54,8 @@ class Costs:
 
     def block(self, clients: Ints, sites: Ints) -> Floats:
         """Return the float64 distances of the clients from the sites."""
+        if not len(clients) or not len(sites):
+            return np.empty((len(clients), len(sites)))
         return self.source.block(self.rows[clients], self.columns[sites])
 
     def work(self, n_sites: int) -> float:

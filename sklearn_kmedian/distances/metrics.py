@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from .._arrays import Floats
 from .features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean
+from .gower import fit_gower
 from .source import Source
 
 ALIASES = {
@@ -160,8 +161,10 @@ def _check_params(name: str, params: dict[str, Any], n_features: int) -> None:
         ) from None
 
 
-def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> FeatureMetric:
-    """Return the metric for validated numeric rows `X`."""
+def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
+    """Return the metric for the validated rows `X`."""
+    if metric == "gower":
+        return fit_gower(params, X)
     if callable(metric):
         return FeatureMetric(metric, params, is_metric=False, is_sparse=sparse.issparse(X))
     name = ALIASES.get(metric, metric)

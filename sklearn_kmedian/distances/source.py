@@ -34,7 +34,10 @@ class Source(ABC):
 
     @abstractmethod
     def block(self, rows: Ints, columns: Ints) -> Floats:
-        """Return a new C-ordered float64 array of shape ``(len(rows), len(columns))``."""
+        """Return a new C-ordered float64 array of shape ``(len(rows), len(columns))``.
+
+        Neither `rows` nor `columns` is empty.
+        """
 
     def blocks_within(
         self, rows: Ints, columns: Ints, radii: Floats

@@ -62,6 +62,8 @@ def _near_rows(source: Source, balls: Balls, columns: Ints) -> Ints:
     near = entries(
         balls.tile_starts, np.flatnonzero(to_tiles <= (balls.tile_radii + spread) * SLACK)
     )
+    if not len(near):
+        return near
     to_rows = source.block(balls.rows[near], pivot)[:, 0]
     return near[to_rows <= (balls.radii[near] + spread) * SLACK]
 

@@ -33,11 +33,10 @@ RESOLUTION = 1e-6
 MANY_CLIENTS, MATERIAL_OF_GAP = 15_000, 0.02
 # The working set holds at most this many sites per centre, and some more, besides the support.
 WORKING_PER_CENTER, WORKING_EXTRA = 25, 100
-# The ascent ends after MAX_WORK nominal nanoseconds. Where full passes take longer than that,
-# it may spend up to MAX_PASS_WORK on them, and makes one in any case.
-MAX_WORK, MAX_PASS_WORK = 1.5e10, 6e10
-# The limit, passes included, if the duals come from merged clients and are nearly optimal.
-MAX_REFINING_WORK = 3e9
+# The ascent ends after so many nominal nanoseconds in steps, or in full passes.
+MAX_WORK, MAX_PASS_WORK = 1.2e10, 3e10
+# It ends after this many in all, if duals from merged clients have left at most this gap.
+MAX_REFINING_WORK, REFINED = 3e9, 0.01
 # The share of its time that the ascent may use before the last full pass.
 CLIMBING_TIME = 0.6
 
@@ -68,18 +67,23 @@ class _Ascent:
             self.pricing.price_all(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)
         self.working = union(problem.n_sites, solution.centers, start.promising, new)
-        self.max_work = (MAX_WORK if start.opening is None else MAX_REFINING_WORK) * run.effort
-        self.pass_allowance = 0.0 if start.opening is not None else MAX_PASS_WORK * run.effort
+        self.is_refining = start.opening is not None
         self.priced_share = self.list_work = 0.0
         self.is_priced = True
 
     def is_exhausted(self) -> bool:
         """Tell whether the time or the work is used up."""
-        pricing = self.pricing
+        pricing, effort = self.pricing, self.run.effort
+        spent = self.volume.work + self.list_work + pricing.work
         passes = pricing.full_work + pricing.pass_work
-        excused = min(passes, self.pass_allowance + pricing.pass_work) if self.pass_allowance else 0
-        spent = self.volume.work + self.list_work + pricing.work + passes - excused
-        return self.run.out_of_time() or spent > self.max_work
+        if (
+            self.is_refining
+            and pricing.certificate.bound > (1 - REFINED) * self.incumbent.objective
+        ):
+            is_spent = spent + passes > MAX_REFINING_WORK * effort
+        else:
+            is_spent = spent > MAX_WORK * effort or pricing.full_work > MAX_PASS_WORK * effort
+        return is_spent or self.run.out_of_time()
 
     def attach(self) -> None:
         """Make the lists of the working set, and hand them to the volume algorithm."""

@@ -4,8 +4,9 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
-from sklearn_kmedian import KMedianLP
+from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
 from sklearn_kmedian.distances import metrics
+from tests.random_cases import BLOCKWISE
 from tests.reference import best_k
 
 NAMED = sorted(metrics.NAMES - {"gower", "precomputed", "sokalmichener", "matching"})
@@ -92,3 +93,17 @@ def test_nan_euclidean_accepts_empty_cells(blobs):
     model = KMedianLP(3, metric="nan_euclidean", random_state=0).fit(blobs)
     expected = pairwise_distances(blobs, model.cluster_centers_, metric="nan_euclidean")
     np.testing.assert_allclose(model.transform(blobs), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(
+    "name", ["euclidean", "manhattan", "haversine", "canberra", lambda a, b: abs(a - b).sum()]
+)
+def test_every_source_works_with_constraints(name, form, monkeypatch):
+    for module, constant, value in [*BLOCKWISE, (metrics, "DENSE_CELLS", 0)]:
+        monkeypatch.setattr(module, constant, value)
+    X = np.random.default_rng(0).random((8, 2))
+    distances = pairwise_distances(X, metric=name)
+    for constraint in (PartitionMatroid(3, np.zeros(8)), Knapsack(3.5, np.ones(8))):
+        model = KMedianLP(metric=name, constraint=constraint, random_state=0).fit(form(X))
+        assert model.lower_bound_ - 1e-9 <= best_k(distances, 3) == pytest.approx(model.inertia_)

@@ -1,0 +1,67 @@
+"""A short account of a fit, in words."""
+
+import math
+
+import numpy as np
+
+from ._result import Result
+
+# Longer lists are cut off, with a line that says how much is left out.
+MAX_LINES = 20
+
+
+class _Text(str):
+    """A string that a notebook or a console shows as it reads, without quotes and escapes."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _cut(lines: list[str], noun: str) -> list[str]:
+    if len(lines) <= MAX_LINES:
+        return lines
+    return [*lines[:MAX_LINES], f"... and {len(lines) - MAX_LINES:,} more {noun}"]
+
+
+def _verdict(result: Result) -> str:
+    gap = 100 * result.optimality_gap
+    if gap <= 2e-7:
+        return "These centers are proven optimal."
+    digits = max(0, 1 - math.floor(math.log10(gap)))
+    rounded_up = math.ceil(gap * 10**digits) / 10**digits
+    return f"No feasible choice of centers is more than {rounded_up:.{digits}f}% better."
+
+
+def summarize(result: Result) -> str:
+    """Return the clusters' sizes and costs, the use of each limit, and the gap."""
+    sizes = np.bincount(result.labels, minlength=len(result.centers))
+    weights, costs = result._cluster_weights, result._cluster_costs
+    columns = {
+        "cluster": [str(label) for label in range(len(sizes))],
+        "medoid row": [str(center) for center in result.centers],
+        "rows": [f"{size:,}" for size in sizes],
+        "weight": [f"{weight:,.6g}" for weight in weights],
+        "cost": [f"{cost:,.6g}" for cost in costs],
+        "mean distance": [f"{mean:,.4g}" for mean in costs / np.where(weights > 0, weights, 1)],
+    }
+    if (weights == sizes).all():
+        del columns["weight"]
+    widths = [max(map(len, [title, *cells[:MAX_LINES]])) for title, cells in columns.items()]
+    head, *table = (
+        "  ".join(map(str.rjust, cells, widths))
+        for cells in [tuple(columns), *zip(*columns.values(), strict=True)]
+    )
+    fees = result.objective - result.inertia
+    parts = f" (distances {result.inertia:,.7g}, opening costs {fees:,.7g})" if fees else ""
+    blocks = [
+        [f"{len(result.labels):,} rows in {len(sizes):,} cluster{'s' * (len(sizes) > 1)}"],
+        [head, *_cut(table, "clusters")],
+        _cut(result._usage, "groups"),
+        [
+            f"Cost {result.objective:,.7g}{parts}; lower bound {result.lower_bound:,.7g}.",
+            _verdict(result),
+        ],
+    ]
+    return _Text("\n\n".join("\n".join(block) for block in blocks if block))

@@ -1,0 +1,131 @@
+"""Reads the columns of a data frame or an array, whatever their dtypes."""
+
+import datetime as dt
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from .._arrays import Floats
+from .._checks import is_missing
+
+EPOCH = dt.datetime(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's `cells`: floats with NaN for empty cells, or else a list with None for them.
+
+    `order` holds the categories of an ordered column.
+    """
+
+    name: Any
+    cells: Any
+    is_categorical: bool = False
+    order: list[Any] | None = None
+
+    def numbers(self) -> Floats | None:
+        """Return the cells as floats, unless one is no number."""
+        if isinstance(self.cells, np.ndarray):
+            return self.cells
+        if not self._holds_only(Real, Decimal, np.bool_):
+            return None
+        return np.array([np.nan if cell is None else float(cell) for cell in self.cells])
+
+    def seconds(self) -> Floats | None:
+        """Return dates, times or durations in seconds, unless a cell is none of these."""
+        if not self._holds_only(dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64):
+            return None
+        return np.array([np.nan if cell is None else _seconds(cell) for cell in self.labels()])
+
+    def labels(self) -> list[Any]:
+        """Return the cells as a list."""
+        if isinstance(self.cells, np.ndarray):
+            return [None if cell != cell else cell for cell in self.cells.tolist()]
+        return list(self.cells)
+
+    def example(self) -> Any:
+        """Return a cell that shows why the column is not numeric."""
+        odd = [cell for cell in self.labels() if cell is not None and not isinstance(cell, Real)]
+        return next((cell for cell in odd if not _parses(cell)), odd[0] if odd else None)
+
+    def _holds_only(self, *types: type) -> bool:
+        kinds = set(map(type, self.labels())) - {type(None)}
+        return all(issubclass(kind, types) for kind in kinds)
+
+
+def _parses(cell: Any) -> bool:
+    try:
+        float(cell)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _seconds(cell: Any) -> float:
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        span = cell - np.datetime64(0, "s") if isinstance(cell, np.datetime64) else cell
+        return float(span / np.timedelta64(1, "s"))
+    if isinstance(cell, dt.time):
+        cell = dt.datetime.combine(EPOCH, cell)
+    if isinstance(cell, dt.datetime):  # a time without a zone counts as UTC
+        cell = cell - (EPOCH if cell.tzinfo is None else EPOCH.replace(tzinfo=dt.UTC))
+    elif isinstance(cell, dt.date):
+        cell = cell - EPOCH.date()
+    return float(cell.total_seconds())
+
+
+def _clean(cell: Any) -> Any:
+    """Return None for an empty cell, and text without the blanks around it."""
+    if isinstance(cell, str):
+        return cell.strip() or None
+    if isinstance(cell, list | dict | set | np.ndarray):
+        return cell
+    if hasattr(cell, "to_timestamp"):  # a period counts from its start
+        return cell.to_timestamp()
+    return None if is_missing(cell) else cell
+
+
+def as_frame(X: Any) -> Any:
+    """Return a Narwhals view of a data frame, or None for anything else."""
+    if isinstance(X, np.ndarray | list):
+        return None
+    frame = nw.from_native(X, eager_only=True, pass_through=True)
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def _order(series: Any) -> list[Any] | None:
+    """Return the categories of an ordered column."""
+    if isinstance(series.dtype, nw.Enum):  # Narwhals calls pandas' ordered categories that, too
+        return list(series.dtype.categories)
+    native = series.to_native()
+    arrow_type = getattr(
+        getattr(native, "dtype", None), "pyarrow_dtype", getattr(native, "type", None)
+    )
+    if not getattr(arrow_type, "ordered", False):
+        return None
+    cells = series.to_arrow()
+    return list(getattr(cells, "combine_chunks", lambda: cells)().dictionary.to_pylist())
+
+
+def read_series(series: Any) -> Column:
+    """Return a column of a Narwhals frame."""
+    if series.dtype.is_integer() or series.dtype.is_float():
+        return Column(series.name, np.array(series.cast(nw.Float64).to_numpy(), dtype=np.float64))
+    cells = [_clean(cell) for cell in series.to_list()]
+    if series.dtype not in (nw.Categorical, nw.Enum):
+        return Column(series.name, cells)
+    order = _order(series)
+    return Column(series.name, cells, True, order and [_clean(category) for category in order])
+
+
+def read_columns(X: Any) -> list[Column]:
+    """Return the columns of a data frame, or of a 2-D array under their positions."""
+    if (frame := as_frame(X)) is not None:
+        return [read_series(series) for series in frame.iter_columns()]
+    if X.dtype.kind in "biuf":
+        return [Column(number, cells.astype(np.float64)) for number, cells in enumerate(X.T)]
+    return [Column(number, [_clean(cell) for cell in cells]) for number, cells in enumerate(X.T)]

@@ -1,0 +1,201 @@
+"""Gower's distance: the weighted mean of per-column distances, for tables of mixed types."""
+
+import re
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints, kernel
+from .._checks import check_amounts
+from ..exceptions import DataWarning
+from .columns import Column, read_columns
+from .source import Source
+
+NUMBER = re.compile(r"[-+\u2212(]?[$€£]?\s?[.,]?\d[\d\s.,'\u2019]*([eE][-+]?\d+)?\s?[%$€£)]?")
+DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}([ T].*)?")
+# Text is taken for numbers, dates or identifiers if this share of its cells suggests it.
+MOSTLY = 0.8
+# Fewer cells than this are often all different by chance.
+IDENTIFIER_CELLS = 20
+# The code of a category that the fit did not see: at least 1 from every other.
+UNSEEN = -1e6
+
+
+@kernel()
+def _gower(
+    points: Any, rows: Any, others: Any, weights: Any, caps: Any, gaps: Any, seen: Any, out: Any
+) -> None:
+    n_features, width = others.shape
+    for a in range(len(rows)):
+        totals, always_seen = out[a], 0.0
+        for b in range(width):
+            totals[b] = seen[b] = 0.0
+        for f in range(n_features):
+            x, y, weight, cap = points[rows[a], f], others[f], weights[f], caps[f]
+            if x != x:
+                continue
+            if gaps[f]:
+                for b in range(width):
+                    apart = abs(x - y[b])
+                    totals[b] += weight * (apart if apart < cap else cap) if apart == apart else 0.0
+                    seen[b] += weight if apart == apart else 0.0
+            else:
+                always_seen += weight
+                for b in range(width):
+                    apart = abs(x - y[b])
+                    totals[b] += weight * (apart if apart < cap else cap)
+        for b in range(width):
+            total = always_seen + seen[b]
+            totals[b] = totals[b] / total if total > 0 else 1.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How one column becomes numbers whose difference, capped for labels, is its distance."""
+
+    position: int
+    weight: float
+    kind: str  # "number", "time" or "label"
+    low: float = 0.0
+    extent: float = 1.0
+    codes: dict[Any, float] | None = None
+
+    def encode(self, column: Column) -> Floats:
+        """Return the column's numbers, with NaN for empty cells."""
+        if self.codes is not None:
+            codes = self.codes | {None: np.nan}
+            return np.array([codes.get(label, UNSEEN) for label in _labels(column)])
+        values = column.numbers() if self.kind == "number" else column.seconds()
+        if values is None:
+            cell = column.example()
+            found = "numbers" if cell is None else repr(cell)
+            raise ValueError(
+                f"Column {column.name!r} held {self.kind}s at fit, but now has {found}."
+            )
+        return (_finite(column, values) - self.low) / self.extent
+
+
+class _GowerSource(Source):
+    def __init__(self, metric: "Gower", points: Floats, centers: Floats) -> None:
+        self._points, self._centers = points, centers
+        self._weights = np.array([scale.weight for scale in metric.scales])
+        self._caps = np.array([1.0 if scale.codes else np.inf for scale in metric.scales])
+        self._gaps = np.array(metric.gaps)
+        self.pair_work = 0.7 + 0.1 * (len(self._gaps) + self._gaps.sum())
+        self.is_metric = not self._gaps.any()
+        self.detour = 2.0 if self.is_metric else np.inf
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        out, others = np.empty((len(rows), len(columns))), self._centers[columns].T.copy()
+        seen = np.empty(len(columns))
+        _gower(self._points, rows, others, self._weights, self._caps, self._gaps, seen, out)
+        return out
+
+
+@dataclass(frozen=True)
+class Gower:
+    """The scales of the columns that count, and which of them had empty cells at fit."""
+
+    scales: list[Scale]
+    gaps: list[bool]
+
+    def encode(self, X: Any) -> Floats:
+        """Return a number per row and column that counts."""
+        columns = read_columns(X)
+        return np.column_stack([scale.encode(columns[scale.position]) for scale in self.scales])
+
+    def source(self, points: Floats, centers: Floats) -> Source:
+        """Return the distances. Two rows with no column in common are at distance 1."""
+        return _GowerSource(self, points, centers)
+
+
+def _finite(column: Column, values: Floats) -> Floats:
+    if (is_infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"Column {column.name!r} contains infinity, in row {is_infinite.argmax()}."
+        )
+    return values
+
+
+def _labels(column: Column) -> list[Any]:
+    labels = column.labels()
+    try:
+        set(labels)
+    except TypeError as error:
+        raise TypeError(
+            f"Column {column.name!r} must hold one plain value per cell ({error}): the "
+            "argument must be a string, a number or a date."
+        ) from None
+    return labels
+
+
+def _warn_about_text(column: Column, labels: list[Any]) -> None:
+    """Warn about text that will count as unrelated categories, but is unlikely to be meant so."""
+    sample = [str(label) for label in labels[:: 1 + len(labels) // 2000]]
+    if np.mean([bool(DATE.fullmatch(text)) for text in sample]) >= MOSTLY:
+        guess, advice = "dates", "Parse it as dates"
+    elif np.mean([bool(NUMBER.fullmatch(text)) for text in sample]) >= MOSTLY:
+        guess, advice = "numbers", "Convert it to numbers"
+    elif len(labels) >= IDENTIFIER_CELLS and len(set(labels)) >= MOSTLY * len(labels):
+        guess, advice = "an identifier", "Drop it"
+    else:
+        return
+    warnings.warn(
+        f"Column {column.name!r} is text that looks like {guess}, such as {sample[0]!r}. Each "
+        f"value counts as a category of its own. {advice}, or give it a categorical dtype.",
+        DataWarning,
+        stacklevel=2,
+    )
+
+
+def _fit_scale(position: int, weight: float, column: Column) -> Scale | None:
+    """Return a column's scale, or None if it is all empty."""
+    if not column.is_categorical:
+        for kind, read in [("number", column.numbers), ("time", column.seconds)]:
+            if (values := read()) is not None:
+                present = _finite(column, values)[~np.isnan(values)]
+                if not len(present):
+                    return None
+                # Dividing by infinity makes a constant column count as 0, also for new rows.
+                extent = float(np.ptp(present)) or np.inf
+                return Scale(position, weight, kind, float(present.min()), extent)
+    labels = [label for label in _labels(column) if label is not None]
+    if not labels:
+        return None
+    scale = Scale(position, weight, "label")
+    if column.order is not None:
+        ranks = {label: rank for rank, label in enumerate(column.order)}
+        extent = np.ptp([ranks[label] for label in set(labels)]) or 1
+        return replace(scale, codes={label: float(rank / extent) for label, rank in ranks.items()})
+    if not column.is_categorical:
+        _warn_about_text(column, labels)
+    distinct = sorted(set(labels), key=str)
+    return replace(scale, codes={label: float(code) for code, label in enumerate(distinct)})
+
+
+def _weights(params: dict[str, Any], names: list[Any]) -> Floats:
+    if unknown := [key for key in params if key != "weights"]:
+        raise ValueError(f'metric="gower" takes only the metric_params "weights"; got {unknown}.')
+    weights = params.get("weights")
+    if weights is None:
+        return np.ones(len(names))
+    if hasattr(weights, "items"):
+        weights = dict(weights.items())
+        if unknown := [name for name in weights if name not in names]:
+            raise ValueError(f"The weights name the columns {unknown}, which X does not have.")
+        weights = [weights.get(name, 1.0) for name in names]
+    return check_amounts('metric_params["weights"]', weights, len(names), unit="column")
+
+
+def fit_gower(params: dict[str, Any], X: Any) -> Gower:
+    """Learn the ranges and the categories of a data frame or a 2-D array."""
+    columns = read_columns(X)
+    weights = _weights(params, [column.name for column in columns])
+    found = (_fit_scale(p, float(weights[p]), columns[p]) for p in weights.nonzero()[0].tolist())
+    scales = [scale for scale in found if scale is not None]
+    if not scales:
+        raise ValueError("Every column of X is empty or has weight zero.")
+    gaps = [bool(np.isnan(scale.encode(columns[scale.position])).any()) for scale in scales]
+    return Gower(scales, gaps)

@@ -1,0 +1,214 @@
+"""Ways to choose the number of centers, or a budget."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from threading import Event
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.base import clone
+
+from ._arrays import Floats, Ints, spans
+from ._fit import fit
+from ._inputs import RowData, check_weights
+from ._pipeline import last_step
+from ._problem import Start
+from ._result import Result
+from ._settings import Settings
+from ._workers import Workers
+from .constraints.knapsack import Knapsack
+from .distances.source import BLOCK_PAIRS
+from .distances.space import Space
+
+__all__ = ["CostPath", "cost_path", "silhouette_scorer"]
+
+# The silhouette reads all pairs, so larger data is scored on a sample of this size.
+_SILHOUETTE_ROWS = 10_000
+# A path is walked in this many stretches side by side, whatever the number of threads.
+_STRETCHES = 2
+
+
+def silhouette_scorer(
+    estimator: Any, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None
+) -> float:
+    """Return the mean silhouette of the rows' predicted clusters, in the estimator's metric.
+
+    Pass this function as ``scoring=`` to a grid search. Shuffle the folds if the rows are
+    sorted, since rows that all fall into one cluster get the worst score.
+
+    Parameters
+    ----------
+    estimator : KMedianLP or Pipeline
+        A fitted estimator, or a fitted pipeline that ends in one.
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The rows to score; of more than 10,000, a fixed sample. With "precomputed" they are
+        compared with the clusters of the training rows, to which alone they have distances.
+    y : None
+        Ignored.
+    sample_weight : array-like of shape (n_samples,), default=None
+        The weight of each row's silhouette in the mean.
+
+    Returns
+    -------
+    float
+        From -1 to 1; higher is better.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_blobs
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from sklearn_kmedian import KMedianLP
+    >>> X, _ = make_blobs(150, centers=[[0, 0], [9, 0], [0, 9]], random_state=0)
+    >>> grid = {"n_clusters": [2, 3, 4]}
+    >>> GridSearchCV(KMedianLP(), grid, scoring=silhouette_scorer).fit(X).best_params_
+    {'n_clusters': 3}
+    """
+    model, X = last_step(estimator, X)
+    labels = model.predict(X)
+    weights, rows = check_weights(sample_weight, len(labels)), np.arange(len(labels))
+    if len(rows) > _SILHOUETTE_ROWS:
+        rows = np.sort(np.random.default_rng(0).choice(rows, _SILHOUETTE_ROWS, replace=False))
+    source = model._among(X)
+    others, other_labels, has_itself = rows, labels[rows], True
+    if model._metric is None:
+        others, other_labels = np.arange(len(model.labels_)), model.labels_
+        has_itself = len(labels) == len(others) and not np.diagonal(X).any()
+    sizes = np.bincount(other_labels, minlength=model.n_clusters_)
+    if np.count_nonzero(sizes) < 2:
+        return -1.0
+
+    membership = sparse.eye_array(model.n_clusters_, format="csr")[other_labels]
+    scores = np.zeros(len(rows))
+    for span in spans(len(rows), 8 * BLOCK_PAIRS // len(others)):
+        sums, own = source.block(rows[span], others) @ membership, labels[rows[span]]
+        mates, at = sizes[own] - has_itself, (np.arange(len(own)), own)
+        inside = sums[at] / np.maximum(mates, 1)
+        means = np.where(sizes > 0, sums / np.maximum(sizes, 1), np.inf)
+        means[at] = np.inf
+        outside = means.min(axis=1)
+        larger = np.maximum(inside, outside)
+        np.divide(outside - inside, larger, out=scores[span], where=(mates > 0) & (larger > 0))
+    return float(np.average(scores, weights=weights[rows]))
+
+
+@dataclass(frozen=True, eq=False)
+class CostPath:
+    """The result of :func:`cost_path`.
+
+    Attributes
+    ----------
+    parameter : {"n_clusters", "budget"}
+        What varies.
+    values : ndarray of shape (n_values,)
+        Its distinct values, in rising order.
+    objective : ndarray of shape (n_values,)
+        The cost of the centers found for each.
+    lower_bound : ndarray of shape (n_values,)
+        No feasible centers cost less.
+    optimality_gap : ndarray of shape (n_values,)
+        ``(objective - lower_bound) / objective``, or 0 if both are 0.
+    medoid_indices : list of ndarray
+        The rows chosen for each value.
+    """
+
+    parameter: str
+    values: Floats
+    objective: Floats
+    lower_bound: Floats
+    optimality_gap: Floats = field(repr=False)
+    medoid_indices: list[Ints] = field(repr=False)
+
+
+def _varied(settings: Settings, parameter: str, value: Any) -> Settings:
+    if parameter == "n_clusters":
+        return replace(settings, n_clusters=value)
+    if not isinstance(settings.constraint, Knapsack):
+        raise ValueError(f"budgets need a Knapsack constraint; got {settings.constraint!r}.")
+    return replace(settings, constraint=Knapsack(value, settings.constraint.costs))
+
+
+def _walk(space: Space, data: RowData, stretch: list[Settings], stop: Event) -> list[Result]:
+    """Fit the settings in turn, each from the centres, the duals and the sites of the last."""
+    results: list[Result] = []
+    start = None
+    for settings in stretch:
+        if stop.is_set():
+            break
+        results.append(last := fit(lambda *_: space, data, settings, True, start))
+        start = Start(last.centers, last.lp.duals, last.lp.opening.nonzero()[0])
+    return results
+
+
+def cost_path(
+    estimator: Any,
+    X: ArrayLike,
+    n_clusters: Iterable[int] | None = None,
+    *,
+    budgets: Iterable[float] | None = None,
+    **fit_params: Any,
+) -> CostPath:
+    """Return the cost and the lower bound for a range of k, or of budgets.
+
+    The fits share their distances, and each starts from the one before.
+
+    Parameters
+    ----------
+    estimator : KMedianLP or Pipeline
+        Gives all other settings, and is left as it is. A `time_limit` applies to each value.
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The rows.
+    n_clusters : iterable of int, default=None
+        The numbers of centers to try.
+    budgets : iterable of float, default=None
+        Or else the budgets to try, for an estimator with a :class:`~sklearn_kmedian.Knapsack`.
+    **fit_params : dict
+        The per-row parameters of :meth:`KMedianLP.fit <sklearn_kmedian.KMedianLP.fit>`.
+
+    Returns
+    -------
+    CostPath
+        The cost, the bound and the centers for each value.
+
+    Examples
+    --------
+    >>> from sklearn_kmedian import KMedianLP
+    >>> cost_path(KMedianLP(), [[0], [1], [2], [10]], [1, 2, 3]).objective.tolist()
+    [11.0, 2.0, 1.0]
+    """
+    parameter, given = ("n_clusters", n_clusters) if budgets is None else ("budget", budgets)
+    if (n_clusters is None) == (budgets is None) or not isinstance(given, Iterable):
+        raise ValueError("Give a range of values for exactly one of n_clusters and budgets.")
+    values = sorted(set(given))
+    if not values:
+        raise ValueError(f"The range of {parameter} is empty.")
+    model, X = last_step(clone(estimator), X, fit=True)
+    base = model._settings()
+    rows, make_space = model._prepare(X)
+    data = RowData.checked((rows.shape[0], rows.shape[0]), **fit_params)
+
+    stop, run = Event(), replace(base, verbose=0).start()
+    with Workers(base.n_jobs) as workers:
+        space = make_space(workers, run)
+        threads = max(1, workers.threads // min(_STRETCHES, len(values)))
+        settings = [
+            replace(_varied(base, parameter, value), n_jobs=threads, random_state=int(seed))
+            for value, seed in zip(values, run.rng.integers(2**31, size=len(values)), strict=True)
+        ]
+        stretches = spans(len(values), -(-len(values) // _STRETCHES))
+        tasks = [(space, data, settings[span], stop) for span in stretches]
+        is_threaded = space.source.is_threaded and not base.verbose
+        try:
+            walked = workers.map(_walk, tasks, np.inf if is_threaded else 0.0)
+        finally:
+            stop.set()
+    results = [result for stretch in walked for result in stretch]
+    return CostPath(
+        parameter=parameter,
+        values=np.array(values),
+        objective=np.array([result.objective for result in results]),
+        lower_bound=np.array([result.lower_bound for result in results]),
+        optimality_gap=np.array([result.optimality_gap for result in results]),
+        medoid_indices=[result.centers for result in results],
+    )

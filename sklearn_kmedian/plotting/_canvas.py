@@ -1,0 +1,85 @@
+"""What the pictures share: axes, colours, and rows as points in the plane."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._estimator import KMedianLP
+from .._workers import Workers
+
+# The projection is computed from the distances to this many rows.
+LANDMARKS = 300
+INK, FAINT, ACCENT = "#222222", "#c8c8c8", "#0b5fa5"
+
+
+def new_axes(n_panels: int = 1, size: tuple[float, float] | None = None) -> Any:
+    """Return the axes of a new figure."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError('Plotting needs Matplotlib: install the extra "plot".') from error
+    return pyplot.subplots(1, n_panels, figsize=size, layout="constrained")[1]
+
+
+def colours(numbers: Ints) -> Floats:
+    """Return a colour for each number; the first twenty all differ."""
+    from matplotlib import colormaps
+
+    return np.asarray(colormaps["tab20"]((2 * numbers + numbers // 10 % 2) % 20))
+
+
+def marker_size(n_points: int) -> float:
+    """Return a marker area at which so many points neither vanish nor merge."""
+    return float(np.clip(6000 / n_points, 1.5, 18))
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The rows' and the centres' coordinates, and the titles of the two axes."""
+
+    points: Floats
+    centers: Floats
+    titles: tuple[str, str]
+
+
+def _project(model: KMedianLP, X: Any, n_rows: int) -> Plane:
+    """Scale classically, from landmarks. For Euclidean distances that is their PCA."""
+    landmarks = np.sort(np.random.default_rng(0).permutation(n_rows)[:LANDMARKS])
+    squares = model._among(X).block(np.arange(n_rows), landmarks) ** 2
+    among = (squares[landmarks] + squares[landmarks].T) / 2
+    means = among.mean(axis=0)
+    spreads, directions = np.linalg.eigh((means + means[:, None] - among - means.mean()) / 2)
+    basis = np.zeros((len(landmarks), 2))
+    for axis in range(min(2, np.count_nonzero(spreads > 1e-12 * abs(spreads).max()))):
+        direction = directions[:, -1 - axis]
+        sign = np.sign(direction[abs(direction).argmax()])
+        basis[:, axis] = sign * direction / np.sqrt(spreads[-1 - axis])
+    points = (means - squares) @ basis / 2
+    if model._metric is None:
+        centers = points[model.medoid_indices_]
+    else:
+        to_centers = model._to_centers(model._rows(X), Workers()).block(
+            landmarks, np.arange(model.n_clusters_)
+        )
+        centers = (means - to_centers.T**2) @ basis / 2
+    return Plane(points, centers, ("principal coordinate 1", "principal coordinate 2"))
+
+
+def to_plane(model: KMedianLP, X: Any) -> Plane:
+    """Return one or two numeric columns as they are, and project anything else."""
+    rows, centers = model._rows(X), model.cluster_centers_
+    if model._metric is None and rows.shape[0] != rows.shape[1]:
+        raise ValueError('With metric="precomputed", X must be the matrix that was fitted.')
+    are_arrays = isinstance(rows, np.ndarray) and isinstance(centers, np.ndarray)
+    if not are_arrays or model._metric_name == "gower" or rows.shape[1] > 2:
+        return _project(model, X, rows.shape[0])
+    names = [str(name) for name in getattr(model, "feature_names_in_", ["x0", "x1"])]
+    if rows.shape[1] == 1:
+        return Plane(rows * [1, 0], centers * [1, 0], (names[0], ""))
+    if model._metric_name == "haversine":
+        return Plane(
+            np.degrees(rows[:, ::-1]), np.degrees(centers[:, ::-1]), ("longitude", "latitude")
+        )
+    return Plane(rows, centers, (names[0], names[1]))
