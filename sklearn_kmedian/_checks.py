@@ -9,6 +9,9 @@ import numpy as np
 
 from ._arrays import Floats, Mask
 
+# Products and sums of larger inputs could overflow.
+LARGEST = 1e100
+
 
 def is_missing(value: Any) -> bool:
     """Tell whether a cell is None, NaN, NaT or pandas' NA."""
@@ -63,6 +66,7 @@ def check_amounts(name: str, values: Any, n_rows: int, unit: str = "row") -> Flo
         (np.isnan(amounts), "missing (NaN)"),
         (np.isinf(amounts), "infinite"),
         (amounts < 0, "negative"),
+        (amounts > LARGEST, "too large"),
     ]:
         if is_bad.any():
             row = is_bad.argmax()

@@ -32,6 +32,9 @@ from .distances.metrics import Metric, check_metric_name, fit_metric
 from .distances.source import Source, Stored
 from .distances.space import Space, feature_space, square_space
 
+# Raise this with any change to what a pickle holds, and migrate older ones in `__setstate__`.
+_PICKLE_FORMAT = 1
+
 
 class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
     """K-median (k-medoids) clustering, with a proof of how close to optimal each fit is.
@@ -303,6 +306,18 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         """
         check_is_fitted(self)
         return summarize(self._result)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_pickle_format": _PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_pickle_format")) > _PICKLE_FORMAT:
+            raise ValueError(
+                f"This model was saved in format {version}, and this release of sklearn-kmedian "
+                f"reads formats up to {_PICKLE_FORMAT}. Upgrade sklearn-kmedian to load it."
+            )
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ._arrays import Floats, Mask
-from ._checks import check_amounts, check_mask
+from ._checks import LARGEST, check_amounts, check_mask
 from .exceptions import DataWarning
 
 
@@ -25,7 +25,7 @@ def check_weights(sample_weight: Any, n_rows: int) -> Floats:
 
 
 def check_costs(name: str, matrix: Any) -> None:
-    """Raise if a finite matrix of costs is sparse or has a negative entry."""
+    """Raise if a finite matrix of costs is sparse, or has a negative or a huge entry."""
     if sparse.issparse(matrix):
         raise TypeError(
             f"{name} is sparse, but a matrix of distances must be dense: a missing entry would "
@@ -37,6 +37,8 @@ def check_costs(name: str, matrix: Any) -> None:
             f"Negative values in data passed as distances: {name}[{row}, {column}] is "
             f"{matrix[row, column]:g}."
         )
+    if float(matrix.max()) > LARGEST:
+        raise ValueError(f"{name} has distances beyond {LARGEST:g}, too large to be added up.")
 
 
 def check_square_costs(matrix: Floats, params: dict[str, Any]) -> None:

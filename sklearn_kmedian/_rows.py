@@ -111,9 +111,7 @@ def _site_rows(points: Ints, limits: Limits, fees: Floats, is_allowed: Mask) -> 
     keys = np.array(
         [np.where(fixed[rows], rows, -1), fees[rows], limits.kinds()[rows], points[rows]]
     )
-    order = np.lexsort(
-        keys[np.ptp(keys, axis=1) > 0] if len(rows) > 1 and np.ptp(keys[3]) else keys
-    )
+    order = np.lexsort(keys)
     firsts = np.flatnonzero(np.append(True, np.diff(keys[:, order]).any(axis=0)))
     return rows[order[firsts]], np.diff(firsts, append=len(rows))
 

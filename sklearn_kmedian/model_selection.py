@@ -147,6 +147,7 @@ def cost_path(
     n_clusters: Iterable[int] | None = None,
     *,
     budgets: Iterable[float] | None = None,
+    tol: float | None = 1e-3,
     **fit_params: Any,
 ) -> CostPath:
     """Return the cost and the lower bound for a range of k, or of budgets.
@@ -163,6 +164,9 @@ def cost_path(
         The numbers of centers to try.
     budgets : iterable of float, default=None
         Or else the budgets to try, for an estimator with a :class:`~sklearn_kmedian.Knapsack`.
+    tol : float or None, default=1e-3
+        The gap at which each fit stops: a curve needs fewer digits than a model. With None,
+        or with ``exact=True``, the estimator's own `tol` applies.
     **fit_params : dict
         The per-row parameters of :meth:`KMedianLP.fit <sklearn_kmedian.KMedianLP.fit>`.
 
@@ -185,6 +189,8 @@ def cost_path(
         raise ValueError(f"The range of {parameter} is empty.")
     model, X = last_step(clone(estimator), X, fit=True)
     base = model._settings()
+    if tol is not None and not base.exact:
+        base = replace(base, tol=tol)
     rows, make_space = model._prepare(X)
     data = RowData.checked((rows.shape[0], rows.shape[0]), **fit_params)
 

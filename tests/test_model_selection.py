@@ -80,7 +80,8 @@ def test_path_over_budgets_in_a_pipeline(blobs):
 
 def test_path_does_not_depend_on_n_jobs(diabetes):
     one, two = (
-        cost_path(KMedianLP(n_jobs=n, random_state=0), diabetes, range(6, 11)) for n in (1, 2)
+        cost_path(KMedianLP(n_jobs=n, random_state=0), diabetes, range(6, 11), tol=None)
+        for n in (1, 2)
     )
     np.testing.assert_array_equal(one.lower_bound, two.lower_bound)
     assert one.lower_bound[-1] == pytest.approx(934.2421, rel=2e-4)

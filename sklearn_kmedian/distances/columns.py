@@ -113,8 +113,10 @@ def _order(series: Any) -> list[Any] | None:
 
 def read_series(series: Any) -> Column:
     """Return a column of a Narwhals frame."""
-    if series.dtype.is_integer() or series.dtype.is_float():
-        return Column(series.name, np.array(series.cast(nw.Float64).to_numpy(), dtype=np.float64))
+    is_boolean = series.dtype == nw.Boolean
+    if is_boolean or series.dtype.is_integer() or series.dtype.is_float():
+        numbers = np.array(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+        return Column(series.name, numbers, is_categorical=is_boolean)
     cells = [_clean(cell) for cell in series.to_list()]
     if series.dtype not in (nw.Categorical, nw.Enum):
         return Column(series.name, cells)

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from .._arrays import Floats
+from .._checks import LARGEST
 from .features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean
 from .gower import fit_gower
 from .source import Source
@@ -32,8 +33,6 @@ NAMES = {
 }
 # Sparse input with at most this many cells is quicker when made dense.
 DENSE_CELLS = 1 << 21
-# Squares of larger values, or sums of them, overflow.
-LARGEST = 1e150
 
 
 class Metric(Protocol):

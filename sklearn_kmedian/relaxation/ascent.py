@@ -21,7 +21,8 @@ MAX_ROUNDS = 150
 MAX_ROUNDS_TO_GOAL = 20
 # Steps aim this far above the incumbent, so that they do not die out just below it.
 OVERSHOOT = 1.001
-# The ascent has converged below LAST_PACE. New sites revive it to at most RESTART_PACE.
+# The ascent has converged below LAST_PACE, or twice `tol` if that is more. New sites revive
+# it to at most RESTART_PACE.
 LAST_PACE, RESTART_PACE = 2e-4, 0.02
 # A site that the oracle no longer picks leaves the working set below this merit.
 KEPT_MERIT = 0.9
@@ -134,6 +135,7 @@ class _Ascent:
         """Climb until a stopping rule holds, and return which."""
         run, volume, pricing = self.run, self.volume, self.pricing
         n_rounds = (MAX_ROUNDS if goal == np.inf else MAX_ROUNDS_TO_GOAL) * max(1, run.effort)
+        last_pace = min(max(LAST_PACE, 2 * run.tol), RESTART_PACE / 2)
         for number in range(int(n_rounds)):
             if self.is_exhausted():
                 break
@@ -146,7 +148,7 @@ class _Ascent:
             self.opening, self.is_priced = volume.opening(self.problem.n_sites), False
             # Steps are in proportion to the gap, so a wide gap calls for a slower last pace.
             gap = upper - volume.value * self.unit
-            has_converged = volume.pace * max(1, 50 * gap / upper) < LAST_PACE
+            has_converged = volume.pace * max(1, 50 * gap / upper) < last_pace
             if number % 3 == 0 or has_converged:
                 self.incumbent = improve(self.incumbent, self.lists, self.unit, self.opening)
                 upper = min(self.incumbent.objective, goal)

@@ -27,10 +27,13 @@ MAX_WEIGHT_RATIO = 1e4
 BYTES_PER_LISTED_PAIR, BYTES_PER_MILP_PAIR = 30, 4000
 
 
-def _survivors(best: Solution, reduced: Floats, bound: float, limit: float) -> tuple[Ints, float]:
-    """Return the sites that a solution below `limit` can use, and a bound for all others."""
+def _survivors(
+    best: Solution, reduced: Floats, bound: float, limit: float, most: int
+) -> tuple[Ints, float]:
+    """Return up to `most` sites that a solution below `limit` can use, and a bound for the rest."""
     with_site = bound + np.maximum(-reduced, 0) * (1 - 1e-9)
-    sites = union(len(reduced), np.flatnonzero(with_site <= limit), best.centers)
+    likeliest = largest(reduced, most)
+    sites = union(len(reduced), likeliest[with_site[likeliest] <= limit], best.centers)
     return sites, float(np.delete(with_site, sites).min(initial=math.inf))
 
 
@@ -40,10 +43,9 @@ def tighten(
     """Branch for a short while. Return the best solution and a lower bound."""
     if run.out_of_time() or problem.n_clients > MAX_CLIENTS * run.effort:
         return best, bound
-    reduced = problem.reduced(gains)
-    allowed = largest(reduced, SITES_PER_CENTER * len(best.centers) + EXTRA_SITES)
-    limit = min(cutoff(best.objective, 0.0, run), bound - min(0.0, reduced[allowed].min()))
-    sites, others = _survivors(best, reduced, bound, limit)
+    most = min(SITES_PER_CENTER * len(best.centers) + EXTRA_SITES, problem.listable(best))
+    limit = cutoff(best.objective, 0.0, run)
+    sites, others = _survivors(best, problem.reduced(gains), bound, limit, most)
     tree = Tree(problem, sites, best, duals, bound, 0.0, run)
     tree.search(TIGHTENING_WORK * run.effort)
     return tree.incumbent, min(tree.bound, others)
@@ -114,7 +116,7 @@ def prove(
     reduced, limit = problem.reduced(gains), cutoff(best.objective, grain, run)
     if bound >= limit:
         return best, _rounded_up(bound, grain)
-    sites, others = _survivors(best, reduced, bound, limit)
+    sites, others = _survivors(best, reduced, bound, limit, problem.n_sites)
     n_pairs = len(sites) * problem.n_clients * min(1, RANKS / len(best.centers))
     require_memory(BYTES_PER_LISTED_PAIR * n_pairs, "exact=True", "Use exact=False.")
     tree = Tree(problem, sites, best, duals, bound, grain, run)

@@ -20,8 +20,8 @@ HOTTEST, COOLING, SWEEPS = 0.03, 15, 10
 PATIENCE, MAX_PAIRS = 8, 40
 # ... or after this many nominal nanoseconds.
 MAX_WORK = 6e9
-# With this few clients, one try at each temperature is enough.
-FEW_CLIENTS = 1000
+# With this few clients, or this loose a `tol`, one try at each temperature is enough.
+FEW_CLIENTS, LOOSE_TOL = 1000, 1e-3
 PAIR_WORK, SITE_WORK = 4.0, 200.0
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 FINES = (1.1, 1.5, 3.0)
@@ -74,7 +74,8 @@ def polish(
     price = worth / unit / loads if loads else 0.0
     run_work = (PAIR_WORK * search.n_pairs + SITE_WORK * len(sites)) * (SWEEPS + 4)
     n_pairs = min(MAX_PAIRS, MAX_WORK / (2 * run_work + 1)) * run.effort
-    patience = (PATIENCE if problem.n_clients > FEW_CLIENTS else len(HEATS)) * run.effort
+    is_thorough = problem.n_clients > FEW_CLIENTS and run.tol < LOOSE_TOL
+    patience = (PATIENCE if is_thorough else len(HEATS)) * run.effort
     idle = failures = 0
     for number in range(int(n_pairs)):
         if run.closed(best.objective, bound) or run.out_of_time() or idle >= patience:
