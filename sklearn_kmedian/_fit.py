@@ -53,6 +53,8 @@ def fit(
     """Build the problem, solve it, and report. `start` and the result use the caller's rows."""
     run = settings.start()
     require_memory(BYTES_PER_ROW * len(data.weights), f"A fit of {len(data.weights):,} rows")
+    if settings.solver == "young":  # it works on the whole matrix, in three copies
+        require_memory(24 * len(data.weights) * len(data.fixed), 'solver="young"')
     with closing(run.progress), Workers(settings.n_jobs) as workers:
         problem, rows = build_problem(
             make_space(workers, run), data, settings, workers, sites_are_rows

@@ -1,0 +1,86 @@
+"""Models saved by released formats. Never rewrite a file here; add those of a new format.
+
+``python -m tests.pickles`` writes the files that the current format lacks.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from sklearn_kmedian import (
+    GraphicMatroid,
+    KMedianLP,
+    Knapsack,
+    LaminarMatroid,
+    OracleMatroid,
+    PartitionMatroid,
+)
+
+FOLDER = Path(__file__).parent
+ROWS = np.arange(36)
+X = np.column_stack([ROWS % 6, ROWS // 6]) + 0.05 * np.sin(np.outer(ROWS, [1.0, 2.0]) ** 2)
+TABLE = pd.DataFrame(
+    {
+        "x": np.where(ROWS % 7, X[:, 0], np.nan),
+        "colour": np.array(["red", "blue", "green"], dtype=object)[ROWS % 3],
+        "grade": pd.Categorical(ROWS // 9, ordered=True),
+        "day": pd.Timestamp("2020-01-01") + pd.to_timedelta(ROWS**2 % 50, "D"),
+    }
+)
+
+
+def largest_difference(row, center):
+    return abs(row - center).max()
+
+
+def one_per_remainder(rows):
+    return len(set(rows % 4)) == len(rows)
+
+
+#: Each kind of model: its parameters, and the rows that it is fitted on.
+KINDS = {
+    "plain": ({"n_clusters": 7, "solver": "cvxpy"}, X),
+    "young": ({"n_clusters": 3, "solver": "young"}, X),
+    "exact": ({"n_clusters": 7, "exact": True}, X),
+    "opening_cost": ({"opening_cost": 3.0}, X),
+    "precomputed": ({"n_clusters": 7, "metric": "precomputed"}, cdist(X, X)),
+    "sparse": ({"n_clusters": 3, "metric": "cosine"}, sparse.csr_array(X)),
+    "mahalanobis": (
+        {"n_clusters": 3, "metric": "mahalanobis"},
+        pd.DataFrame(X, columns=["a", "b"]),
+    ),
+    "callable": ({"n_clusters": 3, "metric": largest_difference}, X),
+    "gower": ({"n_clusters": 4, "metric": "gower"}, TABLE),
+    "knapsack": ({"constraint": Knapsack(7.5, 1 + ROWS % 3)}, X),
+    "partition": ({"constraint": PartitionMatroid(2, ROWS % 3)}, X),
+    "laminar": ({"constraint": LaminarMatroid([2, 1], np.column_stack([ROWS % 2, ROWS % 6]))}, X),
+    "graphic": ({"constraint": GraphicMatroid(np.column_stack([ROWS % 5, ROWS % 4]))}, X),
+    "oracle": ({"constraint": OracleMatroid(one_per_remainder)}, X),
+}
+
+
+def fitted(kind):
+    params, rows = KINDS[kind]
+    return KMedianLP(random_state=0, **params).fit(rows)
+
+
+def observed(model, rows):
+    """Return what a user can see of a fitted model, as plain lists."""
+    seen = {name: getattr(model, name) for name in vars(model) if name.endswith("_")}
+    lp, bundles, centers = (seen.pop(name) for name in ("lp_", "bundles_", "cluster_centers_"))
+    seen |= vars(lp) | {"assignment": lp.assignment.toarray()}
+    seen |= {
+        f"{name} {b}": part for b, one in enumerate(bundles) for name, part in vars(one).items()
+    }
+    seen |= {"predict": model.predict(rows), "transform": model.transform(rows)}
+    seen |= {f"draw {number}": draw for number, draw in enumerate(model.sample_centers(5, 0))}
+    seen["summary"] = str(model.summary())
+    if centers is not None:
+        seen["centers"] = np.array(centers.toarray() if sparse.issparse(centers) else centers)
+        seen["centers"] = (
+            seen["centers"].astype(str) if model.metric == "gower" else seen["centers"]
+        )
+    return {name: np.asarray(value).tolist() for name, value in seen.items()}
