@@ -88,7 +88,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
     Attributes
     ----------
-    medoid_indices_ : ndarray of shape (n_clusters_,)
+    medoid_indices_ : ndarray of shape (n_centers,)
         The positions in X of the centers.
     cluster_centers_ : array, sparse matrix, DataFrame or None
         Those rows of X. A frame with "gower" on a frame; None with "precomputed".
@@ -118,7 +118,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         The rows of the best draw, before polishing.
     n_features_in_ : int
         The number of columns of X.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if X had text names.
 
     References
@@ -242,7 +242,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
         Returns
         -------
-        ndarray of shape (n_new, n_clusters_)
+        ndarray of shape (n_new, n_centers)
             The distances, in float32 if X is float32.
         """
         rows = self._rows(X)

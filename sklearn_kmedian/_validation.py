@@ -8,19 +8,21 @@ from scipy import sparse
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from ._arrays import Floats
 from ._inputs import check_costs
-from .distances.columns import Column, as_frame, read_columns, read_series
+from .distances.columns import Column, as_frame, read_columns
 from .exceptions import DataWarning
 
 FLOATS = [np.float64, np.float32]
 
 
-def _refuse_text(column: Column) -> None:
-    if column.numbers() is None:
+def _numbers(column: Column) -> Floats:
+    if (numbers := column.numbers()) is None:
         raise ValueError(
             f"Column {column.name!r} is not numeric: it has values such as {column.example()!r}. "
             'Use metric="gower", which takes text, categories and dates, or encode the column.'
         )
+    return numbers
 
 
 def _refuse_cell(name: Any, row: int, is_empty: bool) -> NoReturn:
@@ -34,14 +36,9 @@ def _refuse_cell(name: Any, row: int, is_empty: bool) -> NoReturn:
 
 def _numeric_frame(frame: Any) -> Any:
     """Return the frame as an array if a column needs more than scikit-learn's conversion."""
-    odd = [
-        name for name, dtype in frame.schema.items() if not (dtype.is_integer() or dtype.is_float())
-    ]
-    for name in odd:
-        _refuse_text(read_series(frame.get_column(name)))
-    if not odd or not len(frame):
+    if all(dtype.is_integer() or dtype.is_float() for dtype in frame.schema.values()):
         return frame.to_native()
-    return np.column_stack([column.numbers() for column in read_columns(frame.to_native())])
+    return np.column_stack([_numbers(column) for column in read_columns(frame.to_native())])
 
 
 def _numeric(estimator: Any, X: Any, allow_empty: bool) -> Any:
@@ -52,7 +49,7 @@ def _numeric(estimator: Any, X: Any, allow_empty: bool) -> Any:
     except ValueError as error:
         if frame is None and "string" in str(error) and np.ndim(X) == 2:
             for column in read_columns(np.asarray(X, dtype=object)):
-                _refuse_text(column)
+                _numbers(column)
         raise
     values = rows.data if sparse.issparse(rows) else rows
     is_bad = np.isinf(values) if allow_empty else ~np.isfinite(values)

@@ -93,7 +93,7 @@ def test_an_install_where_no_cache_can_be_written(tmp_path):
     blocked = dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(package / "py.typed")
     )
-    code = "import sklearn_kmedian as s; print(s.__file__, s.KMedianLP(1).fit([[0], [1], [3]]).inertia_)"
+    code = "import sklearn_kmedian as s; print(s.__file__, s.solve([[0, 2], [3, 2]], 1).objective)"
     command = [sys.executable, "-c", code]
     output = subprocess.check_output(command, cwd=tmp_path, env=os.environ | blocked, text=True)
     assert output.split() == [str(package / "__init__.py"), "3.0"]

@@ -51,7 +51,8 @@ class Forests(ImplicitMatroid):
 
     def explain(self, sites: Ints) -> str:
         """Name an edge that closes a cycle."""
-        return f"the edge of row {self.names[np.setdiff1d(sites, self.greedy(sites))[0]]} closes a cycle"
+        row = self.names[np.setdiff1d(sites, self.greedy(sites))[0]]
+        return f"the edge of row {row} closes a cycle"
 
     def explain_none(self) -> str:
         """Say that all edges are loops."""

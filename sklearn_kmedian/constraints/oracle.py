@@ -66,9 +66,7 @@ class Tested(ImplicitMatroid):
             basis = self.greedy(rng.permutation(self.n_rows) if trial else self.names).tolist()
             first = basis if first is None else first
             if len(basis) != len(first):
-                self.refute(
-                    f"no row can be added to {sorted(first)} or to {sorted(basis)}, which differ in size"
-                )
+                self.refute(f"the maximal sets {sorted(first)} and {sorted(basis)} differ in size")
             for part in [basis[1:], basis[::2], basis[len(basis) // 2 :], basis[-1:]]:
                 if not self._test(part):
                     self.refute(f"it accepts {sorted(basis)} but not its subset {sorted(part)}")

@@ -111,7 +111,7 @@ def _order(series: Any) -> list[Any] | None:
     return list(getattr(cells, "combine_chunks", lambda: cells)().dictionary.to_pylist())
 
 
-def read_series(series: Any) -> Column:
+def _read_series(series: Any) -> Column:
     """Return a column of a Narwhals frame."""
     is_boolean = series.dtype == nw.Boolean
     if is_boolean or series.dtype.is_integer() or series.dtype.is_float():
@@ -127,7 +127,7 @@ def read_series(series: Any) -> Column:
 def read_columns(X: Any) -> list[Column]:
     """Return the columns of a data frame, or of a 2-D array under their positions."""
     if (frame := as_frame(X)) is not None:
-        return [read_series(series) for series in frame.iter_columns()]
+        return [_read_series(series) for series in frame.iter_columns()]
     if X.dtype.kind in "biuf":
         return [Column(number, cells.astype(np.float64)) for number, cells in enumerate(X.T)]
     return [Column(number, [_clean(cell) for cell in cells]) for number, cells in enumerate(X.T)]

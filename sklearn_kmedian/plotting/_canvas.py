@@ -52,7 +52,7 @@ def _project(model: KMedianLP, X: Any, n_rows: int) -> Plane:
     means = among.mean(axis=0)
     spreads, directions = np.linalg.eigh((means + means[:, None] - among - means.mean()) / 2)
     basis = np.zeros((len(landmarks), 2))
-    for axis in range(min(2, np.count_nonzero(spreads > 1e-12 * abs(spreads).max()))):
+    for axis in range(min(2, int((spreads > 1e-12 * abs(spreads).max()).sum()))):
         direction = directions[:, -1 - axis]
         sign = np.sign(direction[abs(direction).argmax()])
         basis[:, axis] = sign * direction / np.sqrt(spreads[-1 - axis])

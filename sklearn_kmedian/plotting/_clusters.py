@@ -95,7 +95,7 @@ class ClusterDisplay:
         """
         self.ax_ = ax = new_axes() if ax is None else ax
         self.figure_ = ax.figure
-        style = {"s": marker_size(len(self.points)), "linewidths": 0, "alpha": 0.75}
+        style: dict[str, Any] = {"s": marker_size(len(self.points)), "linewidths": 0, "alpha": 0.75}
         if "c" not in kwargs:
             style["color"] = colours(self.labels)
         self.scatter_ = ax.scatter(

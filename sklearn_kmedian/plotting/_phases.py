@@ -77,7 +77,7 @@ class PhasesDisplay:
         points = to_plane(model, X).points
         if len(points) != len(model.labels_):
             raise ValueError(f"X must be the {len(model.labels_)} fitted rows; got {len(points)}.")
-        phases = {
+        phases: dict[str, Any] = {
             "bundles": model.bundles_,
             "matching": model.matching_,
             "draw": model.rounded_indices_,

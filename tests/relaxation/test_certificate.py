@@ -1,0 +1,62 @@
+"""The certificate against exact rational arithmetic."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from sklearn_kmedian._arrays import EPSILON, safe_difference
+from sklearn_kmedian.relaxation.certificate import (
+    bound_from,
+    certify,
+    trivial_certificate,
+    with_repeats,
+)
+from tests.reference import bound_from_duals
+from tests.stages import problem_of
+
+exactly = np.vectorize(Fraction)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_rounding_never_raises_the_bound(seed):
+    rng = np.random.default_rng(seed)
+    costs, weights, fees = (
+        rng.random((9, 9)),
+        10 ** rng.uniform(-3, 3, 9),
+        rng.random(9) * (seed % 2),
+    )
+    duals, reach = 10 ** rng.uniform(-1, seed % 7, 9), costs[:, seed % 9].copy()
+    problem = replace(problem_of(costs, 3, sample_weight=weights), fees=fees, reach=reach)
+    surplus = np.maximum(0, exactly(duals)[:, None] - exactly(costs)) * (costs <= reach[:, None])
+    gains = sorted(exactly(weights) @ surplus - exactly(fees))[-3:]
+    expected = exactly(weights) @ exactly(duals) - sum(gain for gain in gains if gain > 0)
+    certificate = certify(problem, duals)[0]
+    assert 0 < expected - Fraction(certificate.bound) < 1e-12 * (weights @ duals + 1)
+    assert certificate.is_priced
+
+
+def test_the_margin_covers_every_term():
+    assert safe_difference(8.0, -2.0, 3.0, 36) == 10 - 100 * EPSILON * 16
+
+
+def test_gains_may_be_overestimated_but_zero_duals_prove_zero():
+    problem = problem_of(1 - np.eye(4), 2)
+    assert trivial_certificate(problem).bound == 0
+    assert bound_from(problem, np.ones(4), np.array([1.0, 1, 1, 1.5])).bound == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_repeated_sites_cost_the_bound_nothing(seed):
+    rng = np.random.default_rng(seed)
+    X, repeats, k = rng.random((12, 2)), rng.integers(1, 5, 12), 1 + seed % 4
+    distances, duals = cdist(X, X), rng.uniform(0.1, 0.6, 12)
+    problem = problem_of(distances, k)
+    before = certify(problem, duals)[0]
+    after = with_repeats(problem, before, repeats)
+    expected = bound_from_duals(distances.repeat(repeats, axis=1), after.duals, k)
+    assert after.bound == pytest.approx(expected, abs=1e-12)
+    assert after.bound >= before.bound - 1e-12
+    assert not after.is_priced
