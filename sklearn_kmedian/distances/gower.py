@@ -197,5 +197,12 @@ def fit_gower(params: dict[str, Any], X: Any) -> Gower:
     scales = [scale for scale in found if scale is not None]
     if not scales:
         raise ValueError("Every column of X is empty or has weight zero.")
-    gaps = [bool(np.isnan(scale.encode(columns[scale.position])).any()) for scale in scales]
-    return Gower(scales, gaps)
+    is_empty = np.isnan([scale.encode(columns[scale.position]) for scale in scales])
+    if len(blank := np.flatnonzero(is_empty.all(axis=0))):
+        warnings.warn(
+            f"{len(blank)} row(s) of X are empty in every column, the first at position "
+            f"{blank[0]}. Each is at distance 1 from any center. Drop them.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return Gower(scales, [bool(column.any()) for column in is_empty])

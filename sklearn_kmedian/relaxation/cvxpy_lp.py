@@ -21,6 +21,8 @@ OPTIMAL = 1e-8
 # Openings below this are the solver's noise.
 NOISE = 1e-9
 MAX_ROUNDS = 300
+# No cut is higher than this many times the whole cost: HiGHS takes huge numbers for infinite.
+MAX_LEVEL = 1e7
 # What CVXPY and HiGHS need together for each nonzero of the model.
 BYTES_PER_NONZERO = 600
 
@@ -49,7 +51,9 @@ class _Master:
         self.corners = [] if problem.limits.is_explicit else [warm.incumbent.centers, *warm.corners]
         self.sites = union(problem.n_sites, self.sites, *self.corners)
         self.clients = np.tile(np.arange(problem.n_clients), 2)
-        self.radii = np.concatenate([warm.certificate.duals, warm.fractional.furthest])
+        self.max_radii = MAX_LEVEL * warm.incumbent.objective / problem.weights
+        radii = np.minimum([warm.certificate.duals, warm.fractional.furthest], self.max_radii)
+        self.radii = radii.ravel()
 
     def widest(self) -> Floats:
         """Return each client's largest radius."""
@@ -114,6 +118,8 @@ def finish(
     problem: Problem, warm: Relaxation, options: Mapping[str, Any], run: Run, goal: float = np.inf
 ) -> Relaxation:
     """Solve LP(1) through CVXPY from the ascent's result, or until the bound reaches `goal`."""
+    if warm.fractional.value == 0:  # nothing is left to solve, and no cost to scale a model by
+        return replace(warm, solver="cvxpy", status="optimal")
     master, best = _Master(problem, warm), warm
     for _ in range(MAX_ROUNDS):
         answer = None if run.out_of_time() else master.solve(options, run)
@@ -145,7 +151,7 @@ def finish(
                 if fractional.value - best.bound <= OPTIMAL * fractional.value:
                     return replace(best, solver="cvxpy", status="optimal")
         wider = 2 * master.widest() + master.unit / problem.weights
-        radii = np.where(is_stranded, wider, radii)
+        radii = np.minimum(np.where(is_stranded, wider, radii), master.max_radii)
         known = np.zeros(problem.n_clients, dtype=bool)
         known[master.clients[master.radii == radii[master.clients]]] = True
         short = short[~known[short]]

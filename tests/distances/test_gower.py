@@ -219,3 +219,8 @@ def test_haversine_notices_degrees():
         KMedianLP(2, metric="haversine").fit(cities)
     with warnings.catch_warnings(action="error"):
         KMedianLP(2, metric="haversine").fit(np.radians(cities))
+
+
+def test_empty_rows_are_noticed(table):
+    with pytest.warns(DataWarning, match="1 row.*empty in every column.*position 16"):
+        KMedianLP(2, metric="gower").fit(table.reindex(range(17)))

@@ -53,10 +53,11 @@ def test_repeated_sites_cost_the_bound_nothing(seed):
     rng = np.random.default_rng(seed)
     X, repeats, k = rng.random((12, 2)), rng.integers(1, 5, 12), 1 + seed % 4
     distances, duals = cdist(X, X), rng.uniform(0.1, 0.6, 12)
-    problem = problem_of(distances, k)
+    weights = np.full(12, 0.01)
+    problem = problem_of(distances, k, sample_weight=weights)
     before = certify(problem, duals)[0]
     after = with_repeats(problem, before, repeats)
-    expected = bound_from_duals(distances.repeat(repeats, axis=1), after.duals, k)
-    assert after.bound == pytest.approx(expected, abs=1e-12)
-    assert after.bound >= before.bound - 1e-12
+    expected = bound_from_duals(distances.repeat(repeats, axis=1), after.duals, k, weights)
+    assert after.bound == pytest.approx(expected, abs=4e-15, rel=0)
+    assert after.bound >= before.bound - 1e-14
     assert not after.is_priced

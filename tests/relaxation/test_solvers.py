@@ -107,3 +107,9 @@ def test_auto_warns_and_goes_on_if_the_lp_solver_fails(diabetes, failing_solver)
 def test_cvxpy_raises_with_the_status_if_the_lp_solver_fails(blobs, failing_solver):
     with pytest.raises(SolverError, match=failing_solver):
         KMedianLP(3, solver="cvxpy").fit(blobs)
+
+
+def test_cvxpy_with_nothing_to_solve():
+    X, weights = 1e9 * np.arange(7.0)[:, None] ** 2, 10.0 ** np.arange(-1, 6)
+    model = KMedianLP(7, metric="sqeuclidean", solver="cvxpy").fit(X, sample_weight=weights)
+    assert (model.lp_.value, model.lp_.bound, model.lp_.status) == (0, 0, "optimal")
