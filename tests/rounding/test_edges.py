@@ -56,11 +56,12 @@ def test_a_ball_is_open(position, is_inside):
     assert rounding.bundles.owners[rounding.copies.sites == 2] == (0 if is_inside else -1)
 
 
-@pytest.mark.parametrize("sites", [[0, 1], [0, 1, 2]])
-def test_a_full_ball_opens_one_site_although_more_would_fit(sites):
-    problem = problem_of(on_a_line([0, 0.1, 50][: len(sites)]), None, PartitionMatroid(3, sites))
-    rounding = round_lp(problem, serve(problem, np.array([0.6, 0.4, 1.0])[sites]))
-    assert rounding.sampler.always.tolist() == [0, 2][: len(sites) - 1]
+@pytest.mark.parametrize("order", [[0, 1], [0, 1, 2], [2, 0, 1]])
+def test_a_full_ball_opens_one_site_although_more_would_fit(order):
+    positions, opening = np.array([[0, 0.1, 50], [0.6, 0.4, 1]])[:, order]
+    problem = problem_of(on_a_line(positions), None, PartitionMatroid(3, order))
+    opened = round_lp(problem, serve(problem, opening)).sampler.always
+    assert set(positions[opened]) == set(positions) - {0.1}
 
 
 def two_balls(limits, costs):
@@ -83,4 +84,4 @@ def test_an_augmenting_path_may_pass_through_any_element(costs, order):
     chosen = cheapest_common_basis(
         two_balls(problem_of(1 - np.eye(4), None, matroid).limits, costs)
     )
-    assert (len(chosen), costs[chosen].sum()) == (2, 1)
+    assert ((chosen // 2).tolist(), costs[chosen].sum()) == ([0, 1], 1)
