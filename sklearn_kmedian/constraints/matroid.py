@@ -9,7 +9,7 @@ from .._arrays import Floats, Ints, Mask
 from .base import Choice, Limits, Packing
 
 # The most rank inequalities that an implicit matroid keeps for the swap search.
-MAX_FLATS = 128
+MAX_FLATS = 32
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from .._lp import cut_matrix, opening_variable, solve_model
 from .._memory import require_memory
 from .._problem import Problem
 from .._run import Run
-from ..exceptions import SolverError
 from .certificate import certify
 from .fractional import Relaxation, is_within_reach, serve
 
@@ -20,7 +19,10 @@ from .fractional import Relaxation, is_within_reach, serve
 OPTIMAL = 1e-8
 # Openings below this are the solver's noise.
 NOISE = 1e-9
-MAX_ROUNDS = 300
+# Mixtures of feasible sets converge slowly, so after some rounds a gap of `tol` will do.
+EXACTING_ROUNDS, MAX_ROUNDS = 30, 200
+# Each round adds this many of them: the best, and the best for slightly shaken gains.
+NEW_CORNERS = 20
 # No cut is higher than this many times the whole cost: HiGHS takes huge numbers for infinite.
 MAX_LEVEL = 1e7
 # What CVXPY and HiGHS need together for each nonzero of the model.
@@ -96,7 +98,7 @@ class _Master:
         """Add a cut for each of the clients."""
         self.clients, self.radii = np.append(self.clients, clients), np.append(self.radii, radii)
 
-    def add_sites(self, gains: Floats, n_centers: int) -> bool:
+    def add_sites(self, gains: Floats, n_centers: int, rng: np.random.Generator) -> bool:
         """Add the sites that beat the present ones at these gains; tell if there were any."""
         limits, net = self.problem.limits, gains - self.problem.fees
         offered = np.full(len(net), -1.0)
@@ -108,20 +110,35 @@ class _Master:
         if self.corners:
             best = limits.best(net)
             if best.value > max(net[corner].sum() for corner in self.corners) + NOISE * self.unit:
-                self.corners.append(best.sites)
+                shakes = abs(net[best.sites]).mean() * np.geomspace(1e-6, 0.02, NEW_CORNERS - 1)
+                found = [best.sites]
+                for shake in shakes:
+                    noise = shake * rng.standard_normal(len(self.sites))
+                    found.append(
+                        self.sites[limits.take(self.sites).best(net[self.sites] + noise).sites]
+                    )
+                self.corners += found
                 new = np.append(new, best.sites)
         self.sites = union(len(net), self.sites, new)
         return len(new) > 0
 
 
 def finish(
-    problem: Problem, warm: Relaxation, options: Mapping[str, Any], run: Run, goal: float = np.inf
+    problem: Problem,
+    warm: Relaxation,
+    options: Mapping[str, Any],
+    run: Run,
+    goal: float,
+    max_rounds: int = MAX_ROUNDS,
 ) -> Relaxation:
-    """Solve LP(1) through CVXPY from the ascent's result, or until the bound reaches `goal`."""
+    """Solve LP(1) through CVXPY from the ascent's result, or until the bound reaches `goal`.
+
+    If `max_rounds` models do not suffice, both sides are still valid, only further apart.
+    """
     if warm.fractional.value == 0:  # nothing is left to solve, and no cost to scale a model by
         return replace(warm, solver="cvxpy", status="optimal")
     master, best = _Master(problem, warm), warm
-    for _ in range(MAX_ROUNDS):
+    for number in range(max_rounds):
         answer = None if run.out_of_time() else master.solve(options, run)
         if answer is None:
             run.cut_short.add("time")
@@ -148,16 +165,19 @@ def finish(
             if is_within_reach(problem, fractional):
                 if fractional.value <= best.fractional.value * (1 + OPTIMAL):
                     best = replace(best, fractional=fractional)
-                if fractional.value - best.bound <= OPTIMAL * fractional.value:
+                wanted = OPTIMAL if number < EXACTING_ROUNDS else max(OPTIMAL, run.tol)
+                if fractional.value - best.bound <= wanted * fractional.value:
                     return replace(best, solver="cvxpy", status="optimal")
-        wider = 2 * master.widest() + master.unit / problem.weights
+        wider = 8 * master.widest() + master.unit / problem.weights
         radii = np.minimum(np.where(is_stranded, wider, radii), master.max_radii)
         known = np.zeros(problem.n_clients, dtype=bool)
         known[master.clients[master.radii == radii[master.clients]]] = True
         short = short[~known[short]]
         master.add_cuts(short, radii[short])
-        if not master.add_sites(certificate.gains, len(warm.incumbent.centers)) and not len(short):
+        if not master.add_sites(
+            certificate.gains, len(warm.incumbent.centers), run.rng
+        ) and not len(short):
             # The solver's tolerances allow no more, which shows in the two sides' gap.
             is_close = best.fractional.value - best.bound <= 1e-6 * best.fractional.value
             return replace(best, solver="cvxpy", status="optimal" if is_close else "converged")
-    raise SolverError(f"The LP ended with status 'iteration_limit' after {MAX_ROUNDS} models.")
+    return replace(best, solver="cvxpy", status="converged")

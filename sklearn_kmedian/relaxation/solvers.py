@@ -20,6 +20,8 @@ from .young import young
 LOOSE = 10
 # ... and the model has at most this many nonzeros, which HiGHS solves in under a second.
 CHEAP_MODEL = 30_000
+# It then solves at most this many models.
+AUTO_ROUNDS = 12
 
 
 def _solve_lp(
@@ -39,9 +41,10 @@ def _solve_lp(
         return finish(problem, warm, settings.cvxpy_options, run, goal)
     value = min(warm.fractional.value, goal)
     is_loose = value - warm.bound > max(LOOSE * run.tol, 1e-8) * value
-    if settings.solver == "auto" and is_loose and model_size(problem, warm) <= CHEAP_MODEL:
+    may_finish = settings.solver == "auto" and problem.limits.is_explicit
+    if may_finish and is_loose and model_size(problem, warm) <= CHEAP_MODEL:
         try:
-            return finish(problem, warm, settings.cvxpy_options, run, goal)
+            return finish(problem, warm, settings.cvxpy_options, run, goal, AUTO_ROUNDS)
         except SolverError as error:
             warnings.warn(f"{error} Going on with the dual solution.", SolverWarning, stacklevel=2)
     return warm

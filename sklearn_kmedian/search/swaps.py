@@ -69,7 +69,9 @@ class SwapSearch:
                 return found
             if not self.limits.learn(found.centers):
                 break
-        return self.measure(start)
+        if not self.limits.is_explicit:
+            found = self._search_checked(start, rng)
+        return found if self.limits.allows(found.centers) else self.measure(start)
 
     def measure(self, centers: Ints) -> Local:
         """Serve the clients from the given positions."""
@@ -101,6 +103,28 @@ class SwapSearch:
         centers, costs = state[0].nonzero()[0], state[7]
         total = float(costs.sum(dtype=np.float64) + self.fees[centers].sum())
         return Local(centers, state[1][state[5]], costs, total)
+
+    def _search_checked(self, centers: Ints, rng: np.random.Generator) -> Local:
+        """Ask the matroid about each move, where it has too many inequalities to learn."""
+        rules, state = self._open(centers)
+        allowance, fine = np.full(1, -LEAST_GAIN), PROHIBITIVE * len(self._caps)
+        for _ in range(MAX_SWEEPS):
+            before = centers
+            for visit in rng.permutation(len(self.sites))[:, None]:
+                if not sweep(self._lists, rules, state, visit, allowance, fine, False):
+                    continue
+                if not self.limits.allows(state[0].nonzero()[0]):
+                    # Try again, closing only a centre that makes room for the site.
+                    rules, state = self._open(centers)
+                    larger, kept = np.append(centers, visit), self.limits.fixed.copy()
+                    kept[centers] |= [not self.limits.allows(larger[larger != c]) for c in centers]
+                    swap_only = (self.fees, kept, *rules[2:5], len(centers))
+                    if not sweep(self._lists, swap_only, state, visit, allowance, fine, False):
+                        continue
+                centers = state[0].nonzero()[0]
+            if centers is before or self._run.out_of_time():
+                break
+        return self._read(state)
 
     def _search(self, start: Ints, heat: Floats, fine: float, rng: np.random.Generator) -> Local:
         rules, state = self._open(start)

@@ -18,6 +18,7 @@ from sklearn_kmedian import (
     solve,
 )
 from sklearn_kmedian.exceptions import DataWarning, SolverError, SolverWarning
+from tests.random_cases import is_forest
 from tests.reference import is_fractional, plain_lp
 
 COSTS, GROUPS = np.linspace(1, 4, 60), np.arange(60) % 3
@@ -184,3 +185,11 @@ def test_published_optima_with_opening_costs(data_folder):
         result = solve(costs, center_cost=fees, opening_cost=1, random_state=0)
         assert result.lower_bound <= float(row["optimum"]) <= result.objective
         assert "Gap" in row["instance"] or result.objective <= 1.005 * float(row["optimum"])
+
+
+def test_a_spanning_tree_with_too_many_cycles_to_learn():
+    rng = np.random.default_rng(0)
+    X, edges = rng.random((600, 2)), rng.integers(25, size=(600, 2))
+    model = KMedianLP(constraint=GraphicMatroid(edges), random_state=0).fit(X)
+    assert is_forest(edges[model.medoid_indices_])
+    assert model.optimality_gap_ < 0.02
