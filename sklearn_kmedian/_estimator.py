@@ -40,7 +40,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     """K-median (k-medoids) clustering, with a proof of how close to optimal each fit is.
 
     Chooses a set S of rows of X that minimizes ``sum_j w_j min_{i in S} d(j, i)``, plus any
-    opening costs. It solves the LP relaxation, rounds it as Charikar and Li do [1]_, and
+    opening costs. It solves the LP relaxation, rounds it as Charikar and Li do, and
     improves the result by swaps. The LP's dual gives `lower_bound_`.
 
     Parameters
@@ -123,7 +123,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
     References
     ----------
-    .. [1] M. Charikar and S. Li, "A dependent LP-rounding approach for the k-median problem".
+    M. Charikar and S. Li, "A dependent LP-rounding approach for the k-median problem".
 
     Examples
     --------
