@@ -110,7 +110,7 @@ class _Master:
         if self.corners:
             best = limits.best(net)
             if best.value > max(net[corner].sum() for corner in self.corners) + NOISE * self.unit:
-                shakes = abs(net[best.sites]).mean() * np.geomspace(1e-6, 0.02, NEW_CORNERS - 1)
+                shakes = abs(net.max()) * np.geomspace(1e-6, 0.02, NEW_CORNERS - 1)
                 found = [best.sites]
                 for shake in shakes:
                     noise = shake * rng.standard_normal(len(self.sites))
