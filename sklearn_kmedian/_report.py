@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from ._arrays import Ints, entries, inner, pointers
+from ._arrays import Ints, inner
 from ._problem import Problem, Solution
 from ._result import Bundle, LPSolution, Result
 from ._rows import Rows
@@ -26,20 +26,18 @@ def _lp(problem: Problem, rows: Rows, relaxation: Relaxation, settings: Settings
     served, support = fractional.assignment, fractional.support
     if len(rows.everyone.rows) > problem.n_clients:
         served = rows.everyone.fill(support, fractional.opening[support])
-    at = entries(served.starts, rows.point_of_row)
-    starts = pointers(np.diff(served.starts)[rows.point_of_row])
-    assignment = sparse.csr_array(
-        (served.shares[at], rows.site_rows[support][served.columns[at]], starts),
-        shape=(len(rows.point_of_row), rows.n_site_rows),
-    )
+    index = np.int32 if len(served.shares) < 2**31 else np.int64
+    sites = rows.site_rows[support].astype(index)[served.columns]
+    shape = (len(rows.everyone.rows), rows.n_site_rows)
+    assignment = sparse.csr_array((served.shares, sites, served.starts.astype(index)), shape=shape)
+    assignment = assignment[rows.point_of_row]
     assignment.sort_indices()
     opening = np.zeros(rows.n_site_rows)
     opening[rows.site_rows] = fractional.opening
-    client_cost = np.add.reduceat(served.shares * served.distances, served.starts[:-1])
     return LPSolution(
         opening=opening,
         assignment=assignment,
-        client_cost=client_cost[rows.point_of_row],
+        client_cost=served.averages()[rows.point_of_row],
         value=fractional.value,
         bound=max(certificate.bound, 0.0),
         duals=np.append(certificate.duals, 0.0)[rows.client_of_row],

@@ -103,7 +103,7 @@ class Costs:
         """Return each client's `count` nearest sites, as positions, and their distances."""
         count = min(count, len(sites))
         found = self.fill(sites, np.full(len(sites), 1 / count))
-        return found.columns.reshape(-1, count), found.distances.reshape(-1, count)
+        return found.columns.astype(np.intp).reshape(-1, count), found.distances.reshape(-1, count)
 
     def gains(
         self,

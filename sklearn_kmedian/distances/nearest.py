@@ -28,6 +28,17 @@ class Nearest:
     distances: Floats
     shares: Floats
 
+    def averages(self) -> Floats:
+        """Return each row's average distance, without a second array as long as the lists."""
+        averages = np.empty(len(self.starts) - 1)
+        for span in spans(len(averages), BLOCK_PAIRS):
+            starts = self.starts[span]
+            at = slice(starts[0], self.starts[span.stop])
+            averages[span] = np.add.reduceat(
+                self.shares[at] * self.distances[at], starts - starts[0]
+            )
+        return averages
+
 
 @kernel()
 def _fill(block: Any, volumes: Any, counts: Any, columns: Any, distances: Any, shares: Any) -> int:
@@ -62,7 +73,7 @@ def _fill(block: Any, volumes: Any, counts: Any, columns: Any, distances: Any, s
 
 def _fill_block(block: Floats, volumes: Floats, longest: int) -> tuple[Ints, Ints, Floats, Floats]:
     size = len(block) * min(longest, len(volumes)) + 1
-    counts, columns = np.empty(len(block), dtype=np.intp), np.empty(size, dtype=np.intp)
+    counts, columns = np.empty(len(block), dtype=np.intp), np.empty(size, dtype=np.int32)
     distances, shares = np.empty(size), np.empty(size)
     used = _fill(block, volumes, counts, columns, distances, shares)
     return counts, columns[:used].copy(), distances[:used].copy(), shares[:used].copy()
@@ -81,7 +92,7 @@ def _task(
     counts, found, distances, shares = _fill_block(
         source.block(rows, columns[near]), volumes[near], longest
     )
-    return counts, near[found], distances, shares
+    return counts, near.astype(np.int32)[found], distances, shares
 
 
 def nearest(
@@ -98,7 +109,7 @@ def nearest(
     # These results are as large as the work, so a cluster would only slow them down.
     work = len(rows) * len(columns) * (source.pair_work + 1) * source.is_threaded
     results = workers.map(_task, [(source, *task) for task in tasks], work)
-    counts, found, distances, shares = (
-        results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
-    )
+    fields = list(zip(*results, strict=True))
+    del results  # so that each field's parts are freed once they are joined
+    counts, found, distances, shares = (np.concatenate(fields.pop(0)) for _ in range(4))
     return Nearest(pointers(counts), found, distances, shares)

@@ -31,7 +31,7 @@ def serve(problem: Problem, opening: Floats) -> Fractional:
     """Let each client fill one unit from its nearest fractionally open sites."""
     support = opening.nonzero()[0]
     assignment = problem.costs.fill(support, opening[support])
-    client_cost = np.add.reduceat(assignment.shares * assignment.distances, assignment.starts[:-1])
+    client_cost = assignment.averages()
     value = inner(problem.weights, client_cost) + inner(problem.fees, opening)
     return Fractional(opening, support, assignment, client_cost, value)
 
