@@ -6,16 +6,32 @@ import numpy as np
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from ._arrays import Ints, inner
+from ._arrays import Ints, entries, inner, pointers, spans
 from ._problem import Problem, Solution
 from ._result import Bundle, LPSolution, Result
 from ._rows import Rows
 from ._run import relative_gap
 from ._settings import Settings
 from ._solve import Outcome
+from .distances.nearest import BLOCK_ROWS, Nearest
 from .relaxation.certificate import with_repeats
 from .relaxation.fractional import Relaxation
 from .rounding.phases import Rounding
+
+
+def _assignment(served: Nearest, rows: Rows, sites: Ints) -> sparse.csr_array:
+    """Return x by the caller's rows. It can be a fit's largest array, so it is filled in blocks."""
+    starts = pointers(np.diff(served.starts)[rows.point_of_row])
+    index = np.int32 if max(starts[-1], rows.n_site_rows) < 2**31 else np.int64
+    shares, columns = np.empty(starts[-1]), np.empty(starts[-1], dtype=index)
+    for span in spans(len(rows.point_of_row), BLOCK_ROWS):
+        at = entries(served.starts, rows.point_of_row[span])
+        to = slice(starts[span.start], starts[span.stop])
+        shares[to], columns[to] = served.shares[at], sites[served.columns[at]]
+    shape = (len(rows.point_of_row), rows.n_site_rows)
+    assignment = sparse.csr_array((shares, columns, starts.astype(index)), shape=shape)
+    assignment.sort_indices()
+    return assignment
 
 
 def _lp(problem: Problem, rows: Rows, relaxation: Relaxation, settings: Settings) -> LPSolution:
@@ -26,17 +42,11 @@ def _lp(problem: Problem, rows: Rows, relaxation: Relaxation, settings: Settings
     served, support = fractional.assignment, fractional.support
     if len(rows.everyone.rows) > problem.n_clients:
         served = rows.everyone.fill(support, fractional.opening[support])
-    index = np.int32 if len(served.shares) < 2**31 else np.int64
-    sites = rows.site_rows[support].astype(index)[served.columns]
-    shape = (len(rows.everyone.rows), rows.n_site_rows)
-    assignment = sparse.csr_array((served.shares, sites, served.starts.astype(index)), shape=shape)
-    assignment = assignment[rows.point_of_row]
-    assignment.sort_indices()
     opening = np.zeros(rows.n_site_rows)
     opening[rows.site_rows] = fractional.opening
     return LPSolution(
         opening=opening,
-        assignment=assignment,
+        assignment=_assignment(served, rows, rows.site_rows[support]),
         client_cost=served.averages()[rows.point_of_row],
         value=fractional.value,
         bound=max(certificate.bound, 0.0),

@@ -14,6 +14,10 @@ from .tiles import SLACK
 FULL = 1 - 1e-9
 # With fewer columns than this, finding those near a tile costs more than it saves.
 PRUNED_COLUMNS = 96
+# Tasks whose results are held at one time, besides the lists that they are joined to.
+BATCH = 128
+# Rows whose lists are read at one time.
+BLOCK_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Nearest:
     def averages(self) -> Floats:
         """Return each row's average distance, without a second array as long as the lists."""
         averages = np.empty(len(self.starts) - 1)
-        for span in spans(len(averages), BLOCK_PAIRS):
+        for span in spans(len(averages), BLOCK_ROWS):
             starts = self.starts[span]
             at = slice(starts[0], self.starts[span.stop])
             averages[span] = np.add.reduceat(
@@ -89,10 +93,19 @@ def _task(
     near = np.flatnonzero(
         from_pivot[0] <= (unit_radius + 2 * source.tiles.to_pivot[rows].max()) * SLACK
     )
+    if volumes.min() < volumes.max():  # ties matter only among whole centres
+        near = near[from_pivot[0, near].argsort(kind="stable")]  # so that few insertions move
     counts, found, distances, shares = _fill_block(
         source.block(rows, columns[near]), volumes[near], longest
     )
     return counts, near.astype(np.int32)[found], distances, shares
+
+
+def _extended(array: Any, more: Any) -> Any:
+    """Append in place, which for a large array moves pages and needs no second copy."""
+    array.resize(len(array) + len(more), refcheck=False)
+    array[len(array) - len(more) :] = more
+    return array
 
 
 def nearest(
@@ -108,8 +121,12 @@ def nearest(
     tasks = [(rows[span], columns, volumes, longest, tile) for span, tile in parts]
     # These results are as large as the work, so a cluster would only slow them down.
     work = len(rows) * len(columns) * (source.pair_work + 1) * source.is_threaded
-    results = workers.map(_task, [(source, *task) for task in tasks], work)
-    fields = list(zip(*results, strict=True))
-    del results  # so that each field's parts are freed once they are joined
-    counts, found, distances, shares = (np.concatenate(fields.pop(0)) for _ in range(4))
+    fields: list[Any] = []
+    for batch in spans(len(tasks), BATCH):
+        results = workers.map(_task, [(source, *task) for task in tasks[batch]], work)
+        joined = (
+            results[0] if len(results) == 1 else map(np.concatenate, zip(*results, strict=True))
+        )
+        fields = list(map(_extended, fields, joined) if fields else joined)
+    counts, found, distances, shares = fields
     return Nearest(pointers(counts), found, distances, shares)

@@ -8,6 +8,7 @@ from sklearn.datasets import make_blobs
 from sklearn_kmedian._arrays import owners
 from sklearn_kmedian._run import Run
 from sklearn_kmedian._workers import Workers
+from sklearn_kmedian.distances import nearest
 from sklearn_kmedian.distances.costs import Costs
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.space import feature_space
@@ -45,7 +46,10 @@ def test_gains_and_lists(view, step):
 
 
 @pytest.mark.parametrize("step", [7, 300])
-def test_nearest_and_fill(view, step):
+@pytest.mark.parametrize("batch", [2, nearest.BATCH])
+def test_nearest_and_fill(view, step, batch, monkeypatch):
+    monkeypatch.setattr(nearest, "BATCH", batch)
+    monkeypatch.setattr(nearest, "BLOCK_ROWS", 7 * batch)
     costs, matrix = view
     sites = np.arange(0, 3000, step)
     order = matrix[:, sites].argsort(axis=1, kind="stable")
@@ -57,3 +61,4 @@ def test_nearest_and_fill(view, step):
     shares[owners(filled.starts), filled.columns] = filled.shares
     expected = np.diff(np.minimum(volumes[order].cumsum(axis=1), 1), axis=1, prepend=0)
     np.testing.assert_allclose(np.take_along_axis(shares, order, axis=1), expected, atol=1e-9)
+    np.testing.assert_allclose(filled.averages(), (shares * matrix[:, sites]).sum(axis=1))
