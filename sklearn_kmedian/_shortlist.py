@@ -14,6 +14,7 @@ from ._problem import Problem, Solution, Start
 from ._run import Run
 from .distances.tiles import SLACK
 from .relaxation.certificate import Certificate, bound_from, trivial_certificate
+from .relaxation.covering import certify_by_leaders, first_share
 
 # The trial has this many clients, or this many per centre if that is more.
 TRIAL_CLIENTS, TRIAL_PER_CENTER = 4000, 10
@@ -24,6 +25,8 @@ READS = 10
 MAX_STORED = 6e7
 # Any budget allows this much, so that small problems always get the full treatment.
 SMALL = 2e8
+# The time that the stages need for each row of a large problem in few dimensions.
+ROW_SECONDS = 3e-5
 
 
 @dataclass(frozen=True)
@@ -37,12 +40,15 @@ class Trial:
 
 @dataclass(frozen=True)
 class Survey:
-    """The trial's centres; sites in order of promise; a weak certificate; a full pass's work."""
+    """The trial's centres, all sites in order of promise, and a weak certificate.
+
+    If `is_in_reach`, the stages can afford to work on all sites after all.
+    """
 
     centers: Ints
     ranking: Ints
     certificate: Certificate
-    pass_work: float
+    is_in_reach: bool
 
 
 def _ready(problem: Problem) -> Problem:
@@ -104,7 +110,23 @@ def survey_sites(
     in_trial = (-trial.problem.reduced(found.gains)).argsort().argsort()
     turns[trial.sites] = np.minimum(turns[trial.sites], 3 * in_trial)
     pass_work = work * problem.n_clients / count * _repeated_work(problem)
-    return Survey(centers, turns.argsort(kind="stable"), certificate, pass_work)
+    is_in_reach = pass_work <= budget
+    mean_dual = float(np.average(found.duals, weights=trial.problem.weights))
+    if not is_in_reach and pass_work * first_share(problem, mean_dual) <= budget:
+        is_in_reach = ROW_SECONDS * problem.n_clients < run.seconds_left()
+        if not is_in_reach:
+            certificate = _by_leaders(problem, trial, found, centers, run.share(0.6)) or certificate
+    return Survey(centers, turns.argsort(kind="stable"), certificate, is_in_reach)
+
+
+def _by_leaders(
+    problem: Problem, trial: Trial, found: Certificate, centers: Ints, run: Run
+) -> Certificate | None:
+    """Give each client the dual of the nearest one in the trial, and bound all gains."""
+    between = replace(problem.costs, columns=problem.costs.rows)
+    duals = found.duals[between.nearest(trial.clients)[0][:, 0]]
+    certificate = certify_by_leaders(problem, duals, centers, run)[0]
+    return certificate if certificate and certificate.bound > 0 else None
 
 
 def shortlist(problem: Problem, survey: Survey, budget: float) -> tuple[Ints, Problem]:
@@ -144,7 +166,7 @@ def weak_certificate(
 ) -> Certificate:
     """Return the best certificate for all sites that the budget allows."""
     best = survey.certificate
-    if problem.costs.source.detour < np.inf:
+    if best.bound < solution.objective / problem.costs.source.detour:
         size = int(min(budget / 8 / problem.costs.work(1), 200 * len(solution.centers)))
         halved = _through_groups(problem, solution.distances[:, 0], max(size, 2), run)
         best = max(best, halved, key=lambda certificate: certificate.bound)

@@ -122,7 +122,7 @@ def solve_problem(
     given = Start(trial.sites.searchsorted(start.centers))
     small = _stages(trial.problem, _preliminary(settings), run.share(0.2).quiet(), given)
     survey = survey_sites(problem, trial, small.answer, small.relaxation.certificate, budget, run)
-    if survey.pass_work <= budget:
+    if survey.is_in_reach:
         return None, _stages(problem, settings, run, Start(survey.centers))
 
     sites, short = shortlist(problem, survey, budget)

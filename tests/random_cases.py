@@ -24,6 +24,7 @@ from sklearn_kmedian import (
 from sklearn_kmedian.distances import features, nearest, space, tiles
 from sklearn_kmedian.distances.source import Source
 from sklearn_kmedian.exceptions import SolverWarning
+from sklearn_kmedian.relaxation import covering, pricing
 from tests.reference import brute_force, cost_of
 
 KINDS = ["plain", "fees", "knapsack", "partition", "laminar", "graphic", "oracle"]
@@ -37,6 +38,10 @@ BLOCKWISE = [
     (tiles, "N_CELLS", 2),
     (Source, "min_width", 1),
     (nearest, "PRUNED_COLUMNS", 1),
+    (pricing, "DEAR_PASS", (0, 0)),
+    (covering, "FIRST_RADIUS", 0.5),
+    (covering, "MAX_LEADERS", 0.9),
+    (covering, "PROBED", 1),
 ]
 
 

@@ -20,7 +20,7 @@ from .._run import Run
 class Certificate:
     """Duals per unit of weight, each site's gain before fees, and the bound that they prove.
 
-    Unless `is_priced`, the gains are only upper bounds.
+    A gain may be only an upper bound. If `is_priced`, none of those decides the bound.
     """
 
     duals: Floats

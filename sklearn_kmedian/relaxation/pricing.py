@@ -6,12 +6,16 @@ from .._arrays import Floats, Ints, inner, largest, rank_in_group, union
 from .._problem import Problem, Solution
 from .._run import Run
 from .certificate import Certificate, certify, trivial_certificate
+from .covering import certify_by_leaders
 
 # A site is worth a place in the working set if its gain is this close to its threshold.
 PROMISING = 0.995
 # New sites per cluster and round. More take fewer rounds, each of them slower.
 BEST_PER_CLUSTER, RANDOM_PER_CLUSTER = 3, 6
 SAMPLED_CLIENTS = 1500
+# A pass rules sites out by their leaders if it takes more nominal nanoseconds than it can
+# afford: never below the first figure, and always above the second.
+DEAR_PASS = 2e8, 3e10
 
 
 class Pricing:
@@ -33,12 +37,17 @@ class Pricing:
 
     def price_all(self, duals: Floats, working: Ints) -> float:
         """Price every site, and return the bound of `duals`."""
-        certificate, work = certify(self._problem, duals, self._run)
+        problem, run = self._problem, self._run
+        is_dear = problem.costs.work(problem.n_sites) > np.clip(run.affordable(), *DEAR_PASS)
+        if is_dear and problem.costs.source.tiles is not None and problem.reach is None:
+            certificate, work = certify_by_leaders(problem, duals, working, run)
+        else:
+            certificate, work = certify(problem, duals, run)
         self.full_work += work
         if certificate is None:
             return -np.inf
         self.pass_work = max(work, 1.0)
-        self._record(np.arange(self._problem.n_sites), certificate.gains, working)
+        self._record(np.arange(problem.n_sites), certificate.gains, working)
         if certificate.bound > self.certificate.bound:
             self.certificate = certificate
         return certificate.bound
