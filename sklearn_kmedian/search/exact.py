@@ -20,8 +20,11 @@ TIGHTENING_WORK = 1e8
 # That search looks at no more sites than this per centre, and some more. With more clients
 # than this it would not get past its first nodes.
 SITES_PER_CENTER, EXTRA_SITES, MAX_CLIENTS = 10, 200, 50_000
-# An exact search branches this long. Then, with this many centres, it turns to a MILP.
-BRANCHING_WORK, MILP_CENTERS = 1e9, 30
+# An exact search branches this long. It then turns to a MILP if it has this many centres,
+# or if the gap is at most this share of one client's cost.
+BRANCHING_WORK, MILP_CENTERS, NARROW = 1e9, 30, 0.8
+# The MILP's first windows reach this share of a client's cost, or of the gap if that is more.
+WINDOW, WINDOW_OF_GAP = 0.3, 0.2
 # A MILP solver's tolerances are absolute, so the weights must be of similar size.
 MAX_WEIGHT_RATIO = 1e4
 BYTES_PER_LISTED_PAIR, BYTES_PER_MILP_PAIR = 30, 4000
@@ -70,40 +73,53 @@ def _rounded_up(bound: float, grain: float) -> float:
 def _by_milp(
     problem: Problem,
     best: Solution,
-    sites: Ints,
-    forced: Ints,
     duals: Floats,
+    reduced: Floats,
+    root: float,
     grain: float,
     run: Run,
 ) -> tuple[Solution, float]:
-    """Search the sets of `sites` that hold the `forced` ones. Return the best, and their bound.
+    """Return the best solution and a bound, given the bound `root` that `duals` prove.
 
-    A client pays at most its radius, which keeps the model small and its bound valid. Radii
-    grow wherever the answer shows that they were too short.
+    A client that strays from its dual adds as much to that bound. So the model follows each
+    client only in a window around its dual, which grows where an answer leaves it.
     """
-    unit, bound = problem.unit(best), -math.inf
+    limit, gap, unit = cutoff(best.objective, grain, run), best.objective - root, problem.unit(best)
+    sites, others = _survivors(best, reduced, root, limit, problem.n_sites)
+    without_site = root + reduced * (1 - 1e-9)
+    forced = best.centers[without_site[best.centers] > limit]
     limits = problem.limits.take(sites, fixed=np.isin(sites, forced))
-    radii = np.maximum(problem.radii(best, RANKS), duals)
-    if len(forced):
-        radii = np.minimum(radii, problem.costs.nearest(forced)[1][:, 0])
+    served = problem.costs.nearest(forced)[1][:, 0] if len(forced) else np.inf
+
+    window = max(WINDOW * unit, WINDOW_OF_GAP * gap) / problem.weights.mean()
+    floors, radii, bound = duals, duals, -math.inf
     while bound < cutoff(best.objective, grain, run) and run.seconds_left() > START_SECONDS:
+        widths = np.minimum(window, gap / problem.weights)
+        radii = np.minimum(np.maximum(radii, duals + widths), served)
+        floors = np.minimum(floors, duals - widths).clip(0, radii)
         lists = problem.neighbours(sites, radii, unit, np.float64)
         if not len(lists.costs):  # the forced sites leave nothing to decide, as a tree soon sees
             break
         require_memory(BYTES_PER_MILP_PAIR * len(lists.costs), "The MILP of exact=True")
-        gaps = run.tol / 4, 0.99 * grain / unit
-        seconds = run.seconds_left() - START_SECONDS
-        found, proven = solve_apart(Milp(lists, limits, problem.fees[sites] / unit, *gaps, seconds))
+        found, proven = solve_apart(
+            Milp(
+                *(lists, floors * (problem.weights / unit), limits, problem.fees[sites] / unit),
+                gap=max(run.tol / 4 * best.objective, 0.99 * grain) / unit,
+                seconds=run.seconds_left() - START_SECONDS,
+            )
+        )
         bound = max(bound, proven * unit * (1 - 1e-10))
         if found is None or not limits.allows(found):
             break
         solution = problem.evaluate(problem.padded(sites[found], best))
         best = min(best, solution, key=lambda candidate: candidate.objective)
-        travelled = problem.costs.nearest(sites[found])[1][:, 0]
-        if (travelled <= radii).all():
+        travelled = problem.costs.nearest(sites[found], 2)[1]
+        second = travelled[:, 1] if len(found) > 1 else np.inf
+        if (travelled[:, 0] <= radii).all() and (second >= floors).all():
             break
-        radii = np.where(travelled > radii, 1.5 * travelled, radii)
-    return best, bound
+        floors, radii = np.minimum(floors, second), np.maximum(radii, travelled[:, 0])
+        window *= 2
+    return best, min(bound, others, without_site[forced].min(initial=math.inf))
 
 
 def prove(
@@ -123,16 +139,14 @@ def prove(
     tree.search(BRANCHING_WORK)
 
     proven = -math.inf
-    suits_milp = problem.limits.is_explicit and len(best.centers) >= MILP_CENTERS
+    is_narrow = tree.incumbent.objective - bound <= NARROW * problem.unit(best)
+    suits_milp = problem.limits.is_explicit and (is_narrow or len(best.centers) >= MILP_CENTERS)
     is_scaled = problem.weights.max() <= MAX_WEIGHT_RATIO * problem.weights.min()
     if not tree.is_done and suits_milp and is_scaled:
-        without_site = bound + reduced * (1 - 1e-9)
-        forced = best.centers[without_site[best.centers] > limit]
         try:
             tree.incumbent, proven = _by_milp(
-                problem, tree.incumbent, sites, forced, duals, grain, run
+                problem, tree.incumbent, duals, reduced, bound, grain, run
             )
-            proven = min(proven, without_site[forced].min(initial=math.inf))
         except SolverError as error:
             warnings.warn(f"{error} Going on by branching.", SolverWarning, stacklevel=2)
     if proven < cutoff(tree.incumbent.objective, grain, run):

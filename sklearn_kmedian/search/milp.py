@@ -1,6 +1,7 @@
 """What reduced costs leave of a problem, as a MILP.
 
-It suits many small clusters, whose independent doubts would multiply in a plain search tree.
+It suits many small clusters, whose independent doubts would multiply in a plain search tree,
+and gaps too narrow for the tree's ascents to resolve.
 HiGHS cannot be stopped from CVXPY, so it runs in a child process, which Ctrl-C can end.
 """
 
@@ -10,10 +11,12 @@ import pickle
 import subprocess
 import sys
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from .._arrays import Floats, Ints, owners
+from .._arrays import Floats, Ints, owners, pointers
 from .._lp import opening_variable
 from ..constraints.base import Limits
 from ..distances.costs import Neighbours
@@ -21,58 +24,91 @@ from ..exceptions import SolverError
 
 # About how long the child takes to start and to state the model.
 START_SECONDS = 4.0
-TOLERANCE = 1e-9
+# The search starts next to the optimum, so HiGHS's dearer heuristics only take time.
+OPTIONS = {
+    "mip_rel_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass(frozen=True)
 class Milp:
-    """Open listed sites within `limits`, up to a relative and an absolute gap."""
+    """Open listed sites within `limits`, up to an absolute `gap`.
+
+    A client pays one for each radius within which no site is open. The model is exact for a
+    client with at most one open site below its floor and at least one up to its cap. It
+    charges any other too little, so its bound always holds.
+    """
 
     lists: Neighbours
+    floors: Floats
     limits: Limits
     fees: Floats
-    relative_gap: float
-    absolute_gap: float
+    gap: float
     seconds: float
 
 
-def solve_here(milp: Milp) -> tuple[Ints | None, float]:
-    """Return the positions of the best solution found, if any, and a bound.
+def _balls(
+    sites: Ints, firsts: Ints, lengths: Floats, n_sites: int
+) -> tuple[Floats, Any, Any, Floats]:
+    """Merge the clients' balls that hold the same sites, and state each by a smaller one.
 
-    Each client walks along its sites by rising cost. ``unserved`` is 1 while all so far are
-    closed, and pays for the step to the next. The last step ends at the client's cap.
+    Entry e stands for the ball of the sites from entry ``firsts[e]`` to e. Return each ball's
+    total length; matrices that pick its inner ball and its further sites; 1 if it has no inner.
     """
+    keys = np.random.default_rng(0).integers(2**63, size=(n_sites, 2), dtype=np.uint64)[sites]
+    sums = keys.cumsum(axis=0)
+    kept = np.flatnonzero(lengths > 0)
+    names = (sums - (sums - keys)[firsts])[kept]  # two sets share these once in 2^126
+    _, picks, ball = np.unique(names, axis=0, return_index=True, return_inverse=True)
+    ball, n_balls = ball.ravel(), len(picks)
+    has_inner = (picks > 0) & (kept[picks - 1] >= firsts[kept[picks]])
+    begins = np.where(has_inner, kept[picks - 1] + 1, firsts[kept[picks]])
+    starts = pointers(kept[picks] + 1 - begins)
+    added = sites[(begins - starts[:-1])[owners(starts)] + np.arange(starts[-1])]
+    inner = (np.ones(has_inner.sum()), ball[picks - 1][has_inner], pointers(has_inner))
+    return (
+        np.bincount(ball, lengths[kept], minlength=n_balls),
+        sparse.csr_array(inner, shape=(n_balls, n_balls)),
+        sparse.csr_array((np.ones(len(added)), added, starts), shape=(n_balls, n_sites)),
+        1.0 * ~has_inner,
+    )
+
+
+def solve_here(milp: Milp) -> tuple[Ints | None, float]:
+    """Return the positions of the best solution found, if any, and a bound."""
     import cvxpy as cp
 
-    lists = milp.lists
+    lists, floors, n_sites = milp.lists, milp.floors, len(milp.fees)
     order = np.lexsort((lists.costs, lists.clients))
     clients, costs, sites = lists.clients[order], lists.costs[order], owners(lists.starts)[order]
     is_first = np.append(True, clients[1:] != clients[:-1])
-    steps = np.where(np.roll(is_first, -1), lists.caps[clients], np.roll(costs, -1)) - costs
-    nearest = lists.caps.copy()
-    nearest[clients[is_first]] = costs[is_first]
+    least = lists.caps.copy()
+    least[clients[is_first]] = costs[is_first]
+    savings = np.bincount(sites, np.maximum(floors[clients] - costs, 0), minlength=n_sites)
+    ends = np.where(np.roll(is_first, -1), lists.caps[clients], np.roll(costs, -1))
+    lengths, inner, added, is_innermost = _balls(
+        sites, clients.searchsorted(clients), ends - np.maximum(costs, floors[clients]), n_sites
+    )
 
     opening, rows = opening_variable(milp.limits, integer=True)
-    unserved = cp.Variable(len(order), nonneg=True)
-    before = cp.multiply(1.0 * ~is_first, unserved[np.arange(len(order)) - 1]) + 1.0 * is_first
-    model = cp.Problem(
-        cp.Minimize(steps @ unserved + milp.fees @ opening),
-        [unserved >= before - opening[sites], cp.sum(opening) >= 1, *rows],
-    )
-    model.solve(
-        solver="HIGHS",
-        mip_rel_gap=milp.relative_gap,
-        mip_abs_gap=milp.absolute_gap,
-        mip_feasibility_tolerance=TOLERANCE,
-        dual_feasibility_tolerance=TOLERANCE,
-        time_limit=milp.seconds,
-    )
+    paid = (milp.fees - savings) @ opening
+    if len(lengths):
+        is_empty = cp.Variable(len(lengths), nonneg=True)
+        paid += lengths @ is_empty
+        rows.append(is_empty >= is_innermost + inner @ is_empty - added @ opening)
+    model = cp.Problem(cp.Minimize(paid), [cp.sum(opening) >= 1, *rows])
+    model.solve(solver="HIGHS", mip_abs_gap=milp.gap, time_limit=milp.seconds, **OPTIONS)
     if model.status not in ("optimal", "user_limit"):
         raise SolverError(f"status {model.status!r}")
     info = model.solver_stats.extra_stats
     has_solution = math.isfinite(info.objective_function_value)
     found = np.flatnonzero(opening.value > 0.5) if has_solution else None
-    return found, float(nearest.sum() + info.mip_dual_bound)
+    return found, float(np.maximum(least, floors).sum() + info.mip_dual_bound)
 
 
 def solve_apart(milp: Milp) -> tuple[Ints | None, float]:

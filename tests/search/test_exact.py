@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -9,6 +11,7 @@ from sklearn_kmedian.exceptions import SolverWarning
 from sklearn_kmedian.search import exact, milp
 from tests.random_cases import KINDS, random_constraint
 from tests.reference import best_k, brute_force
+from tests.stages import problem_of
 
 
 def hard_case(seed, kind, monkeypatch):
@@ -24,10 +27,12 @@ def hard_case(seed, kind, monkeypatch):
     return costs, {"constraint": constraint, "opening_cost": fee, "random_state": 0}, optimum
 
 
-@pytest.mark.parametrize("by_milp", [False, True])
+@pytest.mark.parametrize("window", [None, 0.02, 100], ids=["tree", "narrow MILP", "whole MILP"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_proves_the_optimum(kind, by_milp, monkeypatch):
-    if by_milp:
+def test_proves_the_optimum(kind, window, monkeypatch):
+    if window:
+        monkeypatch.setattr(exact, "WINDOW", window)
+        monkeypatch.setattr(exact, "WINDOW_OF_GAP", 0)
         monkeypatch.setattr(exact, "BRANCHING_WORK", 0)
         monkeypatch.setattr(exact, "MILP_CENTERS", 1)
         monkeypatch.setattr(exact, "solve_apart", milp.solve_here)
@@ -53,6 +58,28 @@ def test_a_search_that_stops_early_proves_no_more_than_it_saw(kind, monkeypatch)
             assert result.optimality_gap <= 0.04
             monkeypatch.setattr(exact, "TIGHTENING_WORK", 1e6)
             assert solve(costs, 4, **options).lower_bound <= optimum
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_milp_charges_each_set_as_its_windows_say(seed):
+    rng = np.random.default_rng(seed)
+    costs = np.round(10 * cdist(*[rng.random((30, 2))] * 2))
+    caps, fees = rng.uniform(1, 9, 30), rng.random(9)
+    floors = caps * rng.random(30) * (seed % 2)
+    problem = problem_of(costs, 3)
+    lists = problem.neighbours(np.arange(9), caps, 1.0, np.float64)
+    found, bound = milp.solve_here(
+        milp.Milp(lists, floors, problem.limits.take(np.arange(9)), fees, 0.0, 60.0)
+    )
+
+    def charged(centers):
+        below = np.maximum(floors[:, None] - costs[:, centers], 0).sum(axis=1)
+        return (costs[:, centers].min(axis=1).clip(floors, caps) - below).sum() + fees[
+            centers
+        ].sum()
+
+    least = min(charged(list(sites)) for k in (1, 2, 3) for sites in combinations(range(9), k))
+    assert bound == pytest.approx(least, abs=1e-7) == charged(found)
 
 
 @pytest.mark.parametrize("starts", [True, False])
