@@ -14,7 +14,7 @@ from ._shortlist import shortlist, survey_sites, trial_problem, weak_certificate
 from .relaxation.fractional import Relaxation
 from .relaxation.solvers import relax
 from .rounding.phases import Rounding, round_lp
-from .search.exact import prove, tighten
+from .search.exact import prove, settle, tighten
 from .search.polish import follow_opening, polish
 from .search.start import recentre, refine, seed
 
@@ -104,6 +104,8 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
             problem, answer, certificate.duals, certificate.gains, certificate.bound, exact
         )
         bound = max(bound, proven)
+    elif not run.closed(answer.objective, bound):  # a plain fit keeps the bound that duals prove
+        answer = settle(problem, answer, certificate.duals, certificate.gains, bound, run)
     return Outcome(relaxation, rounding, rounded, answer, bound)
 
 

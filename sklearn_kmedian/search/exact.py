@@ -20,6 +20,8 @@ TIGHTENING_WORK = 1e8
 # That search looks at no more sites than this per centre, and some more. With more clients
 # than this it would not get past its first nodes.
 SITES_PER_CENTER, EXTRA_SITES, MAX_CLIENTS = 10, 200, 50_000
+# A plain fit branches too, with at least this many clients and at most this many spare sites.
+SETTLED_CLIENTS, SETTLED_SITES = 2000, 25
 # An exact search branches this long. It then turns to a MILP if it has this many centres,
 # or if the gap is at most this share of one client's cost.
 BRANCHING_WORK, MILP_CENTERS, NARROW = 1e9, 30, 0.8
@@ -52,6 +54,19 @@ def tighten(
     tree = Tree(problem, sites, best, duals, bound, 0.0, run)
     tree.search(TIGHTENING_WORK * run.effort)
     return tree.incumbent, min(tree.bound, others)
+
+
+def settle(
+    problem: Problem, best: Solution, duals: Floats, gains: Floats, bound: float, run: Run
+) -> Solution:
+    """Return the best solution of a short search, if the bound leaves only a few sites in doubt.
+
+    Separate clusters that must share centres take several swaps at once, each of them dear.
+    """
+    n_left = np.count_nonzero(problem.reduced(gains) > bound - best.objective)
+    if problem.n_clients < SETTLED_CLIENTS or n_left > len(best.centers) + SETTLED_SITES:
+        return best
+    return tighten(problem, best, duals, gains, bound, run)[0]
 
 
 def _has_whole_costs(problem: Problem, best: Solution) -> bool:

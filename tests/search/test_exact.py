@@ -121,3 +121,12 @@ def test_proves_published_optima(data_folder):
         distances, k = orlib(data_folder, row["instance"])
         result = solve(distances, k, exact=True, random_state=0)
         assert result.lower_bound == result.objective == float(row["optimum"])
+
+
+def test_a_plain_fit_settles_the_last_few_sites_and_keeps_the_duals_bound(monkeypatch):
+    monkeypatch.setattr(exact, "SETTLED_CLIENTS", 0)
+    for seed in range(10):
+        costs, options, optimum = hard_case(seed, "plain", monkeypatch)
+        result = solve(costs, 4, **options)
+        assert result.objective == pytest.approx(optimum, rel=1e-4)
+        assert result.lower_bound == result.lp.bound
