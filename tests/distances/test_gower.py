@@ -89,7 +89,8 @@ FORMS = {
 @pytest.mark.filterwarnings("error::sklearn_kmedian.exceptions.DataWarning")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_a_table_gives_the_same_result(form, table):
-    X, expected = FORMS[form](table), slow_gower(table, table)
+    # A copy, because convert_dtypes in pandas 3.0 can overwrite the empty dates of its input.
+    X, expected = FORMS[form](table.copy()), slow_gower(table, table)
     before = repr(X)
     model = KMedianLP(3, metric="gower", random_state=0).fit(X)
     np.testing.assert_allclose(model.transform(X), expected[:, model.medoid_indices_], atol=1e-12)
