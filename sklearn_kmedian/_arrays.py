@@ -49,12 +49,16 @@ def pointers(counts: Ints) -> Ints:
     return starts
 
 
+def ranges(first: Ints, counts: Ints) -> Ints:
+    """Return ``counts[r]`` consecutive numbers from ``first[r]``, range after range."""
+    ends = np.cumsum(counts)
+    return np.repeat(first + counts - ends, counts) + np.arange(counts.sum())
+
+
 def entries(starts: Ints, lists: Ints) -> Ints:
     """Return the positions of all entries of the chosen `lists`, list after list."""
     first = starts[lists]
-    counts = starts[lists + 1] - first
-    ends = np.cumsum(counts)
-    return np.repeat(first + counts - ends, counts) + np.arange(counts.sum())
+    return ranges(first, starts[lists + 1] - first)
 
 
 def owners(starts: Ints) -> Ints:

@@ -116,13 +116,15 @@ def _by_milp(
         if not len(lists.costs):  # the forced sites leave nothing to decide, as a tree soon sees
             break
         require_memory(BYTES_PER_MILP_PAIR * len(lists.costs), "The MILP of exact=True")
-        found, proven = solve_apart(
-            Milp(
-                *(lists, floors * (problem.weights / unit), limits, problem.fees[sites] / unit),
-                gap=max(run.tol / 4 * best.objective, 0.99 * grain) / unit,
-                seconds=run.seconds_left() - START_SECONDS,
-            )
+        milp = Milp(
+            lists=lists,
+            floors=floors * (problem.weights / unit),
+            limits=limits,
+            fees=problem.fees[sites] / unit,
+            gap=max(run.tol / 4 * best.objective, 0.99 * grain) / unit,
+            seconds=run.seconds_left() - START_SECONDS,
         )
+        found, proven = solve_apart(milp)
         bound = max(bound, proven * unit * (1 - 1e-10))
         if found is None or not limits.allows(found):
             break

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Floats, Ints, owners, pointers
+from .._arrays import Floats, Ints, owners, pointers, ranges
 from .._lp import opening_variable
 from ..constraints.base import Limits
 from ..distances.costs import Neighbours
@@ -68,8 +68,8 @@ def _balls(
     ball, n_balls = ball.ravel(), len(picks)
     has_inner = (picks > 0) & (kept[picks - 1] >= firsts[kept[picks]])
     begins = np.where(has_inner, kept[picks - 1] + 1, firsts[kept[picks]])
-    starts = pointers(kept[picks] + 1 - begins)
-    added = sites[(begins - starts[:-1])[owners(starts)] + np.arange(starts[-1])]
+    counts = kept[picks] + 1 - begins
+    added, starts = sites[ranges(begins, counts)], pointers(counts)
     inner = (np.ones(has_inner.sum()), ball[picks - 1][has_inner], pointers(has_inner))
     return (
         np.bincount(ball, lengths[kept], minlength=n_balls),
