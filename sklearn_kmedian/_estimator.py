@@ -374,9 +374,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.matching_ = result.matching
         self.rounded_indices_ = result.rounded_indices
 
-    def _among(self, X: Any) -> Source:
-        """Return the distances between the rows of X; if precomputed, X itself."""
-        rows = self._rows(X)
+    def _among(self, rows: Any) -> Source:
+        """Return the distances between checked rows; if precomputed, the rows themselves."""
         if self._metric is None:
             return Stored(rows)
         points = self._metric.encode(rows)

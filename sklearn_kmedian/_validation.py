@@ -41,8 +41,7 @@ def _numeric_frame(frame: Any) -> Any:
     return np.column_stack([_numbers(column) for column in read_columns(frame.to_native())])
 
 
-def _numeric(estimator: Any, X: Any, allow_empty: bool) -> Any:
-    frame = as_frame(X)
+def _numeric(estimator: Any, X: Any, frame: Any, allow_empty: bool) -> Any:
     options = {"accept_sparse": "csr", "ensure_all_finite": False, "estimator": estimator}
     try:
         rows = check_array(X if frame is None else _numeric_frame(frame), dtype=FLOATS, **options)
@@ -67,8 +66,8 @@ def _numeric(estimator: Any, X: Any, allow_empty: bool) -> Any:
     return rows
 
 
-def _table(estimator: Any, X: Any) -> Any:
-    if (frame := as_frame(X)) is not None:
+def _table(estimator: Any, X: Any, frame: Any) -> Any:
+    if frame is not None:
         if 0 in frame.shape:
             raise ValueError(f"X must have a row and a column; got shape {frame.shape}.")
         return X
@@ -101,13 +100,14 @@ def validate_rows(estimator: Any, X: Any, metric: Any, *, reset: bool) -> Any:
         check_costs("X", rows)
         validate_data(estimator, X, reset=reset, skip_check_array=True)
         return rows
-    if is_frame := as_frame(X) is not None:  # a wrong column is the likelier cause of any error
+    frame = as_frame(X)
+    if frame is not None:  # a wrong column is the likelier cause of any error
         validate_data(estimator, X, reset=reset, skip_check_array=True)
     if metric == "gower":
-        rows = _table(estimator, X)
+        rows = _table(estimator, X, frame)
     else:
-        rows = _numeric(estimator, X, allow_empty=metric == "nan_euclidean")
-    if not is_frame:
+        rows = _numeric(estimator, X, frame, allow_empty=metric == "nan_euclidean")
+    if frame is None:
         validate_data(estimator, rows, reset=reset, skip_check_array=True)
     if metric == "haversine":
         _warn_about_degrees(rows)

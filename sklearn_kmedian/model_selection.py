@@ -70,7 +70,7 @@ def silhouette_scorer(
     weights, rows = check_weights(sample_weight, len(labels)), np.arange(len(labels))
     if len(rows) > _SILHOUETTE_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, _SILHOUETTE_ROWS, replace=False))
-    source = model._among(X)
+    source = model._among(model._rows(X))
     others, other_labels, has_itself = rows, labels[rows], True
     if model._metric is None:
         others, other_labels = np.arange(len(model.labels_)), model.labels_

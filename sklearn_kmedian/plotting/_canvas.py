@@ -44,10 +44,11 @@ class Plane:
     titles: tuple[str, str]
 
 
-def _project(model: KMedianLP, X: Any, n_rows: int) -> Plane:
+def _project(model: KMedianLP, rows: Any) -> Plane:
     """Scale classically, from landmarks. For Euclidean distances that is their PCA."""
+    n_rows = rows.shape[0]
     landmarks = np.sort(np.random.default_rng(0).permutation(n_rows)[:LANDMARKS])
-    squares = model._among(X).block(np.arange(n_rows), landmarks) ** 2
+    squares = model._among(rows).block(np.arange(n_rows), landmarks) ** 2
     among = (squares[landmarks] + squares[landmarks].T) / 2
     means = among.mean(axis=0)
     spreads, directions = np.linalg.eigh((means + means[:, None] - among - means.mean()) / 2)
@@ -60,7 +61,7 @@ def _project(model: KMedianLP, X: Any, n_rows: int) -> Plane:
     if model._metric is None:
         centers = points[model.medoid_indices_]
     else:
-        to_centers = model._to_centers(model._rows(X), Workers()).block(
+        to_centers = model._to_centers(rows, Workers()).block(
             landmarks, np.arange(model.n_clusters_)
         )
         centers = (means - to_centers.T**2) @ basis / 2
@@ -74,7 +75,7 @@ def to_plane(model: KMedianLP, X: Any) -> Plane:
         raise ValueError('With metric="precomputed", X must be the matrix that was fitted.')
     are_arrays = isinstance(rows, np.ndarray) and isinstance(centers, np.ndarray)
     if not are_arrays or model._metric_name == "gower" or rows.shape[1] > 2:
-        return _project(model, X, rows.shape[0])
+        return _project(model, rows)
     names = [str(name) for name in getattr(model, "feature_names_in_", ["x0", "x1"])]
     if rows.shape[1] == 1:
         return Plane(rows * [1, 0], centers * [1, 0], (names[0], ""))

@@ -111,13 +111,11 @@ class _Master:
             best = limits.best(net)
             if best.value > max(net[corner].sum() for corner in self.corners) + NOISE * self.unit:
                 shakes = abs(net.max()) * np.geomspace(1e-6, 0.02, NEW_CORNERS - 1)
-                found = [best.sites]
+                present, present_net = limits.take(self.sites), net[self.sites]
+                self.corners.append(best.sites)
                 for shake in shakes:
                     noise = shake * rng.standard_normal(len(self.sites))
-                    found.append(
-                        self.sites[limits.take(self.sites).best(net[self.sites] + noise).sites]
-                    )
-                self.corners += found
+                    self.corners.append(self.sites[present.best(present_net + noise).sites])
                 new = np.append(new, best.sites)
         self.sites = union(len(net), self.sites, new)
         return len(new) > 0
