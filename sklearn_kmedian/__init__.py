@@ -6,7 +6,7 @@ The public API is the names in ``__all__``, and those of the modules ``exception
 
 from . import exceptions, model_selection, plotting
 from ._estimator import KMedianLP
-from ._functions import solve
+from ._matrices import solve
 from ._multitype import MultitypeResult, solve_multitype
 from ._result import Bundle, LPSolution, Result
 from .constraints.graphic import GraphicMatroid

@@ -17,20 +17,20 @@ from sklearn.base import (
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._arrays import Floats, Ints, inner
-from ._checks import check_mapping
-from ._fit import fit
-from ._inputs import RowData, check_square_costs, check_weights
 from ._result import Result
-from ._run import Run
-from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from ._summary import summarize
-from ._validation import take_rows, validate_rows
-from ._workers import Workers
 from .distances.costs import Costs
 from .distances.metrics import Metric, check_metric_name, fit_metric
 from .distances.source import Source, Stored
 from .distances.space import Space, feature_space, square_space
+from .fitting.fit import fit
+from .inputs.row_data import RowData, check_square_costs, check_weights
+from .inputs.rows import take_rows, validate_rows
+from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
+from .runtime.arrays import Floats, Ints, inner
+from .runtime.checks import check_mapping
+from .runtime.run import Run
+from .runtime.workers import Workers
 
 # Raise this with any change to what a pickle holds, and migrate older ones in `__setstate__`.
 _PICKLE_FORMAT = 1

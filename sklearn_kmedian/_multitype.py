@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Floats, Ints, pointers
-from ._checks import check_number
-from ._fit import fit
-from ._functions import checked_costs
-from ._inputs import RowData, check_weights
-from ._problem import Start
+from ._matrices import checked_costs
 from ._result import LPSolution
-from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from .distances.source import Source
 from .distances.space import Space
+from .fitting.fit import fit
+from .inputs.row_data import RowData, check_weights
+from .problem.problem import Start
+from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
+from .runtime.arrays import Floats, Ints, pointers
+from .runtime.checks import check_number
 
 
 class _BlockDiagonal(Source):

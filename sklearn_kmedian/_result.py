@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Floats, Ints
-from ._checks import check_number
-from ._settings import generator
+from .problem.settings import generator
 from .rounding.sampling import Sampler
+from .runtime.arrays import Floats, Ints
+from .runtime.checks import check_number
 
 
 @dataclass(frozen=True, eq=False)

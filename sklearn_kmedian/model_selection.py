@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import clone
 
-from ._arrays import Floats, Ints, spans
-from ._fit import fit
-from ._inputs import RowData, check_weights
 from ._pipeline import last_step
-from ._problem import Start
 from ._result import Result
-from ._settings import Settings
-from ._workers import Workers
 from .constraints.knapsack import Knapsack
 from .distances.source import BLOCK_PAIRS
 from .distances.space import Space
+from .fitting.fit import fit
+from .inputs.row_data import RowData, check_weights
+from .problem.problem import Start
+from .problem.settings import Settings
+from .runtime.arrays import Floats, Ints, spans
+from .runtime.workers import Workers
 
 __all__ = ["CostPath", "cost_path", "silhouette_scorer"]
 
@@ -130,7 +130,7 @@ def _varied(settings: Settings, parameter: str, value: Any) -> Settings:
 
 
 def _walk(space: Space, data: RowData, stretch: list[Settings], stop: Event) -> list[Result]:
-    """Fit the settings in turn, each from the centres, the duals and the sites of the last."""
+    """Fit the settings in turn, each from the centers, the duals and the sites of the last."""
     results: list[Result] = []
     start = None
     for settings in stretch:

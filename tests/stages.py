@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sklearn_kmedian._inputs import RowData
-from sklearn_kmedian._rows import build_problem
-from sklearn_kmedian._settings import Settings
-from sklearn_kmedian._workers import Workers
 from sklearn_kmedian.distances.source import Stored
 from sklearn_kmedian.distances.space import Space
+from sklearn_kmedian.fitting.merging import build_problem
+from sklearn_kmedian.inputs.row_data import RowData
+from sklearn_kmedian.problem.settings import Settings
+from sklearn_kmedian.runtime.workers import Workers
 
 
 def problem_of(distances, n_clusters=None, constraint=None, is_metric=True, **per_row):

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
 
 
 class Choice(NamedTuple):
@@ -50,7 +50,7 @@ class Limits(ABC):
 
     @abstractmethod
     def best(self, gains: Floats) -> Choice:
-        """Maximise the total gain over the polytope: the greedy oracle."""
+        """Maximize the total gain over the polytope: the greedy oracle."""
 
     @abstractmethod
     def thresholds(self, gains: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, largest
+from ..runtime.arrays import Floats, Ints, Mask, largest
 from .base import Choice, Limits
 
 

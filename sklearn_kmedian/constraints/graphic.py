@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Ints, Mask, kernel
+from ..runtime.arrays import Ints, Mask, kernel
 from .base import Constraint
 from .labels import label_table, number_labels
 from .matroid import ImplicitMatroid

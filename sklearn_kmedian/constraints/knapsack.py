@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import EPSILON, Floats, Ints, Mask
-from .._checks import check_amounts, check_number
+from ..runtime.arrays import EPSILON, Floats, Ints, Mask
+from ..runtime.checks import check_amounts, check_number
 from .base import Choice, Constraint, Packing
 from .cardinality import Cardinality
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Ints
-from .._checks import is_missing
+from ..runtime.arrays import Ints
+from ..runtime.checks import is_missing
 
 
 def label_table(name: str, values: Any, n_rows: int, n_columns: int | None = None) -> Any:

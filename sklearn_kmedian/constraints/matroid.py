@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
 from .base import Choice, Limits, Packing
 
 # The most rank inequalities that an implicit matroid keeps for the swap search.

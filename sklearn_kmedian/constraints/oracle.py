@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._arrays import Ints, Mask
+from ..runtime.arrays import Ints, Mask
 from .base import Constraint
 from .matroid import ImplicitMatroid
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, Ints, Mask, kernel
-from .._checks import check_number
+from ..runtime.arrays import Floats, Ints, Mask, kernel
+from ..runtime.checks import check_number
 from .base import Constraint, Packing
 from .labels import label_table, number_labels
 from .matroid import Matroid

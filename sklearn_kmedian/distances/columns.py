@@ -9,8 +9,8 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import is_missing
+from ..runtime.arrays import Floats
+from ..runtime.checks import is_missing
 
 EPOCH = dt.datetime(1970, 1, 1)
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, pointers, spans
-from .._memory import require_memory
-from .._run import Run
-from .._workers import Workers
+from ..runtime.arrays import Floats, Ints, pointers, spans
+from ..runtime.memory import require_memory
+from ..runtime.run import Run
+from ..runtime.workers import Workers
 from .nearest import Nearest, nearest
 from .source import BLOCK_PAIRS, PartlyStored, Source
 from .within import Balls, column_groups, gains_task, pairs_task
@@ -18,7 +18,7 @@ INTERRUPTIBLE_WORK = 4e8
 
 
 @dataclass(frozen=True)
-class Neighbours:
+class Neighbors:
     """For each of some `sites`, the clients within whose radius it lies.
 
     Site ``sites[s]`` has the entries ``starts[s]:starts[s + 1]`` of `clients` and `costs`.
@@ -134,7 +134,7 @@ class Costs:
                 done, seen = done + len(part), seen + count
         return gains, seen * self.source.pair_work
 
-    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbours:
+    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
         """List the pairs of a client and one of `sites` that is inside its radius."""
         columns = self.columns[sites]
         balls = Balls.around(self.source, self.rows, radii, weights, radii)
@@ -145,7 +145,7 @@ class Costs:
         counts, clients, costs = (
             parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         )
-        return Neighbours(sites, pointers(counts), clients, costs, (radii * weights).astype(dtype))
+        return Neighbors(sites, pointers(counts), clients, costs, (radii * weights).astype(dtype))
 
     def _map(self, function: Any, tasks: list[Any], work: float) -> list[Any]:
         return self.workers.map_shared(

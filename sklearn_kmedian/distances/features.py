@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances, manhattan_distances
 
-from .._arrays import Floats, Ints, spans
+from ..runtime.arrays import Floats, Ints, spans
 from . import kernels
 from .screening import Screen
 from .source import BLOCK_PAIRS, Source

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, kernel
-from .._checks import check_amounts
 from ..exceptions import DataWarning
+from ..runtime.arrays import Floats, Ints, kernel
+from ..runtime.checks import check_amounts
 from .columns import Column, read_columns
 from .source import Source
 

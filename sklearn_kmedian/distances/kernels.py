@@ -2,14 +2,14 @@
 
 Each works on exact differences in float64, and adds up the features in their order, so a
 pair's distance does not depend on the block that it is in. The inner loops run over
-``others``: they vectorise without any reordering of sums.
+``others``: they vectorize without any reordering of sums.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .._arrays import kernel
+from ..runtime.arrays import kernel
 
 # Blocks narrower than a vector register are quicker one pair at a time.
 NARROW = 8

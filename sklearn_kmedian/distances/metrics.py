@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from .._arrays import Floats
-from .._checks import LARGEST
+from ..runtime.arrays import Floats
+from ..runtime.checks import LARGEST
 from .features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean
 from .gower import fit_gower
 from .source import Source

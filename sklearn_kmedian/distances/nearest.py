@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, kernel, pointers, spans
-from .._workers import Workers
+from ..runtime.arrays import Floats, Ints, kernel, pointers, spans
+from ..runtime.workers import Workers
 from .source import BLOCK_PAIRS, Source
 from .tiles import SLACK
 
@@ -93,7 +93,7 @@ def _task(
     near = np.flatnonzero(
         from_pivot[0] <= (unit_radius + 2 * source.tiles.to_pivot[rows].max()) * SLACK
     )
-    if volumes.min() < volumes.max():  # ties matter only among whole centres
+    if volumes.min() < volumes.max():  # ties matter only among whole centers
         near = near[from_pivot[0, near].argsort(kind="stable")]  # so that few insertions move
     counts, found, distances, shares = _fill_block(
         source.block(rows, columns[near]), volumes[near], longest

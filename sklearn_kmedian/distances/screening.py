@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, kernel
+from ..runtime.arrays import Floats, Ints, kernel
 from . import kernels
 
 # A row with more than this share of near pairs is quicker to compute whole.

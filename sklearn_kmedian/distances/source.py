@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, kernel, spans
+from ..runtime.arrays import Floats, Ints, kernel, spans
 
 if TYPE_CHECKING:
     from .tiles import Tiles

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import issymmetric
 
-from .._arrays import Floats, Ints, spans
-from .._memory import available_memory
-from .._run import Run
-from .._workers import Workers
+from ..runtime.arrays import Floats, Ints, spans
+from ..runtime.memory import available_memory
+from ..runtime.run import Run
+from ..runtime.workers import Workers
 from .costs import Costs
 from .metrics import Metric
 from .source import BLOCK_PAIRS, Source, Stored

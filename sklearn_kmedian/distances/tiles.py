@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, pointers, spans
+from ..runtime.arrays import Floats, Ints, pointers, spans
 from .source import BLOCK_PAIRS, Source
 
 # Larger tiles spend less time in Python; smaller ones skip more pairs.

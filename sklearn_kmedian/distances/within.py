@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, entries, kernel, spans
+from ..runtime.arrays import Floats, Ints, entries, kernel, spans
 from .source import Source
 from .tiles import SLACK
 

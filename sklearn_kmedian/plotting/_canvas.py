@@ -1,13 +1,13 @@
-"""What the pictures share: axes, colours, and rows as points in the plane."""
+"""What the pictures share: axes, colors, and rows as points in the plane."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints
 from .._estimator import KMedianLP
-from .._workers import Workers
+from ..runtime.arrays import Floats, Ints
+from ..runtime.workers import Workers
 
 # The projection is computed from the distances to this many rows.
 LANDMARKS = 300
@@ -23,8 +23,8 @@ def new_axes(n_panels: int = 1, size: tuple[float, float] | None = None) -> Any:
     return pyplot.subplots(1, n_panels, figsize=size, layout="constrained")[1]
 
 
-def colours(numbers: Ints) -> Floats:
-    """Return a colour for each number; the first twenty all differ."""
+def colors(numbers: Ints) -> Floats:
+    """Return a color for each number; the first twenty all differ."""
     from matplotlib import colormaps
 
     return np.asarray(colormaps["tab20"]((2 * numbers + numbers // 10 % 2) % 20))
@@ -37,7 +37,7 @@ def marker_size(n_points: int) -> float:
 
 @dataclass(frozen=True)
 class Plane:
-    """The rows' and the centres' coordinates, and the titles of the two axes."""
+    """The rows' and the centers' coordinates, and the titles of the two axes."""
 
     points: Floats
     centers: Floats

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._pipeline import last_step
-from ._canvas import INK, colours, marker_size, new_axes, to_plane
+from ._canvas import INK, colors, marker_size, new_axes, to_plane
 
 # More medoids than this are drawn smaller, and without their numbers.
 MAX_NUMBERED = 25
 
 
 class ClusterDisplay:
-    """The rows in the colours of their clusters, and the numbered medoids.
+    """The rows in the colors of their clusters, and the numbered medoids.
 
     Make one with :meth:`from_estimator`.
 
@@ -97,7 +97,7 @@ class ClusterDisplay:
         self.figure_ = ax.figure
         style: dict[str, Any] = {"s": marker_size(len(self.points)), "linewidths": 0, "alpha": 0.75}
         if "c" not in kwargs:
-            style["color"] = colours(self.labels)
+            style["color"] = colors(self.labels)
         self.scatter_ = ax.scatter(
             *self.points.T, rasterized=len(self.points) > 5000, **style | kwargs
         )
@@ -106,7 +106,7 @@ class ClusterDisplay:
             *self.centers.T,
             s=170 if is_numbered else 20,
             color="white",
-            edgecolors=colours(np.arange(len(self.centers))) if is_numbered else INK,
+            edgecolors=colors(np.arange(len(self.centers))) if is_numbered else INK,
             linewidths=2 if is_numbered else 1,
             zorder=3,
         )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._pipeline import last_step
 from .._result import Bundle
-from ._canvas import ACCENT, FAINT, INK, colours, marker_size, new_axes, to_plane
+from ._canvas import ACCENT, FAINT, INK, colors, marker_size, new_axes, to_plane
 
 TITLES = ("Fractional openings", "Filtered clients", "Bundles", "Matching", "One draw")
 # The marker area of a whole open facility.
@@ -129,13 +129,13 @@ class PhasesDisplay:
         return self
 
     def _draw_bundles(self, whole: float, disc: dict[str, Any]) -> None:
-        """Join each client to its facilities, in the bundle's colour."""
+        """Join each client to its facilities, in the bundle's color."""
         from matplotlib.collections import LineCollection
 
         panel, sizes = self.axes_[2], [len(bundle.facilities) for bundle in self.bundles]
         ends = self.points[np.concatenate([bundle.facilities for bundle in self.bundles])]
         clients = self.points[[bundle.client for bundle in self.bundles]]
-        shades = colours(np.repeat(np.arange(len(sizes)), sizes))
+        shades = colors(np.repeat(np.arange(len(sizes)), sizes))
         spokes = list(np.stack([clients.repeat(sizes, axis=0), ends], axis=1))
         panel.add_collection(LineCollection(spokes, colors=shades, linewidths=0.9))
         shares = np.concatenate([bundle.shares for bundle in self.bundles])

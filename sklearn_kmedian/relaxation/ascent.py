@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats, largest, union
-from .._problem import Problem, Solution, Start
-from .._run import Run
-from .._volume import Volume
-from ..distances.costs import Neighbours
+from ..distances.costs import Neighbors
+from ..problem.problem import Problem, Solution, Start
+from ..problem.volume import Volume
+from ..runtime.arrays import Floats, largest, union
+from ..runtime.run import Run
 from .fractional import Relaxation, cheaper_point, integral
 from .pricing import Pricing
 
 #: Searches listed sites for a better solution: (incumbent, lists, their unit, openings).
-Improver = Callable[[Solution, Neighbours, float, Floats], Solution]
+Improver = Callable[[Solution, Neighbors, float, Floats], Solution]
 
 STEPS_PER_ROUND = 40
 MAX_ROUNDS = 150
@@ -32,7 +32,7 @@ MATERIAL = 0.3
 RESOLUTION = 1e-6
 # With many clients they must also cost it this share of the gap that is left anyway.
 MANY_CLIENTS, MATERIAL_OF_GAP = 15_000, 0.02
-# The working set holds at most this many sites per centre, and some more, besides the support.
+# The working set holds at most this many sites per center, and some more, besides the support.
 WORKING_PER_CENTER, WORKING_EXTRA = 25, 100
 # The ascent ends after so many nominal nanoseconds in steps, or in full passes.
 MAX_WORK, MAX_PASS_WORK = 1.2e10, 3e10
@@ -89,7 +89,7 @@ class _Ascent:
     def attach(self) -> None:
         """Make the lists of the working set, and hand them to the volume algorithm."""
         problem, working = self.problem, self.working
-        self.lists = problem.neighbours(working, self.radii, self.unit)
+        self.lists = problem.neighbors(working, self.radii, self.unit)
         self.volume.attach(
             self.lists, problem.limits.take(working), problem.fees[working] / self.unit
         )

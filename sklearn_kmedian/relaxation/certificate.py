@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, inner, largest, owners, safe_difference
-from .._problem import Problem
-from .._run import Run
+from ..problem.problem import Problem
+from ..runtime.arrays import Floats, Ints, inner, largest, owners, safe_difference
+from ..runtime.run import Run
 
 
 @dataclass(frozen=True)

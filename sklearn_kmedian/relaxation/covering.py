@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, inner, kernel, largest, union
-from .._problem import Problem
-from .._run import Run
 from ..distances.costs import Costs
 from ..distances.tiles import SLACK, TILE_SIZE
 from ..distances.within import column_groups
+from ..problem.problem import Problem
+from ..runtime.arrays import Floats, Ints, inner, kernel, largest, union
+from ..runtime.run import Run
 from .certificate import Certificate, bound_from
 
 # The first radius, as a share of the mean dual.

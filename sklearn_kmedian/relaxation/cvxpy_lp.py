@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Floats, Ints, largest, owners, pointers, union
-from .._lp import cut_matrix, opening_variable, solve_model
-from .._memory import require_memory
-from .._problem import Problem
-from .._run import Run
+from ..problem.lp import cut_matrix, opening_variable, solve_model
+from ..problem.problem import Problem
+from ..runtime.arrays import Floats, Ints, largest, owners, pointers, union
+from ..runtime.memory import require_memory
+from ..runtime.run import Run
 from .certificate import certify
 from .fractional import Relaxation, is_within_reach, serve
 
@@ -68,7 +68,7 @@ class _Master:
         import cvxpy as cp
 
         problem, weights = self.problem, self.problem.weights / self.unit
-        lists = problem.neighbours(self.sites, self.widest(), self.unit, np.float64)
+        lists = problem.neighbors(self.sites, self.widest(), self.unit, np.float64)
         size = len(lists.costs) * len(self.clients) / problem.n_clients + 2 * len(self.clients)
         require_memory(BYTES_PER_NONZERO * size, "The LP in CVXPY", 'Use solver="dual".')
         levels = self.radii * weights[self.clients]
@@ -141,7 +141,7 @@ def finish(
         if answer is None:
             run.cut_short.add("time")
             return replace(best, status="time_limit")
-        opening, modelled, duals = answer
+        opening, modeled, duals = answer
         certificate = certify(problem, duals)[0]
         assert certificate is not None
         if certificate.bound > best.certificate.bound:
@@ -158,7 +158,7 @@ def finish(
             radii = fractional.furthest
             is_stranded = radii > (np.inf if problem.reach is None else problem.reach)
             mean = warm.incumbent.objective / problem.weights.sum()
-            is_short = fractional.client_cost > modelled + 1e-7 * (mean + modelled)
+            is_short = fractional.client_cost > modeled + 1e-7 * (mean + modeled)
             short = np.flatnonzero(is_short | is_stranded)
             if is_within_reach(problem, fractional):
                 if fractional.value <= best.fractional.value * (1 + OPTIMAL):

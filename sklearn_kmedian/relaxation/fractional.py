@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, inner
-from .._problem import Fractional, Problem, Solution
 from ..distances.nearest import FULL, Nearest
+from ..problem.problem import Fractional, Problem, Solution
+from ..runtime.arrays import Floats, Ints, inner
 from .certificate import Certificate
 
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats, Ints, largest, spans, union
-from .._problem import Problem, Solution, Start
-from .._run import Run
 from ..distances.source import BLOCK_PAIRS
+from ..problem.problem import Problem, Solution, Start
+from ..runtime.arrays import Floats, Ints, largest, spans, union
+from ..runtime.run import Run
 from .fractional import Relaxation, integral
 
 #: Solves LP(1) for (problem, incumbent, start, goal).
@@ -45,21 +45,21 @@ def travel_limits(problem: Problem, clients: Ints, guess: float) -> Floats:
     return limits * MARGIN
 
 
-def overreaching(problem: Problem, travelled: Floats, guess: float) -> Ints:
-    """Return clients that have `travelled` further than `guess` allows."""
-    load = problem.weights * travelled
+def overreaching(problem: Problem, traveled: Floats, guess: float) -> Ints:
+    """Return clients that have `traveled` further than `guess` allows."""
+    load = problem.weights * traveled
     if problem.costs.source.is_metric:
         # The left side of inequality (1) is a gain. Rounding the distances up to a few
         # radii bounds it for all clients in a few passes.
         between = replace(problem.costs, columns=problem.costs.rows)
-        far = np.flatnonzero(travelled * problem.weights.sum() > guess)
-        classes = np.floor(2 * np.log2(travelled[far] / travelled.max()))
+        far = np.flatnonzero(traveled * problem.weights.sum() > guess)
+        classes = np.floor(2 * np.log2(traveled[far] / traveled.max()))
         for members in (far[classes == label] for label in np.unique(classes)):
-            radii = np.full(problem.n_clients, travelled[members].max())
+            radii = np.full(problem.n_clients, traveled[members].max())
             load[members] = between.gains(members, radii, problem.weights)[0]
     suspects = largest(load, MAX_SUSPECTS)
     suspects = suspects[load[suspects] > guess]
-    return suspects[travelled[suspects] > travel_limits(problem, suspects, guess)]
+    return suspects[traveled[suspects] > travel_limits(problem, suspects, guess)]
 
 
 def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -> Relaxation:

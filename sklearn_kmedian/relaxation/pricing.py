@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arrays import Floats, Ints, inner, largest, rank_in_group, union
-from .._problem import Problem, Solution
-from .._run import Run
+from ..problem.problem import Problem, Solution
+from ..runtime.arrays import Floats, Ints, inner, largest, rank_in_group, union
+from ..runtime.run import Run
 from .certificate import Certificate, certify, trivial_certificate
 from .covering import certify_by_leaders
 

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from .._problem import Problem, Solution, Start
-from .._run import Run
-from .._settings import Settings
 from ..exceptions import SolverError, SolverWarning
+from ..problem.problem import Problem, Solution, Start
+from ..problem.settings import Settings
+from ..runtime.run import Run
 from .ascent import Improver, ascend
 from .cvxpy_lp import finish, model_size
 from .fractional import Relaxation

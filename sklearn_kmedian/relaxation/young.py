@@ -1,6 +1,6 @@
 """``solver="young"``: Young's algorithm for the fractional problem (section 3.1, Theorem 1).
 
-Given a guess d of the LP's cost, it opens k / (1 - epsilon) facilities at a cost of at most
+Given a guess d of the LP's cost, it opens k / (1 - epsilon) sites at a cost of at most
 d / (1 - epsilon), provided that the LP costs no more than d.
 """
 
@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, kernel, spans
-from .._problem import Fractional, Problem
-from .._run import Run
+from ..problem.problem import Fractional, Problem
+from ..runtime.arrays import Floats, kernel, spans
+from ..runtime.run import Run
 from .fractional import Relaxation, serve
 
-# With k + delta facilities open, a draw has exactly k with probability 1 - delta.
+# With k + delta sites open, a draw has exactly k with probability 1 - delta.
 MAX_DELTA = 0.9
 # Pairs per call of the kernel, between which the clock and Ctrl-C are looked at.
 PAIRS_PER_CALL = 2e8

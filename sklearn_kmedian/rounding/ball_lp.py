@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Floats, Ints, Mask, rank_in_group
-from .._lp import opening_variable, solve_model
 from ..constraints.base import Limits
+from ..problem.lp import opening_variable, solve_model
+from ..runtime.arrays import Floats, Ints, Mask, rank_in_group
 
 # Values of a basic solution that are this close to 0 or 1 are integral.
 INTEGRAL = 1e-6

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats, Mask, rank_in_group
+from ..runtime.arrays import Floats, Mask, rank_in_group
 from .bundling import Bundles, claim
 from .splitting import Copies
 
@@ -12,14 +12,14 @@ from .splitting import Copies
 UNIT = 1 - 1e-7
 
 
-def balls(copies: Copies, to_neighbour: Floats) -> tuple[Bundles, Mask]:
+def balls(copies: Copies, to_neighbor: Floats) -> tuple[Bundles, Mask]:
     """Return each filtered client's ball B_j, and whether it is full.
 
     A ball reaches half way to the nearest other filtered client, unless it holds one unit
     before that. In a metric the balls are disjoint, and each holds at least 1/2. Otherwise
     a site in two balls goes to the nearer client.
     """
-    radii = to_neighbour / 2
+    radii = to_neighbor / 2
     inside = copies.distances < radii[copies.users]
     sites = copies.sites[copies.used]
     wins = rank_in_group(sites, np.where(inside, -copies.distances, -np.inf)) == 0

@@ -1,13 +1,13 @@
-"""Section 2.2: give each filtered client a bundle of facilities of its own."""
+"""Section 2.2: give each filtered client a bundle of sites of its own."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, rank_in_group
+from ..runtime.arrays import Floats, Ints, Mask, rank_in_group
 from .splitting import Copies
 
-# The paper's 1.5: a client may claim facilities within this many times its radius.
+# The paper's 1.5: a client may claim sites within this many times its radius.
 CLAIM_RANGE = 1.5
 
 
@@ -33,11 +33,11 @@ def claim(copies: Copies, wanted: Mask, radii: Floats) -> Bundles:
     return Bundles(owners, to_owner, radii)
 
 
-def bundle(copies: Copies, to_neighbour: Floats) -> Bundles:
-    """Let each filtered client claim the facilities that serve it from within 1.5 R_j.
+def bundle(copies: Copies, to_neighbor: Floats) -> Bundles:
+    """Let each filtered client claim the sites that serve it from within 1.5 R_j.
 
     R_j is half the distance to the nearest other filtered client. In a metric this gives
     Lemma 2: the bundles are disjoint, and each has a volume between 1/2 and 1.
     """
-    radii = to_neighbour / 2
+    radii = to_neighbor / 2
     return claim(copies, copies.distances < CLAIM_RANGE * radii[copies.users], radii)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._problem import Problem
 from ..distances.costs import Costs
 from ..distances.source import Source
+from ..problem.problem import Problem
+from ..runtime.arrays import Floats, Ints
 
 
 class _ThroughSites(Source):

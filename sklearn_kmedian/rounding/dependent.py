@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Floats, Mask
+from ..runtime.arrays import Floats, Mask
 
 # A total this close to a whole number is one: LP solvers are no more exact.
 WHOLE = 1e-6

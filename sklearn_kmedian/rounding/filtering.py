@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints
 from ..distances.costs import Costs
+from ..runtime.arrays import Floats, Ints
 
 # The paper's 4: a client is dropped within this many times its cost of a chosen one.
 SEPARATION = 4

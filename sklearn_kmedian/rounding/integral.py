@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, union
-from .._problem import Problem
 from ..exceptions import SolverError, SolverWarning
+from ..problem.problem import Problem
+from ..runtime.arrays import Floats, Ints, Mask, union
 from .ball_lp import BallProblem, basic_solution, repair
 from .balls import UNIT
 from .bundling import Bundles

@@ -7,7 +7,7 @@ may use one dummy. The cheapest common basis is an optimal vertex of LP(2).
 
 import numpy as np
 
-from .._arrays import Ints, Mask
+from ..runtime.arrays import Ints, Mask
 from .ball_lp import BallProblem
 
 # Costs are rounded to whole numbers up to this, so that no cycle is negative by rounding.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Ints
 from ..distances.costs import Costs
+from ..runtime.arrays import Ints
 from .clients import nearest_other
 
 # Up to this many clients, one sorted list of all pairs is quickest.

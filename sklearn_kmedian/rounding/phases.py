@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Ints
-from .._problem import Fractional, Problem
+from ..problem.problem import Fractional, Problem
+from ..runtime.arrays import Ints
 from .balls import balls
 from .bundling import Bundles, bundle
 from .clients import between_clients, nearest_other
@@ -36,17 +36,17 @@ def round_lp(problem: Problem, fractional: Fractional, must_solve: bool = False)
     filtered = filter_clients(between, fractional.client_cost)
     clients = filtered.clients
     copies = split(fractional.opening, fractional.support, fractional.assignment, clients)
-    to_neighbour = nearest_other(between, clients, clients)[1]
+    to_neighbor = nearest_other(between, clients, clients)[1]
 
     if not problem.limits.is_count:  # section 4
         demand = np.bincount(filtered.parents, problem.weights)[clients]
-        bundles, is_full = balls(copies, to_neighbour)
+        bundles, is_full = balls(copies, to_neighbor)
         partial = np.flatnonzero(~is_full)
         matching = partial[match(between, clients[partial])]
         sites = open_in_balls(problem, copies, bundles, is_full, matching, demand, must_solve)
         return Rounding(filtered, copies, bundles, matching, Sampler.certain(sites))
 
-    bundles = bundle(copies, to_neighbour)
+    bundles = bundle(copies, to_neighbor)
     matching = match(between, clients)
     distribution = sampler(
         *(copies.sites, copies.volumes, bundles.owners, matching),

@@ -1,10 +1,10 @@
-"""Section 2.4: open facilities at random, with the LP's marginals."""
+"""Section 2.4: open sites at random, with the LP's marginals."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, pointers
+from ..runtime.arrays import Floats, Ints, Mask, pointers
 from .dependent import round_dependently
 
 

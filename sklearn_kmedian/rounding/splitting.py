@@ -1,11 +1,11 @@
-"""Section 2: split facilities into copies, so that a client uses each wholly or not at all."""
+"""Section 2: split sites into copies, so that a client uses each wholly or not at all."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, entries
 from ..distances.nearest import Nearest
+from ..runtime.arrays import Floats, Ints, entries
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Private: finds good sets of centres, and proves the best one optimal."""
+"""Private: finds good sets of centers, and proves the best one optimal."""

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, safe_difference
-from .._problem import RANKS, Problem, Solution
-from .._run import Run
-from .._volume import Volume
 from ..constraints.base import Limits
+from ..problem.problem import RANKS, Problem, Solution
+from ..problem.volume import Volume
+from ..runtime.arrays import Floats, Ints, Mask, safe_difference
+from ..runtime.run import Run
 
 # Steps of the ascent at a time. A node gets more of them, up to MAX_CLIMBS times, while
 # each climb closes at least PROGRESS of what separates it from being pruned.
@@ -57,7 +57,7 @@ class Tree:
         weights = problem.weights / self._unit
         self._scales = np.minimum(weights / weights.mean(), problem.n_clients)
         radii = np.maximum(problem.radii(incumbent, RANKS), duals) + 0.2 * self._scales / weights
-        self._lists = problem.neighbours(sites, radii, self._unit, np.float64)
+        self._lists = problem.neighbors(sites, radii, self._unit, np.float64)
         self._limits, self._fees = problem.limits.take(sites), problem.fees[sites] / self._unit
         self._nodes = [_Node(np.arange(len(sites)), self._limits.fixed, duals * weights, bound)]
         self._pruned = math.inf

@@ -5,24 +5,24 @@ import warnings
 
 import numpy as np
 
-from .._arrays import Floats, Ints, largest, spans, union
-from .._memory import require_memory
-from .._problem import RANKS, Problem, Solution
-from .._run import Run
 from ..distances.source import BLOCK_PAIRS
 from ..exceptions import SolverError, SolverWarning
+from ..problem.problem import RANKS, Problem, Solution
+from ..runtime.arrays import Floats, Ints, largest, spans, union
+from ..runtime.memory import require_memory
+from ..runtime.run import Run
 from .branching import Tree, cutoff
 from .milp import START_SECONDS, Milp, solve_apart
 
 # Nominal nanoseconds of branching in a fit with a constraint or opening costs. Swaps are
-# weak there, because the best move often changes several centres at once.
+# weak there, because the best move often changes several centers at once.
 TIGHTENING_WORK = 1e8
-# That search looks at no more sites than this per centre, and some more. With more clients
+# That search looks at no more sites than this per center, and some more. With more clients
 # than this it would not get past its first nodes.
 SITES_PER_CENTER, EXTRA_SITES, MAX_CLIENTS = 10, 200, 50_000
 # A plain fit branches too, with at least this many clients and at most this many spare sites.
 SETTLED_CLIENTS, SETTLED_SITES = 2000, 25
-# An exact search branches this long. It then turns to a MILP if it has this many centres,
+# An exact search branches this long. It then turns to a MILP if it has this many centers,
 # or if the gap is at most this share of one client's cost.
 BRANCHING_WORK, MILP_CENTERS, NARROW = 1e9, 30, 0.8
 # The MILP's first windows reach this share of a client's cost, or of the gap if that is more.
@@ -61,7 +61,7 @@ def settle(
 ) -> Solution:
     """Return the best solution of a short search, if the bound leaves only a few sites in doubt.
 
-    Separate clusters that must share centres take several swaps at once, each of them dear.
+    Separate clusters that must share centers take several swaps at once, each of them dear.
     """
     n_left = np.count_nonzero(problem.reduced(gains) > bound - best.objective)
     if problem.n_clients < SETTLED_CLIENTS or n_left > len(best.centers) + SETTLED_SITES:
@@ -112,7 +112,7 @@ def _by_milp(
         widths = np.minimum(window, gap / problem.weights)
         radii = np.minimum(np.maximum(radii, duals + widths), served)
         floors = np.minimum(floors, duals - widths).clip(0, radii)
-        lists = problem.neighbours(sites, radii, unit, np.float64)
+        lists = problem.neighbors(sites, radii, unit, np.float64)
         if not len(lists.costs):  # the forced sites leave nothing to decide, as a tree soon sees
             break
         require_memory(BYTES_PER_MILP_PAIR * len(lists.costs), "The MILP of exact=True")
@@ -130,11 +130,11 @@ def _by_milp(
             break
         solution = problem.evaluate(problem.padded(sites[found], best))
         best = min(best, solution, key=lambda candidate: candidate.objective)
-        travelled = problem.costs.nearest(sites[found], 2)[1]
-        second = travelled[:, 1] if len(found) > 1 else np.inf
-        if (travelled[:, 0] <= radii).all() and (second >= floors).all():
+        traveled = problem.costs.nearest(sites[found], 2)[1]
+        second = traveled[:, 1] if len(found) > 1 else np.inf
+        if (traveled[:, 0] <= radii).all() and (second >= floors).all():
             break
-        floors, radii = np.minimum(floors, second), np.maximum(radii, travelled[:, 0])
+        floors, radii = np.minimum(floors, second), np.maximum(radii, traveled[:, 0])
         window *= 2
     return best, min(bound, others, without_site[forced].min(initial=math.inf))
 

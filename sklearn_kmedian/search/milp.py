@@ -16,11 +16,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Floats, Ints, owners, pointers, ranges
-from .._lp import opening_variable
 from ..constraints.base import Limits
-from ..distances.costs import Neighbours
+from ..distances.costs import Neighbors
 from ..exceptions import SolverError
+from ..problem.lp import opening_variable
+from ..runtime.arrays import Floats, Ints, owners, pointers, ranges
 
 # About how long the child takes to start and to state the model.
 START_SECONDS = 4.0
@@ -44,7 +44,7 @@ class Milp:
     charges any other too little, so its bound always holds.
     """
 
-    lists: Neighbours
+    lists: Neighbors
     floors: Floats
     limits: Limits
     fees: Floats

@@ -1,4 +1,4 @@
-"""The compiled sweep of the swap search, on neighbour lists.
+"""The compiled sweep of the swap search, on neighbor lists.
 
 Each client knows its two nearest open sites, so one walk along a closed site's list prices
 its swap with every open site, as in Whitaker's and in Schubert and Rousseeuw's search. A
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import kernel
+from ..runtime.arrays import kernel
 
 
 @kernel()
@@ -81,7 +81,7 @@ def sweep(
             if count[0] < max_open and -gain < best:
                 best, entering = -gain, site
 
-            # With many centres, only those that share a client with this site and the
+            # With many centers, only those that share a client with this site and the
             # cheapest of all can be the one to close.
             every_slot = overfull or n_slots <= end - begin
             if not every_slot and cheapest < 0:

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from .._arrays import Floats, Ints, largest, union
-from .._problem import RANKS, Problem, Solution
-from .._run import Run
-from ..distances.costs import Neighbours
+from ..distances.costs import Neighbors
+from ..problem.problem import RANKS, Problem, Solution
+from ..runtime.arrays import Floats, Ints, largest, union
+from ..runtime.run import Run
 from .recombine import recombine
 from .swaps import LEAST_GAIN, Local, SwapSearch
 
-# The sites searched: those of least reduced cost, this many per centre and some more.
+# The sites searched: those of least reduced cost, this many per center and some more.
 CORE_PER_CENTER, CORE_EXTRA = 6, 40
-# Runs start at these temperatures, in units of the gap per centre, and keep one while it
+# Runs start at these temperatures, in units of the gap per center, and keep one while it
 # pays. Data in many dimensions gains most from the coolest, grids from the hottest.
 HEATS = (2.0, 40.0, 0.7, 10.0)
 # No run is hotter than this share of a cluster's cost. Each cools by COOLING in SWEEPS.
@@ -28,7 +28,7 @@ FINES = (1.1, 1.5, 3.0)
 
 
 def follow_opening(
-    problem: Problem, run: Run, incumbent: Solution, lists: Neighbours, unit: float, opening: Floats
+    problem: Problem, run: Run, incumbent: Solution, lists: Neighbors, unit: float, opening: Floats
 ) -> Solution:
     """Return the better of `incumbent` and what swaps make of the most open listed sites."""
     search, listed = SwapSearch(problem, lists, unit, run), opening[lists.sites]
@@ -65,7 +65,7 @@ def polish(
     draws = draws[: max(1, problem.listable(best) // (2 * len(best.centers)))]
     sites, unit = union(problem.n_sites, core, best.centers, *draws), problem.unit(best)
     radii = problem.radii(best, RANKS) * 1.001
-    search = SwapSearch(problem, problem.neighbours(sites, radii, unit), unit, run)
+    search = SwapSearch(problem, problem.neighbors(sites, radii, unit), unit, run)
     leader = search.descend(sites.searchsorted(best.centers))
     best = _kept(problem, best, search, leader, unit)
 
@@ -100,7 +100,7 @@ def polish(
             # The lists were too short to show the leader's whole cost.
             wider = problem.radii(problem.evaluate(sites[leader.centers]), RANKS) * 1.001
             radii = np.maximum(radii, wider)
-            search = SwapSearch(problem, problem.neighbours(sites, radii, unit), unit, run)
+            search = SwapSearch(problem, problem.neighbors(sites, radii, unit), unit, run)
             leader = search.measure(sites.searchsorted(best.centers))
         idle = 0 if best.objective < before.objective * (1 - run.tol / 20) else idle + 1
         failures += idle > 0

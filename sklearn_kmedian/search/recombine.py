@@ -4,15 +4,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask
 from .swaps import Local, SwapSearch
 
-# How far the number of centres may stray while regions are chosen one after another.
+# How far the number of centers may stray while regions are chosen one after another.
 MAX_IMBALANCE = 24
 
 
 def _cheapest_regions(changes: Floats, extra: Ints, fewest: int, most: int) -> Mask:
-    """Choose regions of least total change whose `extra` centres add up to within a range."""
+    """Choose regions of least total change whose `extra` centers add up to within a range."""
     chosen = (extra == 0) & (changes < 0)
     uneven = np.flatnonzero((extra != 0) & (np.abs(extra) <= MAX_IMBALANCE))
     balances = np.arange(-MAX_IMBALANCE, MAX_IMBALANCE + 1)
@@ -34,11 +34,11 @@ def _cheapest_regions(changes: Floats, extra: Ints, fewest: int, most: int) -> M
 def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
     """Return a feasible mixture of two solutions that costs no more than `base`.
 
-    Centres that only one of them has fall into regions, linked where a client passes from
+    Centers that only one of them has fall into regions, linked where a client passes from
     one to another. No client sees two regions, so each can be decided on its own.
     """
     n_sites = len(search.sites)
-    side = np.zeros(n_sites + 1, dtype=np.intp)  # the last entry serves "no centre"
+    side = np.zeros(n_sites + 1, dtype=np.intp)  # the last entry serves "no center"
     side[base.centers] -= 1
     side[other.centers] += 1
     if np.count_nonzero(side) < 4:

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from .._arrays import Floats, Ints, rank_in_group, union
-from .._problem import RANKS, Problem, Solution
-from .._run import Run
+from ..problem.problem import RANKS, Problem, Solution
+from ..runtime.arrays import Floats, Ints, rank_in_group, union
+from ..runtime.run import Run
 from .swaps import SwapSearch
 
-# Sites tried per centre. More give a better start; the relaxation finds the rest anyway.
+# Sites tried per center. More give a better start; the relaxation finds the rest anyway.
 TRIED_PER_CENTER = 8
 # Small problems can afford to try at least as many sites as make this many pairs.
 TRIED_PAIRS = 30_000
-# `recentre` draws from these shares of each cluster in turn, those nearest to its centre.
-RECENTRED_SHARES = (0.01, 0.001)
-# It is worth its time only with this many sites, in all and per centre.
-RECENTRED_SITES, RECENTRED_PER_CENTER = 2500, 50
+# `recenter` draws from these shares of each cluster in turn, those nearest to its center.
+RECENTERED_SHARES = (0.01, 0.001)
+# It is worth its time only with this many sites, in all and per center.
+RECENTERED_SITES, RECENTERED_PER_CENTER = 2500, 50
 
 
 def _sample(odds: Floats, rng: np.random.Generator) -> Ints:
@@ -47,8 +47,8 @@ def seed(problem: Problem, given: Ints, run: Run) -> Solution:
 def _improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -> Solution:
     """Return the better of `solution` and the local optimum that `sites` lead to."""
     sites, unit = union(problem.n_sites, sites, solution.centers), problem.unit(solution)
-    # Beyond its last known centre a client's cost is a guess. Keep the guess on the high side.
-    lists = problem.neighbours(sites, problem.radii(solution, RANKS) * 1.001, unit)
+    # Beyond its last known center a client's cost is a guess. Keep the guess on the high side.
+    lists = problem.neighbors(sites, problem.radii(solution, RANKS) * 1.001, unit)
     found = SwapSearch(problem, lists, unit, run).descend(sites.searchsorted(solution.centers))
     better = problem.evaluate(sites[found.centers])
     return better if better.objective < solution.objective else solution
@@ -69,11 +69,11 @@ def refine(problem: Problem, solution: Solution, run: Run) -> Solution:
     return solution
 
 
-def recentre(problem: Problem, solution: Solution, run: Run) -> Solution:
-    """Try sites close to the centres, which merged clients or a core of sites may have lacked."""
-    if problem.n_sites < max(RECENTRED_SITES, RECENTRED_PER_CENTER * len(solution.centers)):
+def recenter(problem: Problem, solution: Solution, run: Run) -> Solution:
+    """Try sites close to the centers, which merged clients or a core of sites may have lacked."""
+    if problem.n_sites < max(RECENTERED_SITES, RECENTERED_PER_CENTER * len(solution.centers)):
         return solution
-    for share in RECENTRED_SHARES:
+    for share in RECENTERED_SHARES:
         if solution.objective == 0 or run.out_of_time():
             break
         labels = solution.labels[problem.homes]

@@ -1,13 +1,13 @@
-"""Local search by swaps, openings and closings among the sites of some neighbour lists."""
+"""Local search by swaps, openings and closings among the sites of some neighbor lists."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, pointers
-from .._problem import Problem
-from .._run import Run
-from ..distances.costs import Neighbours
+from ..distances.costs import Neighbors
+from ..problem.problem import Problem
+from ..runtime.arrays import Floats, Ints, pointers
+from ..runtime.run import Run
 from .moves import sweep, transpose
 
 # A move must gain this many units, a unit being about one client's cost. It is well above
@@ -32,11 +32,11 @@ class Local(NamedTuple):
 class SwapSearch:
     """Searches the sites of `lists`, in which costs are multiples of `unit`.
 
-    A client beyond the radius of every centre is charged only its radius, so totals can be
+    A client beyond the radius of every center is charged only its radius, so totals can be
     too low: the caller evaluates whatever it keeps.
     """
 
-    def __init__(self, problem: Problem, lists: Neighbours, unit: float, run: Run) -> None:
+    def __init__(self, problem: Problem, lists: Neighbors, unit: float, run: Run) -> None:
         self.sites = lists.sites
         self.limits = problem.limits.take(lists.sites)
         self.fees = problem.fees[lists.sites] / unit
@@ -114,7 +114,7 @@ class SwapSearch:
                 if not sweep(self._lists, rules, state, visit, allowance, fine, False):
                     continue
                 if not self.limits.allows(state[0].nonzero()[0]):
-                    # Try again, closing only a centre that makes room for the site.
+                    # Try again, closing only a center that makes room for the site.
                     rules, state = self._open(centers)
                     larger, kept = np.append(centers, visit), self.limits.fixed.copy()
                     kept[centers] |= [not self.limits.allows(larger[larger != c]) for c in centers]

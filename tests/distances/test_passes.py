@@ -5,13 +5,13 @@ import pytest
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 
-from sklearn_kmedian._arrays import owners
-from sklearn_kmedian._run import Run
-from sklearn_kmedian._workers import Workers
 from sklearn_kmedian.distances import nearest
 from sklearn_kmedian.distances.costs import Costs
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.space import feature_space
+from sklearn_kmedian.runtime.arrays import owners
+from sklearn_kmedian.runtime.run import Run
+from sklearn_kmedian.runtime.workers import Workers
 
 CASES = [("euclidean", 2, 1, 0), ("cityblock", 3, 1, 0), ("sqeuclidean", 12, 1, 0)]
 CASES += [("euclidean", 12, scale, offset) for scale, offset in [(1, 1e9), (1e-30, 0), (1e30, 0)]]

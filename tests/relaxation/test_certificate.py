@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from sklearn_kmedian._arrays import EPSILON, safe_difference
 from sklearn_kmedian.relaxation.certificate import (
     bound_from,
     certify,
     trivial_certificate,
     with_repeats,
 )
+from sklearn_kmedian.runtime.arrays import EPSILON, safe_difference
 from tests.reference import bound_from_duals
 from tests.stages import problem_of
 

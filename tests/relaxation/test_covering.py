@@ -6,15 +6,15 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 
 from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
-from sklearn_kmedian._inputs import RowData
-from sklearn_kmedian._rows import build_problem
-from sklearn_kmedian._run import Run
-from sklearn_kmedian._settings import Settings
-from sklearn_kmedian._workers import Workers
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.space import feature_space
+from sklearn_kmedian.fitting.merging import build_problem
+from sklearn_kmedian.inputs.row_data import RowData
+from sklearn_kmedian.problem.settings import Settings
 from sklearn_kmedian.relaxation.certificate import bound_from
 from sklearn_kmedian.relaxation.covering import certify_by_leaders
+from sklearn_kmedian.runtime.run import Run
+from sklearn_kmedian.runtime.workers import Workers
 
 N = 4000
 RNG = np.random.default_rng(0)
@@ -63,7 +63,7 @@ def test_the_plane_keeps_a_good_bound_where_a_full_pass_is_too_dear(has_time, mo
     X = np.random.default_rng(0).random((40_000, 2))
     full = KMedianLP(3, tol=1e-3, random_state=0).fit(X)
     if not has_time:
-        monkeypatch.setattr("sklearn_kmedian._shortlist.ROW_SECONDS", np.inf)
+        monkeypatch.setattr("sklearn_kmedian.fitting.shortlist.ROW_SECONDS", np.inf)
     model = KMedianLP(3, solver_options={"effort": 1e-3}, random_state=0).fit(X)
     assert model.lp_.status == "work_limit"
     assert 0.6 * full.objective_ < model.lower_bound_ <= full.objective_

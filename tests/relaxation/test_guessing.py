@@ -21,7 +21,7 @@ def test_the_bound_reaches_the_optimum_where_the_plain_lp_is_worthless(solver, p
 
 
 @pytest.mark.parametrize("solver", ["cvxpy", "dual"])
-def test_neighbours_share_the_limit_in_a_metric(solver):
+def test_neighbors_share_the_limit_in_a_metric(solver):
     X = np.concatenate([np.arange(6) / 100, 50 + np.arange(6) / 100])[:, None]
     constraint = Knapsack(100, np.repeat([1, 100], 6))
     model = KMedianLP(constraint=constraint, solver=solver, polish=False, random_state=0).fit(X)
@@ -35,8 +35,8 @@ def test_limits_solve_inequality_1():
     problem = problem_of(distances, 3, sample_weight=weights)
     limits = travel_limits(problem, clients, 20.0)
     np.testing.assert_allclose(np.maximum(0, limits[:, None] - distances) @ weights, 20.0)
-    travelled = limits * np.where(clients % 3, 0.999, 1.001)
-    assert sorted(overreaching(problem, travelled, 20.0)) == list(range(0, 48, 3))
+    traveled = limits * np.where(clients % 3, 0.999, 1.001)
+    assert sorted(overreaching(problem, traveled, 20.0)) == list(range(0, 48, 3))
 
     no_metric = problem_of(distances, 3, is_metric=False, sample_weight=weights)
     np.testing.assert_allclose(travel_limits(no_metric, clients, 20.0), 20 / weights)

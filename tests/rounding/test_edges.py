@@ -79,8 +79,8 @@ def test_the_repair_keeps_whole_sites_outside_the_balls():
 @pytest.mark.parametrize("costs", [[0, 1, 0, 5], [0, 5, 0, 1]])
 def test_an_augmenting_path_may_pass_through_any_element(costs, order):
     """The best sites of the two balls exclude each other; the one that loses less gives way."""
-    colours, costs = np.array([0, 1, 0, 2])[order], np.array(costs, dtype=float)[order]
-    matroid = OracleMatroid(lambda rows: len(set(colours[rows])) == len(rows))
+    colors, costs = np.array([0, 1, 0, 2])[order], np.array(costs, dtype=float)[order]
+    matroid = OracleMatroid(lambda rows: len(set(colors[rows])) == len(rows))
     chosen = cheapest_common_basis(
         two_balls(problem_of(1 - np.eye(4), None, matroid).limits, costs)
     )

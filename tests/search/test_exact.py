@@ -16,9 +16,11 @@ from tests.stages import problem_of
 
 def hard_case(seed, kind, monkeypatch):
     """Random costs have a wide LP gap. Without polishing, the search must find the optimum."""
-    monkeypatch.setattr("sklearn_kmedian._solve.polish", lambda problem, best, *_: best)
-    monkeypatch.setattr("sklearn_kmedian._solve.follow_opening", lambda p, r, best, *_: best)
-    monkeypatch.setattr("sklearn_kmedian._solve.refine", lambda problem, best, run: best)
+    monkeypatch.setattr("sklearn_kmedian.fitting.stages.polish", lambda problem, best, *_: best)
+    monkeypatch.setattr(
+        "sklearn_kmedian.fitting.stages.follow_opening", lambda p, r, best, *_: best
+    )
+    monkeypatch.setattr("sklearn_kmedian.fitting.stages.refine", lambda problem, best, run: best)
     rng = np.random.default_rng(seed)
     costs = rng.integers(1, 30, (40, 12)) if seed % 2 else rng.random((40, 12))
     constraint, is_allowed = random_constraint(kind, 12, rng)
@@ -67,7 +69,7 @@ def test_the_milp_charges_each_set_as_its_windows_say(seed):
     caps, fees = rng.uniform(1, 9, 30), rng.random(9)
     floors = caps * rng.random(30) * (seed % 2)
     problem = problem_of(costs, 3)
-    lists = problem.neighbours(np.arange(9), caps, 1.0, np.float64)
+    lists = problem.neighbors(np.arange(9), caps, 1.0, np.float64)
     found, bound = milp.solve_here(
         milp.Milp(lists, floors, problem.limits.take(np.arange(9)), fees, 0.0, 60.0)
     )

@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.instances import optima, orlib
 from sklearn_kmedian import KMedianLP
-from sklearn_kmedian._run import Run
+from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.search.recombine import recombine
 from sklearn_kmedian.search.swaps import SwapSearch
 from tests.reference import cost_of
@@ -14,7 +14,7 @@ from tests.stages import problem_of
 def search_on(distances, k, radius=100.0, **per_row):
     problem = problem_of(distances, k, **per_row)
     radii = np.full(len(distances), radius)
-    lists = problem.neighbours(np.arange(len(distances)), radii, 1.0)
+    lists = problem.neighbors(np.arange(len(distances)), radii, 1.0)
     return SwapSearch(problem, lists, 1.0, Run(np.random.default_rng(0), 0.0))
 
 

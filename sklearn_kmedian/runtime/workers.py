@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 
 import joblib
 
-from ._arrays import spans
+from .arrays import spans
 
 Output = TypeVar("Output")
 

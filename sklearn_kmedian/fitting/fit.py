@@ -7,17 +7,17 @@ from contextlib import closing
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._inputs import RowData
-from ._memory import require_memory
-from ._problem import Start
-from ._report import report
-from ._result import Result
-from ._rows import build_problem
-from ._run import Run
-from ._settings import Settings
-from ._solve import solve_problem
-from ._workers import Workers
-from .distances.space import Space
+from .._result import Result
+from ..distances.space import Space
+from ..inputs.row_data import RowData
+from ..problem.problem import Start
+from ..problem.settings import Settings
+from ..runtime.memory import require_memory
+from ..runtime.run import Run
+from ..runtime.workers import Workers
+from .merging import build_problem
+from .report import report
+from .stages import solve_problem
 
 # A gap this wide deserves a warning, if more work would narrow it.
 WEAK = 0.01

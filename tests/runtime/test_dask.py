@@ -9,7 +9,7 @@ import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
 from sklearn_kmedian import KMedianLP
-from sklearn_kmedian._workers import Workers
+from sklearn_kmedian.runtime.workers import Workers
 
 X = np.random.default_rng(0).normal(size=(4000, 4))
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._arrays import Floats, Mask
-from ._checks import LARGEST, check_amounts, check_mask
-from .exceptions import DataWarning
+from ..exceptions import DataWarning
+from ..runtime.arrays import Floats, Mask
+from ..runtime.checks import LARGEST, check_amounts, check_mask
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> Floats:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ._checks import check_mapping, check_number
-from ._run import MAX_PASS, Progress, Run
+from ..runtime.checks import check_mapping, check_number
+from ..runtime.run import MAX_PASS, Progress, Run
 
 SOLVERS = ("auto", "cvxpy", "dual", "young")
 DEFAULT_CLUSTERS = 8
@@ -74,7 +74,7 @@ class Settings:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the answer has exactly `n_clusters` centres."""
+        """Whether the answer has exactly `n_clusters` centers."""
         return self.constraint is None and self.opening_cost == 0
 
     @property

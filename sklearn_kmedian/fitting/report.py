@@ -6,17 +6,17 @@ import numpy as np
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from ._arrays import Ints, entries, inner, pointers, spans
-from ._problem import Problem, Solution
-from ._result import Bundle, LPSolution, Result
-from ._rows import Rows
-from ._run import relative_gap
-from ._settings import Settings
-from ._solve import Outcome
-from .distances.nearest import BLOCK_ROWS, Nearest
-from .relaxation.certificate import with_repeats
-from .relaxation.fractional import Relaxation
-from .rounding.phases import Rounding
+from .._result import Bundle, LPSolution, Result
+from ..distances.nearest import BLOCK_ROWS, Nearest
+from ..problem.problem import Problem, Solution
+from ..problem.settings import Settings
+from ..relaxation.certificate import with_repeats
+from ..relaxation.fractional import Relaxation
+from ..rounding.phases import Rounding
+from ..runtime.arrays import Ints, entries, inner, pointers, spans
+from ..runtime.run import relative_gap
+from .merging import Rows
+from .stages import Outcome
 
 
 def _assignment(served: Nearest, rows: Rows, sites: Ints) -> sparse.csr_array:
@@ -78,7 +78,7 @@ def _bundles(rows: Rows, rounding: Rounding) -> list[Bundle]:
 
 
 def _without_idle_centers(problem: Problem, answer: Solution, settings: Settings) -> Solution:
-    """Drop centres that serve nobody, unless the answer must have exactly k or be raw."""
+    """Drop centers that serve nobody, unless the answer must have exactly k or be raw."""
     is_needed = problem.limits.fixed[answer.centers]
     is_needed[answer.labels] = True
     if is_needed.all() or not settings.polish or (settings.is_plain and answer.objective > 0):

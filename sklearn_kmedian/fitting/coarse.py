@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._arrays import Floats, Ints, inner, pointers, union
-from ._problem import Problem, Solution, Start
-from ._run import Run
+from ..problem.problem import Problem, Solution, Start
+from ..runtime.arrays import Floats, Ints, inner, pointers, union
+from ..runtime.run import Run
 
-# The wanted number of cells, per centre and at least. The duals' error is in inverse
+# The wanted number of cells, per center and at least. The duals' error is in inverse
 # proportion to it: about 0.2% of the bound in the plane.
 CELLS_PER_CENTER, MIN_CELLS = 600, 20_000
-# Merging pays with at least this many clients per cell, this many cells per centre and in all ...
+# Merging pays with at least this many clients per cell, this many cells per center and in all ...
 CLIENTS_PER_CELL, FEWEST_PER_CENTER, FEWEST_CELLS = 5, 50, 3000
 # ... and if cells are at most this wide, relative to clusters. In many dimensions they are not.
 MAX_WIDTH = 0.25
@@ -38,7 +38,7 @@ class Coarse:
 
 
 def _medoids(problem: Problem, cells: Ints, n_cells: int) -> Ints:
-    """Return a central client of each cell. One off centre would bias the duals."""
+    """Return a central client of each cell. One off center would bias the duals."""
     source, rows = problem.costs.source, problem.costs.rows
     order, starts = cells.argsort(kind="stable"), pointers(np.bincount(cells, minlength=n_cells))
     medoids = []

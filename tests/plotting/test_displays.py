@@ -19,8 +19,8 @@ def test_two_columns_are_drawn_as_they_are_and_their_names_stay_text(blobs):
     assert (display.ax_, ax.get_xlabel(), ax.get_ylabel()) == (ax, *X.columns)
     np.testing.assert_array_equal(display.scatter_.get_offsets(), X)
     np.testing.assert_array_equal(display.centers_.get_offsets(), model.cluster_centers_)
-    colours = np.column_stack([model.labels_, display.scatter_.get_facecolors()])
-    assert len(np.unique(colours, axis=0)) == len(np.unique(colours[:, 1:], axis=0)) == 3
+    colors = np.column_stack([model.labels_, display.scatter_.get_facecolors()])
+    assert len(np.unique(colors, axis=0)) == len(np.unique(colors[:, 1:], axis=0)) == 3
 
 
 @pytest.mark.parametrize("kind", ["dense", "sparse", "precomputed"])

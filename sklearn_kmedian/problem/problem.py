@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Floats, Ints, inner
-from .constraints.base import Limits
-from .distances.costs import Costs, Neighbours
-from .distances.nearest import Nearest
+from ..constraints.base import Limits
+from ..distances.costs import Costs, Neighbors
+from ..distances.nearest import Nearest
+from ..runtime.arrays import Floats, Ints, inner
 
-# Solutions remember this many centres per client: the radius of neighbour lists that let
-# a swap search close one centre, and then another, without looking further.
+# Solutions remember this many centers per client: the radius of neighbor lists that let
+# a swap search close one center, and then another, without looking further.
 RANKS = 3
-# Neighbour lists are kept to about this many pairs, at up to 24 bytes each.
+# Neighbor lists are kept to about this many pairs, at up to 24 bytes each.
 MAX_PAIRS = 3e7
 
 
@@ -126,7 +126,7 @@ class Problem:
         return solution.objective / self.n_clients or 1.0
 
     def radii(self, solution: Solution, rank: int) -> Floats:
-        """Return each client's distance to its `rank`-th centre, or a radius as wide.
+        """Return each client's distance to its `rank`-th center, or a radius as wide.
 
         No radius is so wide that one client would cost more than the whole solution.
         """
@@ -136,13 +136,13 @@ class Problem:
         return np.minimum(ceiling, solution.distances[:, rank - 1])
 
     def listable(self, solution: Solution) -> int:
-        """Return how many sites can have neighbour lists at once."""
+        """Return how many sites can have neighbor lists at once."""
         k = len(solution.centers)
         return int(max(2 * k, MAX_PAIRS * max(k, RANKS) / (RANKS * self.n_clients)))
 
-    def neighbours(
+    def neighbors(
         self, sites: Ints, radii: Floats, unit: float, dtype: Any = np.float32
-    ) -> Neighbours:
+    ) -> Neighbors:
         """List the pairs inside the clients' `radii`, with costs as multiples of `unit`."""
         weights = self.weights / unit
         if self.reach is None:

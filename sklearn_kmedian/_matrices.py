@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
-from ._arrays import Floats
-from ._fit import fit
-from ._inputs import RowData, check_costs
 from ._result import Result
-from ._settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from .distances.space import matrix_space
+from .fitting.fit import fit
+from .inputs.row_data import RowData, check_costs
+from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
+from .runtime.arrays import Floats
 
 
 def checked_costs(name: str, costs: ArrayLike) -> Floats:

@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from ._arrays import Ints, inner
-from ._coarse import coarsen
-from ._problem import Problem, Solution, Start
-from ._run import Run
-from ._settings import Settings
-from ._shortlist import shortlist, survey_sites, trial_problem, weak_certificate
-from .relaxation.fractional import Relaxation
-from .relaxation.solvers import relax
-from .rounding.phases import Rounding, round_lp
-from .search.exact import prove, settle, tighten
-from .search.polish import follow_opening, polish
-from .search.start import recentre, refine, seed
+from ..problem.problem import Problem, Solution, Start
+from ..problem.settings import Settings
+from ..relaxation.fractional import Relaxation
+from ..relaxation.solvers import relax
+from ..rounding.phases import Rounding, round_lp
+from ..runtime.arrays import Ints, inner
+from ..runtime.run import Run
+from ..search.exact import prove, settle, tighten
+from ..search.polish import follow_opening, polish
+from ..search.start import recenter, refine, seed
+from .coarse import coarsen
+from .shortlist import shortlist, survey_sites, trial_problem, weak_certificate
 
 # The share of a time limit that the relaxation may use.
 RELAXATION_TIME = 0.85
@@ -52,7 +52,7 @@ def _first_solution(
     small = _stages(coarse.problem, _preliminary(settings), run.share(0.5).quiet(), small_start)
     duals, opening = small.relaxation.certificate.duals, small.relaxation.fractional.opening
     start = coarse.start(small.answer.centers, duals, opening, problem.n_sites)
-    return recentre(problem, problem.evaluate(start.centers), run), start
+    return recenter(problem, problem.evaluate(start.centers), run), start
 
 
 def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) -> list[Ints]:
@@ -95,7 +95,7 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
     answer = min(rounded, incumbent, key=lambda solution: solution.objective)
     if not run.closed(answer.objective, bound):
         answer = polish(problem, answer, draws, certificate.gains, certificate.bound, run)
-        answer = recentre(problem, answer, run)
+        answer = recenter(problem, answer, run)
 
     if settings.exact or not (settings.is_plain or run.closed(answer.objective, bound)):
         run.progress.stage("exact search" if settings.exact else "polishing")

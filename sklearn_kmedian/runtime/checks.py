@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Floats, Mask
+from .arrays import Floats, Mask
 
 # Products and sums of larger inputs could overflow.
 LARGEST = 1e100

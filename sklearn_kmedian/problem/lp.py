@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._arrays import Floats, Ints, entries, owners, pointers
-from .constraints.base import Limits
-from .distances.costs import Neighbours
-from .exceptions import SolverError
+from ..constraints.base import Limits
+from ..distances.costs import Neighbors
+from ..exceptions import SolverError
+from ..runtime.arrays import Floats, Ints, entries, owners, pointers
 
 
 def packing_matrix(limits: Limits) -> tuple[Any, Any]:
@@ -72,7 +72,7 @@ def solve_model(model: Any, options: Mapping[str, Any], seconds: float = math.in
     return True
 
 
-def cut_matrix(lists: Neighbours, clients: Ints, levels: Floats) -> Any:
+def cut_matrix(lists: Neighbors, clients: Ints, levels: Floats) -> Any:
     """Return ``max(0, levels[c] - cost)`` for the client of each cut c and each listed site.
 
     For any level r, client j pays at least ``r - sum_i max(0, r - d_ij) y_i``, and exactly

@@ -8,10 +8,10 @@ from scipy import sparse
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from ._arrays import Floats
-from ._inputs import check_costs
-from .distances.columns import Column, as_frame, read_columns
-from .exceptions import DataWarning
+from ..distances.columns import Column, as_frame, read_columns
+from ..exceptions import DataWarning
+from ..runtime.arrays import Floats
+from .row_data import check_costs
 
 FLOATS = [np.float64, np.float32]
 

@@ -1,4 +1,4 @@
-"""The volume algorithm of Barahona and Anbil, on the neighbour lists of some sites.
+"""The volume algorithm of Barahona and Anbil, on the neighbor lists of some sites.
 
 It climbs the dual function along a running average of subgradients. The same average of
 the oracle's answers is a fractional solution, inside the polytope of any constraint. Duals
@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import Floats, Ints, kernel
-from ._run import Run
-from ._workers import Workers
-from .constraints.base import Choice, Limits
-from .distances.costs import Neighbours
+from ..constraints.base import Choice, Limits
+from ..distances.costs import Neighbors
+from ..runtime.arrays import Floats, Ints, kernel
+from ..runtime.run import Run
+from ..runtime.workers import Workers
 
 # The step is PACE * (target - value) / |direction|^2. The pace grows on a success that
 # agrees with the direction, and shrinks after PATIENCE failures in a row.
@@ -111,7 +111,7 @@ class Volume:
         self._answers: deque[tuple[Ints, Floats, float]] = deque(maxlen=MEMORY)
 
     def attach(
-        self, lists: Neighbours, limits: Limits, fees: Floats, positions: Ints | None = None
+        self, lists: Neighbors, limits: Limits, fees: Floats, positions: Ints | None = None
     ) -> None:
         """Work on the sites at `positions` in `lists`, to which `limits` and `fees` belong."""
         self._lists, self._limits, self._fees = lists, limits, fees

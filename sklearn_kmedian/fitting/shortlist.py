@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ._arrays import Floats, Ints, largest, rank_in_group, union
-from ._problem import Problem, Solution, Start
-from ._run import Run
-from .distances.tiles import SLACK
-from .relaxation.certificate import Certificate, bound_from, trivial_certificate
-from .relaxation.covering import certify_by_leaders, first_share
+from ..distances.tiles import SLACK
+from ..problem.problem import Problem, Solution, Start
+from ..relaxation.certificate import Certificate, bound_from, trivial_certificate
+from ..relaxation.covering import certify_by_leaders, first_share
+from ..runtime.arrays import Floats, Ints, largest, rank_in_group, union
+from ..runtime.run import Run
 
-# The trial has this many clients, or this many per centre if that is more.
+# The trial has this many clients, or this many per center if that is more.
 TRIAL_CLIENTS, TRIAL_PER_CENTER = 4000, 10
 # Distances that take longer than this are stored, because the stages read each many times.
 SLOW = 100.0
@@ -40,7 +40,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class Survey:
-    """The trial's centres, all sites in order of promise, and a weak certificate.
+    """The trial's centers, all sites in order of promise, and a weak certificate.
 
     If `is_in_reach`, the stages can afford to work on all sites after all.
     """

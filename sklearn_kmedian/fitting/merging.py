@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._arrays import Floats, Ints, Mask
-from ._inputs import RowData
-from ._problem import Problem, Start
-from ._settings import DEFAULT_CLUSTERS, Settings
-from ._workers import Workers
-from .constraints.base import Constraint, Limits
-from .constraints.cardinality import Cardinality
-from .distances.costs import Costs
-from .distances.space import Space
-from .exceptions import DataWarning
+from ..constraints.base import Constraint, Limits
+from ..constraints.cardinality import Cardinality
+from ..distances.costs import Costs
+from ..distances.space import Space
+from ..exceptions import DataWarning
+from ..inputs.row_data import RowData
+from ..problem.problem import Problem, Start
+from ..problem.settings import DEFAULT_CLUSTERS, Settings
+from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _site_rows(points: Ints, limits: Limits, fees: Floats, is_allowed: Mask) -> 
     if not len(rows):
         raise ValueError(f"No feasible center: {offered.explain_none()}.")
     fixed = limits.fixed
-    if fixed.any():  # a second centre at a fixed one's point would serve nobody
+    if fixed.any():  # a second center at a fixed one's point would serve nobody
         rows = rows[fixed[rows] | ~np.isin(points[rows], points[fixed])]
     keys = np.array(
         [np.where(fixed[rows], rows, -1), fees[rows], limits.kinds()[rows], points[rows]]

@@ -1,0 +1,1 @@
+"""Private: one fit, from checked input to a result."""

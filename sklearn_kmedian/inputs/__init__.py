@@ -1,0 +1,1 @@
+"""Private: what callers pass, checked."""
