@@ -12,11 +12,22 @@ from . import constrained, fasterpam, large, plain_lp, published, tables
 TABLES = {
     table.__name__: table
     for table in (
-        *(fasterpam.fasterpam, fasterpam.small),
-        *(published.orlib, published.tsplib, published.countries, published.exact),
-        *(plain_lp.plain_lp, tables.adult, tables.path),
-        *(constrained.constraints, constrained.opening_costs, constrained.constraint_time),
-        *(large.onebatch, large.plane, large.growth, large.first_fit),
+        fasterpam.fasterpam,
+        fasterpam.small,
+        published.orlib,
+        published.tsplib,
+        published.countries,
+        published.exact,
+        plain_lp.plain_lp,
+        tables.adult,
+        tables.path,
+        constrained.constraints,
+        constrained.opening_costs,
+        constrained.constraint_time,
+        large.onebatch,
+        large.plane,
+        large.growth,
+        large.first_fit,
     )
 }
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import fields
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,17 +17,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._result import Result
 from ._summary import summarize
-from .distances.costs import Costs
-from .distances.metrics import Metric, check_metric_name, fit_metric
-from .distances.source import Source, Stored
-from .distances.space import Space, feature_space, square_space
 from .fitting.fit import fit
-from .inputs.row_data import RowData, check_square_costs, check_weights
-from .inputs.rows import take_rows, validate_rows
+from .inputs.measured import Measured
+from .inputs.row_data import RowData, check_weights
+from .inputs.rows import validate_rows
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from .runtime.arrays import Floats, Ints, inner
-from .runtime.checks import check_mapping
-from .runtime.run import Run
 from .runtime.workers import Workers
 
 # Raise this with any change to what a pickle holds, and migrate older ones in `__setstate__`.
@@ -209,11 +202,12 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self
             The fitted estimator.
         """
-        fitted, settings = copy(self), self._settings()
-        rows, make_space = fitted._prepare(X)
-        shape = (rows.shape[0], rows.shape[0])
+        fitted, settings = copy(self), Settings.of(self)
+        measured = Measured.learn(fitted, X)
+        shape = (measured.n_rows, measured.n_rows)
         data = RowData.checked(shape, sample_weight, center_cost, center_group, candidates, fixed)
-        fitted._adopt(fit(make_space, data, settings, sites_are_rows=True), rows)
+        with settings.start() as run:
+            fitted._adopt(fit(measured.space(run), data, settings, run), measured)
         self.__dict__ = fitted.__dict__
         return self
 
@@ -230,7 +224,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         ndarray of shape (n_new,)
             Positions in `medoid_indices_`.
         """
-        return self._nearest(X)[0]
+        return measure(self, X).nearest(self.n_jobs)[0]
 
     def transform(self, X: ArrayLike) -> Floats:
         """Return the distance of each row from each center.
@@ -245,14 +239,11 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         ndarray of shape (n_new, n_centers)
             The distances, in float32 if X is float32.
         """
-        rows = self._rows(X)
+        measured = measure(self, X)
         with Workers(self.n_jobs) as workers:
-            distances = self._to_centers(rows, workers).dense()
-        return (
-            distances.astype(np.float32)
-            if getattr(rows, "dtype", None) == np.float32
-            else distances
-        )
+            distances = measured.to_centers(workers).dense()
+        is_single = getattr(measured.rows, "dtype", None) == np.float32
+        return distances.astype(np.float32) if is_single else distances
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the weighted distance of the rows from their nearest centers.
@@ -274,7 +265,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         float
             Minus the weighted sum of distances.
         """
-        distances = self._nearest(X)[1]
+        distances = measure(self, X).nearest(self.n_jobs)[1]
         return -inner(check_weights(sample_weight, len(distances)), distances)
 
     def sample_centers(self, n_draws: int = 1, random_state: Any = None) -> list[Ints]:
@@ -332,35 +323,12 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
-    def _settings(self) -> Settings:
-        return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
-
-    def _rows(self, X: Any) -> Any:
-        """Return X, checked against the fit."""
-        check_is_fitted(self)
-        return validate_rows(self, X, self._metric_name, reset=False)
-
-    def _prepare(self, X: Any) -> tuple[Any, Callable[[Workers, Run], Space]]:
-        """Check X and fit the metric. Return the rows, and how to get their distances."""
-        check_metric_name(self.metric)
-        params = check_mapping("metric_params", self.metric_params)
-        rows = validate_rows(self, X, self.metric, reset=True)
-        self._metric_name = self.metric
-        self._metric: Metric | None = None
-        if self.metric == "precomputed":
-            check_square_costs(rows, params)
-            return rows, lambda *_: square_space(rows)
-        self._metric = fit_metric(self.metric, params, rows)
-        return rows, partial(feature_space, self._metric, self._metric.encode(rows))
-
-    def _adopt(self, result: Result, rows: Any) -> None:
-        self._result = result
+    def _adopt(self, result: Result, measured: Measured) -> None:
+        self._result, self._metric_name, self._metric = result, measured.name, measured.metric
+        centers = None if measured.metric is None else measured.take(result.centers)
         self.medoid_indices_ = result.centers
-        self.cluster_centers_: Any = None
-        self._center_points: Any = None
-        if self._metric is not None:
-            self.cluster_centers_ = take_rows(rows, result.centers)
-            self._center_points = self._metric.encode(self.cluster_centers_)
+        self.cluster_centers_ = None if centers is None else centers.rows
+        self._center_points = None if centers is None else centers.points
         self.labels_ = result.labels
         self.n_clusters_ = len(result.centers)
         self.inertia_ = result.inertia
@@ -374,22 +342,10 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.matching_ = result.matching
         self.rounded_indices_ = result.rounded_indices
 
-    def _among(self, rows: Any) -> Source:
-        """Return the distances between checked rows; if precomputed, the rows themselves."""
-        if self._metric is None:
-            return Stored(rows)
-        points = self._metric.encode(rows)
-        return self._metric.source(points, points)
 
-    def _to_centers(self, rows: Any, workers: Workers) -> Costs:
-        everyone = np.arange(rows.shape[0])
-        if self._metric is None:
-            return Costs(Stored(rows), everyone, self.medoid_indices_.copy(), workers)
-        source = self._metric.source(self._metric.encode(rows), self._center_points.copy())
-        return Costs(source, everyone, np.arange(self.n_clusters_), workers)
-
-    def _nearest(self, X: Any) -> tuple[Ints, Floats]:
-        with Workers(self.n_jobs) as workers:
-            costs = self._to_centers(self._rows(X), workers)
-            labels, distances = costs.nearest(np.arange(self.n_clusters_))
-        return labels[:, 0], distances[:, 0]
+def measure(model: KMedianLP, X: Any) -> Measured:
+    """Return X, checked against a fit, in its metric and with its centers."""
+    check_is_fitted(model)
+    rows = validate_rows(model, X, model._metric_name, reset=False)
+    centers = model.medoid_indices_ if model._metric is None else model._center_points
+    return Measured(model._metric_name, model._metric, rows, centers)

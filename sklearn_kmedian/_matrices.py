@@ -77,11 +77,23 @@ def solve(
     ([0, 2], 6.0)
     """
     settings = Settings(
-        *(n_clusters, constraint, opening_cost, solver, solver_options, n_draws, polish),
-        *(exact, tol, time_limit, n_jobs, verbose, random_state),
+        n_clusters=n_clusters,
+        constraint=constraint,
+        opening_cost=opening_cost,
+        solver=solver,
+        solver_options=solver_options,
+        n_draws=n_draws,
+        polish=polish,
+        exact=exact,
+        tol=tol,
+        time_limit=time_limit,
+        n_jobs=n_jobs,
+        verbose=verbose,
+        random_state=random_state,
     )
     matrix = checked_costs("costs", costs)
     data = RowData.checked(
         matrix.shape, sample_weight, center_cost, center_group, candidates, fixed
     )
-    return fit(lambda *_: matrix_space(matrix), data, settings, sites_are_rows=False)
+    with settings.start() as run:
+        return fit(matrix_space(matrix), data, settings, run)

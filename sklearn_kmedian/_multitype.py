@@ -117,8 +117,17 @@ def solve_multitype(
     if n_clusters < len(matrices):
         raise ValueError(f"n_clusters={n_clusters} is less than the {len(matrices)} types.")
     settings = Settings(
-        *(n_clusters, None, 0.0, solver, solver_options, n_draws, polish),
-        *(exact, tol, time_limit, n_jobs, verbose, random_state),
+        n_clusters=n_clusters,
+        solver=solver,
+        solver_options=solver_options,
+        n_draws=n_draws,
+        polish=polish,
+        exact=exact,
+        tol=tol,
+        time_limit=time_limit,
+        n_jobs=n_jobs,
+        verbose=verbose,
+        random_state=random_state,
     )
     weights = check_weights(sample_weight, heights[0])
     # Leaving out a type must cost more than the worst solution that has them all.
@@ -126,7 +135,8 @@ def solve_multitype(
     starts, n_clients = source.site_starts, sum(heights)
     space = Space(source, np.arange(n_clients), np.arange(starts[-1]), is_square=False)
     data = RowData.checked((n_clients, starts[-1]), np.tile(weights, len(matrices)))
-    result = fit(lambda *_: space, data, settings, sites_are_rows=False, start=Start(starts[:-1]))
+    with settings.start() as run:
+        result = fit(space, data, settings, run, Start(starts[:-1]))
 
     cuts = result.centers.searchsorted(starts)
     return MultitypeResult(

@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import clone
 
+from ._estimator import measure
 from ._pipeline import last_step
 from ._result import Result
 from .constraints.knapsack import Knapsack
 from .distances.source import BLOCK_PAIRS
 from .distances.space import Space
 from .fitting.fit import fit
+from .inputs.measured import Measured
 from .inputs.row_data import RowData, check_weights
 from .problem.problem import Start
 from .problem.settings import Settings
 from .runtime.arrays import Floats, Ints, spans
-from .runtime.workers import Workers
 
 __all__ = ["CostPath", "cost_path", "silhouette_scorer"]
 
@@ -66,13 +67,14 @@ def silhouette_scorer(
     {'n_clusters': 3}
     """
     model, X = last_step(estimator, X)
-    labels = model.predict(X)
+    measured = measure(model, X)
+    labels = measured.nearest(model.n_jobs)[0]
     weights, rows = check_weights(sample_weight, len(labels)), np.arange(len(labels))
     if len(rows) > _SILHOUETTE_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, _SILHOUETTE_ROWS, replace=False))
-    source = model._among(model._rows(X))
+    source = measured.among()
     others, other_labels, has_itself = rows, labels[rows], True
-    if model._metric is None:
+    if measured.metric is None:
         others, other_labels = np.arange(len(model.labels_)), model.labels_
         has_itself = len(labels) == len(others) and not np.diagonal(X).any()
     sizes = np.bincount(other_labels, minlength=model.n_clusters_)
@@ -136,7 +138,8 @@ def _walk(space: Space, data: RowData, stretch: list[Settings], stop: Event) -> 
     for settings in stretch:
         if stop.is_set():
             break
-        results.append(last := fit(lambda *_: space, data, settings, True, start))
+        with settings.start() as run:
+            results.append(last := fit(space, data, settings, run, start))
         start = Start(last.centers, last.lp.duals, last.lp.opening.nonzero()[0])
     return results
 
@@ -188,15 +191,15 @@ def cost_path(
     if not values:
         raise ValueError(f"The range of {parameter} is empty.")
     model, X = last_step(clone(estimator), X, fit=True)
-    base = model._settings()
+    base = Settings.of(model)
     if tol is not None and not base.exact:
         base = replace(base, tol=tol)
-    rows, make_space = model._prepare(X)
-    data = RowData.checked((rows.shape[0], rows.shape[0]), **fit_params)
+    measured = Measured.learn(model, X)
+    data = RowData.checked((measured.n_rows, measured.n_rows), **fit_params)
 
-    stop, run = Event(), replace(base, verbose=0).start()
-    with Workers(base.n_jobs) as workers:
-        space = make_space(workers, run)
+    stop = Event()
+    with replace(base, verbose=0).start() as run:
+        space, workers = measured.space(run), run.workers
         threads = max(1, workers.threads // min(_STRETCHES, len(values)))
         settings = [
             replace(_varied(base, parameter, value), n_jobs=threads, random_state=int(seed))

@@ -5,9 +5,7 @@
 
 import sys
 import warnings
-from contextlib import ExitStack
 from dataclasses import dataclass
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -21,28 +19,11 @@ from sklearn_kmedian import (
     OracleMatroid,
     PartitionMatroid,
 )
-from sklearn_kmedian.distances import features, nearest, space, tiles
-from sklearn_kmedian.distances.source import Source
 from sklearn_kmedian.exceptions import SolverWarning
-from sklearn_kmedian.relaxation import covering, pricing
+from tests.paths import PATHS, taking
 from tests.reference import brute_force, cost_of
 
 KINDS = ["plain", "fees", "knapsack", "partition", "laminar", "graphic", "oracle"]
-# With these, a dozen rows take the paths that are meant for millions.
-BLOCKWISE = [
-    (space, "TILED_POINTS", 2),
-    (space, "STORED", ()),
-    (features, "SCREENED_POINTS", 0),
-    (features, "SCREENED_COLUMNS", 1),
-    (tiles, "TILE_SIZE", 2),
-    (tiles, "N_CELLS", 2),
-    (Source, "min_width", 1),
-    (nearest, "PRUNED_COLUMNS", 1),
-    (pricing, "DEAR_PASS", (0, 0)),
-    (covering, "FIRST_RADIUS", 0.5),
-    (covering, "MAX_LEADERS", 0.9),
-    (covering, "PROBED", 1),
-]
 
 
 def is_forest(edges):
@@ -114,7 +95,7 @@ class Case:
     fit_params: dict
     fees: np.ndarray
     is_feasible: object
-    is_blockwise: bool
+    path: str
 
 
 def random_case(seed, kind=None):
@@ -158,20 +139,19 @@ def random_case(seed, kind=None):
     fit_params = {"sample_weight": weights, "center_cost": center_cost}
     fit_params |= {"candidates": candidates, "fixed": fixed}
     fees = opening_cost * (np.ones(n) if center_cost is None else center_cost)
-    return Case(X, costs, model, fit_params, fees, is_feasible, rng.random() < 0.3)
+    return Case(
+        X, costs, model, fit_params, fees, is_feasible, str(rng.choice(["default", *PATHS]))
+    )
 
 
 def check(case):
     """Fit the case, and assert all that every fit promises."""
     model, weights = case.model, case.fit_params["sample_weight"]
     optimum = brute_force(case.costs, case.is_feasible, weights, case.fees, model.n_clusters)
-    with ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings())
+    with taking(case.path), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", SolverWarning)
-        for module, name, value in BLOCKWISE * case.is_blockwise:
-            stack.enter_context(patch.object(module, name, value))
         if optimum == np.inf:
             with pytest.raises(ValueError, match=r"No feasible center|fixed"):
                 model.fit(case.X, **case.fit_params)
@@ -204,7 +184,8 @@ def check(case):
             ).T
         )
         assert min(distinct, model.n_clusters) <= model.n_clusters_ <= model.n_clusters
-    if model.approximation_factor_ in (9, 34) and model.solver == "cvxpy" and not model.time_limit:
+    is_thorough = not model.time_limit and case.path != "shortlist"
+    if model.approximation_factor_ in (9, 34) and model.solver == "cvxpy" and is_thorough:
         rounded = cost_of(case.costs, model.rounded_indices_, weights)
         assert rounded <= model.approximation_factor_ * optimum * (1 + 1e-9)
 

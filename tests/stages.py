@@ -13,9 +13,11 @@ from sklearn_kmedian.runtime.workers import Workers
 def problem_of(distances, n_clusters=None, constraint=None, is_metric=True, **per_row):
     """A problem in which client j and site j are row j of a square matrix."""
     rows = np.arange(len(distances))
-    space = Space(Stored(np.asarray(distances, dtype=float), is_metric), rows, rows, True)
+    space = Space(Stored(np.asarray(distances, dtype=float), is_metric), rows, rows, True, True)
     data = RowData.checked(distances.shape, **per_row)
-    return build_problem(space, data, Settings(n_clusters, constraint), Workers(), True)[0]
+    return build_problem(
+        space, data, Settings(n_clusters=n_clusters, constraint=constraint), Workers()
+    )[0]
 
 
 def clumps(seed, n_clumps=12, size=4):

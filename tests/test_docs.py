@@ -37,7 +37,8 @@ def test_snippets(page, capsys):
         assert not shown or without_figures(printed) == without_figures(shown)
 
 
-def test_notebook():
+def test_notebook(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
     notebook = nbformat.read(ROOT / "examples" / "penguins.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -13,7 +13,7 @@ from .matroid import ImplicitMatroid
 
 
 @kernel()
-def _grow(edges: Any, parents: Any, rows: Any, room: int, joins: Any) -> None:
+def _grow(edges: Ints, parents: Ints, rows: Ints, room: int, joins: Mask) -> None:
     """Mark the `rows` whose edges join two trees, and add the first `room` of them."""
     for position in range(len(rows)):
         a, b = edges[rows[position], 0], edges[rows[position], 1]

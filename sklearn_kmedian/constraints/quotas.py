@@ -16,7 +16,7 @@ from .matroid import Matroid
 
 
 @kernel()
-def _greedy(groups: Any, room: Any, order: Any, max_open: int, chosen: Any) -> int:
+def _greedy(groups: Ints, room: Ints, order: Ints, max_open: int, chosen: Ints) -> int:
     count = 0
     for site in order:
         if count == max_open:

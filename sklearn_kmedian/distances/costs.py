@@ -1,10 +1,11 @@
 """The view through which every stage reads distances: chosen clients by chosen sites."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, pointers, spans
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
@@ -13,12 +14,8 @@ from .nearest import Nearest, nearest
 from .source import BLOCK_PAIRS, PartlyStored, Source
 from .within import Balls, column_groups, gains_task, pairs_task
 
-# A pass of more nominal nanoseconds than this looks at the clock on its way.
-INTERRUPTIBLE_WORK = 4e8
 
-
-@dataclass(frozen=True)
-class Neighbors:
+class Neighbors(NamedTuple):
     """For each of some `sites`, the clients within whose radius it lies.
 
     Site ``sites[s]`` has the entries ``starts[s]:starts[s + 1]`` of `clients` and `costs`.
@@ -124,7 +121,7 @@ class Costs:
         tasks = [(balls, columns[group]) for group in column_groups(self.source, columns)]
         work = self.work(len(sites))
         timed = run is not None and run.deadline < np.inf
-        batches = spans(len(tasks), int(len(tasks) * INTERRUPTIBLE_WORK / work) + 2)
+        batches = spans(len(tasks), int(len(tasks) * paths.MAX_UNWATCHED / work) + 2)
         gains, done, seen = np.full(len(sites), np.inf), 0, 0
         for batch in batches if timed else [slice(None)]:
             if done and run is not None and run.out_of_time():

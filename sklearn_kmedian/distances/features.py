@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances, manhattan_distances
 
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, spans
 from . import kernels
 from .screening import Screen
@@ -21,8 +22,8 @@ COMPILED = {
     "manhattan": (kernels.absolute, True),
     "chebyshev": (kernels.absolute, False),
 }
-# Below these sizes, screening saves less than it costs.
-SCREENED_POINTS, SCREENED_COLUMNS, SCREENED_FEATURES = 2500, 8, 6
+# Fewer columns than this are not worth screening.
+SCREENED_COLUMNS = 8
 # Rounding can leave a library's distance between equal rows this far below zero.
 ROUNDING = 1e-12
 
@@ -35,7 +36,7 @@ class Features(Source):
         self.pair_work = self._pair_work(points.shape[1])
 
     def _pair_work(self, n_features: int) -> float:
-        return 6 + 1.5 * n_features
+        return paths.library_pair(self.name, n_features)
 
     def _checked(self, distances: Floats, rows: Ints, columns: Ints) -> Floats:
         """Return the distances of a metric that is not known to give valid ones."""
@@ -63,16 +64,15 @@ class Compiled(Features):
     """A metric of `COMPILED`, on dense rows."""
 
     def _pair_work(self, n_features: int) -> float:
-        return 0.5 + (0.03 if self._is_screened() else 0.06) * n_features
+        return paths.compiled_pair(n_features, self._is_screened())
 
     def __init__(self, name: Any, params: Mapping[str, Any], points: Any, centers: Any) -> None:
         super().__init__(name, params, points, centers)
         if self._is_screened():  # the screen's rows are cheap only if they are long
-            self.min_width *= 4
+            self.widening = 4
 
     def _is_screened(self) -> bool:
-        is_large = len(self.points) > SCREENED_POINTS and self.points.shape[1] >= SCREENED_FEATURES
-        return is_large and COMPILED[self.name][0] is kernels.euclidean
+        return COMPILED[self.name][0] is kernels.euclidean and paths.screens(*self.points.shape)
 
     def blocks_within(
         self, rows: Ints, columns: Ints, radii: Floats
@@ -98,7 +98,7 @@ class SparseEuclidean(Features):
     """Euclidean distances, or their squares, between sparse rows."""
 
     def _pair_work(self, n_features: int) -> float:
-        return 20 + 0.3 * self.points.nnz / self.points.shape[0]
+        return paths.sparse_pair(self.name, self.points.nnz / self.points.shape[0])
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Use inner products, and exact differences wherever those have lost digits."""
@@ -128,11 +128,8 @@ class Library(Features):
 
     def _pair_work(self, n_features: int) -> float:
         if self.name == "manhattan":
-            return 10 + 4 * self.points.nnz / self.points.shape[0]
-        per_feature = {"minkowski": 20, "haversine": 20, "jensenshannon": 15, "nan_euclidean": 5}
-        return 6 + n_features * (
-            n_features if self.name == "mahalanobis" else per_feature.get(self.name, 1)
-        )
+            return paths.sparse_pair(self.name, self.points.nnz / self.points.shape[0])
+        return super()._pair_work(n_features)
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Call the library, on as few dense rows at a time as fit a block."""
@@ -162,7 +159,7 @@ class Called(Features):
     is_threaded = False
 
     def _pair_work(self, n_features: int) -> float:
-        return 3000.0
+        return paths.CALLED_PAIR
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Call the function on copies of the rows."""

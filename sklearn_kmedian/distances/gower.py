@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..exceptions import DataWarning
-from ..runtime.arrays import Floats, Ints, kernel
+from ..runtime import paths
+from ..runtime.arrays import Floats, Ints, Mask, kernel
 from ..runtime.checks import check_amounts
 from .columns import Column, read_columns
 from .source import Source
@@ -25,7 +26,14 @@ UNSEEN = -1e6
 
 @kernel()
 def _gower(
-    points: Any, rows: Any, others: Any, weights: Any, caps: Any, gaps: Any, seen: Any, out: Any
+    points: Floats,
+    rows: Ints,
+    others: Floats,
+    weights: Floats,
+    caps: Floats,
+    gaps: Mask,
+    seen: Floats,
+    out: Floats,
 ) -> None:
     n_features, width = others.shape
     for a in range(len(rows)):
@@ -83,7 +91,7 @@ class _GowerSource(Source):
         self._weights = np.array([scale.weight for scale in metric.scales])
         self._caps = np.array([1.0 if scale.codes else np.inf for scale in metric.scales])
         self._gaps = np.array(metric.gaps)
-        self.pair_work = 0.7 + 0.1 * (len(self._gaps) + self._gaps.sum())
+        self.pair_work = paths.gower_pair(len(self._gaps), int(self._gaps.sum()))
         self.is_metric = not self._gaps.any()
         self.detour = 2.0 if self.is_metric else np.inf
 

@@ -5,18 +5,16 @@ pair's distance does not depend on the block that it is in. The inner loops run 
 ``others``: they vectorize without any reordering of sums.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..runtime.arrays import kernel
+from ..runtime.arrays import Floats, Ints, kernel
 
 # Blocks narrower than a vector register are quicker one pair at a time.
 NARROW = 8
 
 
 @kernel()
-def euclidean(points: Any, rows: Any, others: Any, root: bool, out: Any) -> None:
+def euclidean(points: Floats, rows: Ints, others: Floats, root: bool, out: Floats) -> None:
     """Fill `out` with Euclidean distances, or their squares unless `root`."""
     n_features, width = others.shape
     paired = n_features - n_features % 2
@@ -47,7 +45,7 @@ def euclidean(points: Any, rows: Any, others: Any, root: bool, out: Any) -> None
 
 
 @kernel()
-def absolute(points: Any, rows: Any, others: Any, summed: bool, out: Any) -> None:
+def absolute(points: Floats, rows: Ints, others: Floats, summed: bool, out: Floats) -> None:
     """Fill `out` with Manhattan distances if `summed`, else with Chebyshev distances."""
     n_features, width = others.shape
     for a in range(len(rows)):

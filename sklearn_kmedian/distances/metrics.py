@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from ..runtime import paths
 from ..runtime.arrays import Floats
 from ..runtime.checks import LARGEST
 from .features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean
@@ -22,17 +23,10 @@ ALIASES = {
 }
 BOOLEAN = {"dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule"}
 #: Symmetric, and obeying the triangle inequality. Minkowski and Mahalanobis may also.
-TRUE_METRICS = {
-    *("euclidean", "manhattan", "chebyshev", "seuclidean", "canberra", "hamming", "haversine"),
-    *("jaccard", "rogerstanimoto", "sokalsneath", "jensenshannon"),
-}
-NAMES = {
-    *(ALIASES.keys() | BOOLEAN | TRUE_METRICS),
-    *("sqeuclidean", "cosine", "correlation", "braycurtis", "minkowski", "mahalanobis"),
-    *("nan_euclidean", "gower", "precomputed"),
-}
-# Sparse input with at most this many cells is quicker when made dense.
-DENSE_CELLS = 1 << 21
+TRUE_METRICS = {"euclidean", "manhattan", "chebyshev", "seuclidean", "canberra", "hamming"}
+TRUE_METRICS |= {"haversine", "jaccard", "rogerstanimoto", "sokalsneath", "jensenshannon"}
+NAMES = {"sqeuclidean", "cosine", "correlation", "braycurtis", "minkowski", "mahalanobis"}
+NAMES |= {"nan_euclidean", "gower", "precomputed"} | ALIASES.keys() | BOOLEAN | TRUE_METRICS
 
 
 class Metric(Protocol):
@@ -178,5 +172,5 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
             name, params = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}[power], {}
     elif name == "mahalanobis":
         is_metric = _conditioning(params["VI"]) < 1e8
-    is_sparse = sparse.issparse(X) and X.shape[0] * X.shape[1] > DENSE_CELLS
+    is_sparse = sparse.issparse(X) and paths.stays_sparse(X.shape[0] * X.shape[1])
     return FeatureMetric(name, params, bool(is_metric), is_sparse)

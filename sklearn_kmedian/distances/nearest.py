@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, kernel, pointers, spans
 from ..runtime.workers import Workers
-from .source import BLOCK_PAIRS, Source
-from .tiles import SLACK
+from .source import BLOCK_PAIRS, SLACK, Source
 
 # A unit counts as filled despite this much rounding in the sum of its volumes.
 FULL = 1 - 1e-9
-# With fewer columns than this, finding those near a tile costs more than it saves.
-PRUNED_COLUMNS = 96
 # Tasks whose results are held at one time, besides the lists that they are joined to.
 BATCH = 128
 # Rows whose lists are read at one time.
@@ -45,7 +43,9 @@ class Nearest:
 
 
 @kernel()
-def _fill(block: Any, volumes: Any, counts: Any, columns: Any, distances: Any, shares: Any) -> int:
+def _fill(
+    block: Floats, volumes: Floats, counts: Ints, columns: Ints, distances: Floats, shares: Floats
+) -> int:
     """Keep a sorted list per row, cut off where it holds one unit. Ties go to the first."""
     start = 0
     for a in range(block.shape[0]):
@@ -113,7 +113,7 @@ def nearest(
 ) -> Nearest:
     """Let each of the sorted `rows` fill one unit from the `volumes` of its nearest columns."""
     longest = int(np.sort(volumes).cumsum().searchsorted(FULL)) + 2
-    if source.tiles is None or len(columns) < PRUNED_COLUMNS:
+    if source.tiles is None or len(columns) < paths.sizes().pruned_columns:
         parts = [(span, -1) for span in spans(len(rows), BLOCK_PAIRS // len(columns))]
     else:
         cuts = rows.searchsorted(source.tiles.starts)

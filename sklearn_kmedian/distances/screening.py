@@ -4,11 +4,9 @@ The screen only rules out pairs that lie beyond their radius by more than its ow
 error. All other pairs get their exact float64 distance, so no result depends on it.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..runtime.arrays import Floats, Ints, kernel
+from ..runtime.arrays import Floats, Ints, Mask, kernel
 from . import kernels
 
 # A row with more than this share of near pairs is quicker to compute whole.
@@ -17,17 +15,17 @@ CROWDED = 0.07
 
 @kernel(fastmath=True)
 def _screen(
-    points: Any,
-    rows: Any,
-    middle: Any,
+    points: Floats,
+    rows: Ints,
+    middle: Floats,
     scale: float,
-    others: Any,
-    norms: Any,
-    limits: Any,
+    others: Floats,
+    norms: Floats,
+    limits: Floats,
     shrink: float,
-    scratch: Any,
-    is_near: Any,
-    counts: Any,
+    scratch: Floats,
+    is_near: Mask,
+    counts: Ints,
 ) -> None:
     """Mark pairs with ``shrink * (|x|^2 + |y|^2) - 2 x.y < limit``, two rows at a time."""
     n_features, width = others.shape
@@ -65,7 +63,14 @@ def _screen(
 
 @kernel()
 def _exact_where(
-    points: Any, rows: Any, centers: Any, is_near: Any, words: Any, at: Any, root: bool, out: Any
+    points: Floats,
+    rows: Ints,
+    centers: Floats,
+    is_near: Mask,
+    words: Ints,
+    at: Ints,
+    root: bool,
+    out: Floats,
 ) -> None:
     """Add up features in the order of `kernels.euclidean`. A word is 8 marks of `is_near`."""
     for a in range(len(rows)):
@@ -108,8 +113,17 @@ class Screen:
         is_near = np.empty((len(rows), len(self._norms)), dtype=bool)
         counts = np.empty(len(rows), dtype=np.intp)
         _screen(
-            *(self._points, rows, self._middle, self._scale, self._others, self._norms, limits),
-            *(1 - self._error, np.zeros((4, max(self._others.shape)), np.float32), is_near, counts),
+            self._points,
+            rows,
+            middle=self._middle,
+            scale=self._scale,
+            others=self._others,
+            norms=self._norms,
+            limits=limits,
+            shrink=1 - self._error,
+            scratch=np.zeros((4, max(self._others.shape)), np.float32),
+            is_near=is_near,
+            counts=counts,
         )
         is_crowded = counts > CROWDED * len(self._centers)
         crowded, lone = is_crowded.nonzero()[0], np.flatnonzero(~is_crowded & (counts > 0))
@@ -118,7 +132,13 @@ class Screen:
             self._points, rows[crowded], self._transposed, self._root, out[: len(crowded)]
         )
         _exact_where(
-            *(self._points, rows[lone], self._centers, is_near, is_near.view(np.uint64), lone),
-            *(self._root, out[len(crowded) :]),
+            self._points,
+            rows[lone],
+            self._centers,
+            is_near,
+            words=is_near.view(np.uint64),
+            at=lone,
+            root=self._root,
+            out=out[len(crowded) :],
         )
         return np.concatenate([crowded, lone]), out

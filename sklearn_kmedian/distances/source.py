@@ -2,17 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import numpy as np
 
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, kernel, spans
-
-if TYPE_CHECKING:
-    from .tiles import Tiles
 
 # Pairs per block: 1 MB of float64, which stays in a core's cache between two kernels.
 BLOCK_PAIRS = 1 << 17
+# Pruning trusts the triangle inequality only up to this relative error in the distances.
+SLACK = 1 + 1e-6
+
+
+class Tiles(NamedTuple):
+    """Tile t holds the points ``starts[t]:starts[t + 1]``, which lie around ``pivots[t]``."""
+
+    starts: Ints
+    pivots: Ints
+    to_pivot: Floats
 
 
 class Source(ABC):
@@ -26,11 +34,11 @@ class Source(ABC):
     detour: float = np.inf
     #: Whether blocks may be computed by several threads at once, to any gain.
     is_threaded: bool = True
-    #: The best number of columns in a block, and the fewest that are worth one.
+    #: The best number of columns in a block, and a factor on the fewest worth one.
     group_width: int = 256
-    min_width: int = 24
+    widening: int = 1
     #: Compact runs of points, where the metric allows far pairs to be skipped.
-    tiles: "Tiles | None" = None
+    tiles: Tiles | None = None
 
     @abstractmethod
     def block(self, rows: Ints, columns: Ints) -> Floats:
@@ -51,7 +59,7 @@ class Source(ABC):
 
 
 @kernel()
-def _gather(matrix: Any, rows: Any, columns: Any, out: Any) -> None:
+def _gather(matrix: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
     is_run = True
     for b in range(len(columns)):
         is_run &= columns[b] == columns[0] + b
@@ -68,7 +76,7 @@ def _gather(matrix: Any, rows: Any, columns: Any, out: Any) -> None:
 class Stored(Source):
     """Costs held as a float32 or float64 matrix, which is never copied or changed."""
 
-    pair_work = 0.7
+    pair_work = paths.STORED_PAIR
     group_width = 1024
 
     def __init__(self, matrix: Floats, is_metric: bool = False) -> None:

@@ -8,20 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import issymmetric
 
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, spans
-from ..runtime.memory import available_memory
 from ..runtime.run import Run
-from ..runtime.workers import Workers
 from .costs import Costs
 from .metrics import Metric
 from .source import BLOCK_PAIRS, Source, Stored
-from .tiles import arrange
-
-# Fewer points than this gain nothing from tiles.
-TILED_POINTS = 2500
-# A matrix is stored if its pairs take at least so many nominal nanoseconds each, and it has
-# at most so many rows: 50 MB for any but the quickest metrics, 512 MB for slow ones.
-STORED = ((1.2, 2500), (8.0, 8000))
+from .tiling import arrange
 
 
 @dataclass(frozen=True)
@@ -29,12 +22,14 @@ class Space:
     """Client row j is row ``client_points[j]`` of the source; sites are columns likewise.
 
     If `is_square`, the two are the same, and the source gives distances between clients.
+    If `sites_are_rows`, they are also the same to the caller, as in the estimator.
     """
 
     source: Source
     client_points: Ints
     site_points: Ints
     is_square: bool
+    sites_are_rows: bool = False
 
 
 def _distinct_dense(points: Floats) -> tuple[Ints, Ints]:
@@ -63,7 +58,7 @@ def distinct_rows(points: Any) -> tuple[Ints, Ints]:
     return rows, point_of_row
 
 
-def feature_space(metric: Metric, encoded: Any, workers: Workers, run: Run) -> Space:
+def feature_space(metric: Metric, encoded: Any, run: Run) -> Space:
     """Return the space of rows that `metric` has encoded."""
     rows, point_of_row = distinct_rows(encoded)
     n_points, points = len(rows), encoded[rows]
@@ -73,18 +68,18 @@ def feature_space(metric: Metric, encoded: Any, workers: Workers, run: Run) -> S
         some, before = np.arange(min(n_points, 12)), time.perf_counter()
         source.block(some, some)
         source.pair_work = 1e9 * (time.perf_counter() - before) / len(some) ** 2
-    if source.is_metric and n_points > TILED_POINTS:
+    if source.is_metric and paths.tiles(n_points):
         order, tiles = arrange(source, n_points)
         points, point_of_row = points[order], order.argsort()[point_of_row]
         source = metric.source(points, points)
         source.tiles = tiles
-    is_worth_storing = any(source.pair_work >= work and n_points <= size for work, size in STORED)
-    is_worth_storing &= n_points**2 * source.pair_work <= max(run.affordable() / 2, 1e8)
-    if is_worth_storing and (n_points <= TILED_POINTS or 16 * n_points**2 < available_memory()):
+    if paths.stores(n_points, source.pair_work, run.affordable()):
         everything = np.arange(n_points)
-        stored = Stored(Costs(source, everything, everything, workers).dense(), source.is_metric)
+        stored = Stored(
+            Costs(source, everything, everything, run.workers).dense(), source.is_metric
+        )
         stored.tiles, stored.detour, source = source.tiles, source.detour, stored
-    return Space(source, point_of_row, point_of_row, is_square=True)
+    return Space(source, point_of_row, point_of_row, is_square=True, sites_are_rows=True)
 
 
 def square_space(matrix: Floats) -> Space:
@@ -98,7 +93,7 @@ def square_space(matrix: Floats) -> Space:
         other = twin[row]
         if (matrix[row] == matrix[other]).all() and (matrix[:, row] == matrix[:, other]).all():
             points[row] = points[other]
-    return Space(Stored(matrix), points, points, is_square=True)
+    return Space(Stored(matrix), points, points, is_square=True, sites_are_rows=True)
 
 
 def matrix_space(matrix: Floats) -> Space:

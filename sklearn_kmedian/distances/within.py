@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, entries, kernel, spans
-from .source import Source
-from .tiles import SLACK
+from .source import SLACK, Source
 
 # The most float64 distances that one task holds at once while it makes lists.
 TASK_PAIRS = 1 << 22
@@ -45,7 +45,10 @@ def column_groups(source: Source, columns: Ints) -> list[slice]:
         return spans(len(columns), source.group_width)
     groups, start = [], 0
     for cut in np.unique(columns.searchsorted(source.tiles.starts)).tolist():
-        if cut - start >= source.min_width or cut == len(columns) > start:
+        if (
+            cut - start >= source.widening * paths.sizes().block_columns
+            or cut == len(columns) > start
+        ):
             groups.append(slice(start, cut))
             start = cut
     return groups
@@ -69,7 +72,9 @@ def _near_rows(source: Source, balls: Balls, columns: Ints) -> Ints:
 
 
 @kernel()
-def _add_gains(block: Any, near: Any, radii: Any, weights: Any, reach: Any, gains: Any) -> None:
+def _add_gains(
+    block: Floats, near: Ints, radii: Floats, weights: Floats, reach: Floats, gains: Floats
+) -> None:
     for a in range(len(near)):
         radius, weight, furthest = radii[near[a]], weights[near[a]], reach[near[a]]
         distances = block[a]
@@ -87,7 +92,7 @@ def gains_task(source: Source, balls: Balls, columns: Ints) -> tuple[Floats, int
 
 
 @kernel()
-def _count(block: Any, near: Any, radii: Any, counts: Any) -> None:
+def _count(block: Floats, near: Ints, radii: Floats, counts: Ints) -> None:
     for a in range(len(near)):
         radius, distances = radii[near[a]], block[a]
         for b in range(len(counts)):
@@ -96,7 +101,14 @@ def _count(block: Any, near: Any, radii: Any, counts: Any) -> None:
 
 @kernel()
 def _collect(
-    block: Any, near: Any, radii: Any, weights: Any, hits: Any, ends: Any, rows: Any, costs: Any
+    block: Floats,
+    near: Ints,
+    radii: Floats,
+    weights: Floats,
+    hits: Ints,
+    ends: Ints,
+    rows: Ints,
+    costs: Floats,
 ) -> None:
     for a in range(len(near)):
         row, distances, n_hits = near[a], block[a], 0

@@ -8,16 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..problem.problem import Problem, Solution, Start
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, pointers, union
 from ..runtime.run import Run
 
-# The wanted number of cells, per center and at least. The duals' error is in inverse
-# proportion to it: about 0.2% of the bound in the plane.
-CELLS_PER_CENTER, MIN_CELLS = 600, 20_000
-# Merging pays with at least this many clients per cell, this many cells per center and in all ...
-CLIENTS_PER_CELL, FEWEST_PER_CENTER, FEWEST_CELLS = 5, 50, 3000
-# ... and if cells are at most this wide, relative to clusters. In many dimensions they are not.
-MAX_WIDTH = 0.25
 # Members of a cell that are tried as its representative.
 TRIED = 48
 
@@ -53,20 +47,18 @@ def _medoids(problem: Problem, cells: Ints, n_cells: int) -> Ints:
 def coarsen(problem: Problem, solution: Solution, run: Run) -> Coarse | None:
     """Return the problem on cells, or None if that would not help."""
     k = len(solution.centers)
-    wanted = max(MIN_CELLS, CELLS_PER_CENTER * k) * run.effort**0.5
-    n_cells = int(min(wanted, problem.n_clients / CLIENTS_PER_CELL))
-    if problem.costs.source.tiles is None or n_cells < max(FEWEST_CELLS, FEWEST_PER_CENTER * k):
+    n_cells = paths.coarse_cells(problem.n_clients, k, run.effort)
+    if problem.costs.source.tiles is None or n_cells < 2 or not paths.coarsens(n_cells, k):
         return None
     between = replace(problem.costs, columns=problem.costs.rows)
 
     # Half of the seeds go where the first half leaves clients far away.
     seeds = np.sort(run.rng.choice(problem.n_clients, n_cells // 2, replace=False))
-    few = np.sort(run.rng.choice(problem.n_clients, 256, replace=False))
+    few = np.sort(run.rng.choice(problem.n_clients, min(256, problem.n_clients), replace=False))
     widths = between.block(few, seeds).min(axis=1)
-    if (
-        not 0
-        < inner(problem.weights[few], widths)
-        <= MAX_WIDTH * inner(problem.weights[few], solution.distances[few, 0])
+    weights = problem.weights[few]
+    if not paths.cells_are_narrow(
+        inner(weights, widths), inner(weights, solution.distances[few, 0])
     ):
         return None
     sample = np.sort(run.rng.choice(problem.n_clients, 4 * n_cells, replace=False))

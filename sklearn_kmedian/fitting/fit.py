@@ -1,8 +1,6 @@
 """One whole fit, from checked input to a result. The estimator and ``solve`` both end here."""
 
 import warnings
-from collections.abc import Callable
-from contextlib import closing
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -14,7 +12,6 @@ from ..problem.problem import Start
 from ..problem.settings import Settings
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
-from ..runtime.workers import Workers
 from .merging import build_problem
 from .report import report
 from .stages import solve_problem
@@ -44,27 +41,19 @@ def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
 
 
 def fit(
-    make_space: Callable[[Workers, Run], Space],
-    data: RowData,
-    settings: Settings,
-    sites_are_rows: bool,
-    start: Start | None = None,
+    space: Space, data: RowData, settings: Settings, run: Run, start: Start | None = None
 ) -> Result:
     """Build the problem, solve it, and report. `start` and the result use the caller's rows."""
-    run = settings.start()
     require_memory(BYTES_PER_ROW * len(data.weights), f"A fit of {len(data.weights):,} rows")
     if settings.solver == "young":  # it works on the whole matrix, in three copies
         require_memory(24 * len(data.weights) * len(data.fixed), 'solver="young"')
-    with closing(run.progress), Workers(settings.n_jobs) as workers:
-        problem, rows = build_problem(
-            make_space(workers, run), data, settings, workers, sites_are_rows
-        )
-        start = Start(np.arange(0)) if start is None else rows.translate(start)
-        sites, outcome = solve_problem(problem, settings, run, start)
-        if sites is not None:
-            problem, rows = problem.with_sites(sites), rows.with_sites(sites)
-        result = report(problem, rows, outcome, settings)
-        run.progress.show(result.objective, result.lower_bound)
-        run.progress.stage("done")
+    problem, rows = build_problem(space, data, settings, run.workers)
+    start = Start(np.arange(0)) if start is None else rows.translate(start)
+    sites, outcome = solve_problem(problem, settings, run, start)
+    if sites is not None:
+        problem, rows = problem.with_sites(sites), rows.with_sites(sites)
+    result = report(problem, rows, outcome, settings)
+    run.progress.show(result.objective, result.lower_bound)
+    run.progress.stage("done")
     _warn_if_cut_short(result, settings, run)
     return result

@@ -117,15 +117,17 @@ def _site_rows(points: Ints, limits: Limits, fees: Floats, is_allowed: Mask) -> 
 
 
 def build_problem(
-    space: Space, data: RowData, settings: Settings, workers: Workers, sites_are_rows: bool
+    space: Space, data: RowData, settings: Settings, workers: Workers
 ) -> tuple[Problem, Rows]:
     """Return the problem and the way back. Weights and repeated rows give the same problem.
 
-    If `sites_are_rows`, a row of weight zero is a site only where a mask names it.
+    Where the sites are the rows, a row of weight zero is a site only where a mask names it.
     """
     is_allowed = data.candidates
     if is_allowed is None:
-        is_allowed = data.weights > 0 if sites_are_rows else np.ones(len(data.fixed), dtype=bool)
+        is_allowed = (
+            data.weights > 0 if space.sites_are_rows else np.ones(len(data.fixed), dtype=bool)
+        )
     is_allowed = is_allowed | data.fixed
     limits = _row_limits(data, settings, is_allowed)
     fees = float(settings.opening_cost) * (

@@ -9,24 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..distances.tiles import SLACK
+from ..distances.source import SLACK
 from ..problem.problem import Problem, Solution, Start
 from ..relaxation.certificate import Certificate, bound_from, trivial_certificate
 from ..relaxation.covering import certify_by_leaders, first_share
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, largest, rank_in_group, union
 from ..runtime.run import Run
 
 # The trial has this many clients, or this many per center if that is more.
 TRIAL_CLIENTS, TRIAL_PER_CENTER = 4000, 10
-# Distances that take longer than this are stored, because the stages read each many times.
-SLOW = 100.0
-# About how often the stages read a distance that is not stored.
-READS = 10
-MAX_STORED = 6e7
-# Any budget allows this much, so that small problems always get the full treatment.
-SMALL = 2e8
-# The time that the stages need for each row of a large problem in few dimensions.
-ROW_SECONDS = 3e-5
 
 
 @dataclass(frozen=True)
@@ -52,24 +44,20 @@ class Survey:
 
 
 def _ready(problem: Problem) -> Problem:
-    is_slow = problem.costs.source.pair_work > SLOW
-    if is_slow and problem.n_clients * problem.n_sites <= MAX_STORED:
+    is_slow = problem.costs.source.pair_work > paths.SLOW
+    if is_slow and problem.n_clients * problem.n_sites <= paths.MAX_STORED:
         return replace(problem, costs=problem.costs.stored())
     return problem
 
 
-def _repeated_work(problem: Problem) -> float:
-    """Return how many times one pass the stages should be expected to cost."""
-    return READS if problem.costs.source.pair_work > SLOW else 1
-
-
 def trial_problem(problem: Problem, start: Start, budget: float, run: Run) -> Trial | None:
     """Return the problem on a sample, unless the whole is surely within the budget."""
-    if problem.costs.work(problem.n_sites) * _repeated_work(problem) <= max(budget, SMALL):
+    work = problem.costs.work(problem.n_sites) * paths.rereads(problem.costs.source.pair_work)
+    if not paths.tries_a_sample(work, budget):
         return None
     size = max(TRIAL_CLIENTS, TRIAL_PER_CENTER * problem.min_open)
     size = int(min(size, (budget / 20 / problem.costs.source.pair_work) ** 0.5))
-    size = max(size, 2 * problem.min_open, 30)
+    size = max(size, 2 * problem.min_open, paths.sizes().trial)
     order = run.rng.permutation(problem.n_sites)
     sites = union(problem.n_sites, order[:size], problem.limits.fixed_sites, start.centers)
     clients = union(problem.n_clients, run.rng.permutation(problem.n_clients)[:size])
@@ -109,13 +97,14 @@ def survey_sites(
     turns[likely] = rank_in_group(labels, reduced[likely]) * len(centers)
     in_trial = (-trial.problem.reduced(found.gains)).argsort().argsort()
     turns[trial.sites] = np.minimum(turns[trial.sites], 3 * in_trial)
-    pass_work = work * problem.n_clients / count * _repeated_work(problem)
-    is_in_reach = pass_work <= budget
+    pass_work = work * problem.n_clients / count * paths.rereads(pair_work)
     mean_dual = float(np.average(found.duals, weights=trial.problem.weights))
-    if not is_in_reach and pass_work * first_share(problem, mean_dual) <= budget:
-        is_in_reach = ROW_SECONDS * problem.n_clients < run.seconds_left()
-        if not is_in_reach:
-            certificate = _by_leaders(problem, trial, found, centers, run.share(0.6)) or certificate
+    covered_work = pass_work * first_share(problem, mean_dual)
+    is_in_reach = not paths.shortlists(
+        pass_work, covered_work, budget, problem.n_clients, run.seconds_left()
+    )
+    if not is_in_reach and problem.costs.source.tiles is not None and covered_work <= budget:
+        certificate = _by_leaders(problem, trial, found, centers, run.share(0.6)) or certificate
     return Survey(centers, turns.argsort(kind="stable"), certificate, is_in_reach)
 
 
@@ -132,10 +121,10 @@ def _by_leaders(
 def shortlist(problem: Problem, survey: Survey, budget: float) -> tuple[Ints, Problem]:
     """Return as many of the best sites as the budget allows, and the problem on them."""
     count = budget / 4 / problem.costs.work(1)
-    if problem.costs.source.pair_work > SLOW:
-        count = min(count, MAX_STORED / problem.n_clients - len(survey.centers))
+    if problem.costs.source.pair_work > paths.SLOW:
+        count = min(count, paths.MAX_STORED / problem.n_clients - len(survey.centers))
     else:
-        count /= READS
+        count /= paths.READS
     sites = union(problem.n_sites, survey.ranking[: max(0, int(count))], survey.centers)
     return sites, _ready(problem.with_sites(sites))
 

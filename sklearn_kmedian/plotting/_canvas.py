@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._estimator import KMedianLP
+from ..inputs.measured import Measured
 from ..runtime.arrays import Floats, Ints
 from ..runtime.workers import Workers
 
@@ -44,11 +45,11 @@ class Plane:
     titles: tuple[str, str]
 
 
-def _project(model: KMedianLP, rows: Any) -> Plane:
+def _project(measured: Measured) -> Plane:
     """Scale classically, from landmarks. For Euclidean distances that is their PCA."""
-    n_rows = rows.shape[0]
+    n_rows = measured.n_rows
     landmarks = np.sort(np.random.default_rng(0).permutation(n_rows)[:LANDMARKS])
-    squares = model._among(rows).block(np.arange(n_rows), landmarks) ** 2
+    squares = measured.among().block(np.arange(n_rows), landmarks) ** 2
     among = (squares[landmarks] + squares[landmarks].T) / 2
     means = among.mean(axis=0)
     spreads, directions = np.linalg.eigh((means + means[:, None] - among - means.mean()) / 2)
@@ -58,28 +59,27 @@ def _project(model: KMedianLP, rows: Any) -> Plane:
         sign = np.sign(direction[abs(direction).argmax()])
         basis[:, axis] = sign * direction / np.sqrt(spreads[-1 - axis])
     points = (means - squares) @ basis / 2
-    if model._metric is None:
-        centers = points[model.medoid_indices_]
+    if measured.metric is None:
+        centers = points[measured.centers]
     else:
-        to_centers = model._to_centers(rows, Workers()).block(
-            landmarks, np.arange(model.n_clusters_)
-        )
+        to_centers = measured.to_centers(Workers()).take(landmarks).dense()
         centers = (means - to_centers.T**2) @ basis / 2
     return Plane(points, centers, ("principal coordinate 1", "principal coordinate 2"))
 
 
-def to_plane(model: KMedianLP, X: Any) -> Plane:
+def to_plane(model: KMedianLP, measured: Measured) -> Plane:
     """Return one or two numeric columns as they are, and project anything else."""
-    rows, centers = model._rows(X), model.cluster_centers_
-    if model._metric is None and rows.shape[0] != rows.shape[1]:
+    rows = measured.rows
+    centers: Any = model.cluster_centers_
+    if measured.metric is None and rows.shape[0] != rows.shape[1]:
         raise ValueError('With metric="precomputed", X must be the matrix that was fitted.')
     are_arrays = isinstance(rows, np.ndarray) and isinstance(centers, np.ndarray)
-    if not are_arrays or model._metric_name == "gower" or rows.shape[1] > 2:
-        return _project(model, rows)
+    if not are_arrays or measured.name == "gower" or rows.shape[1] > 2:
+        return _project(measured)
     names = [str(name) for name in getattr(model, "feature_names_in_", ["x0", "x1"])]
     if rows.shape[1] == 1:
         return Plane(rows * [1, 0], centers * [1, 0], (names[0], ""))
-    if model._metric_name == "haversine":
+    if measured.name == "haversine":
         return Plane(
             np.degrees(rows[:, ::-1]), np.degrees(centers[:, ::-1]), ("longitude", "latitude")
         )

@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._estimator import measure
 from .._pipeline import last_step
 from ._canvas import INK, colors, marker_size, new_axes, to_plane
 
@@ -72,7 +73,8 @@ class ClusterDisplay:
             The display.
         """
         model, X = last_step(estimator, X)
-        plane, labels = to_plane(model, X), model.predict(X)
+        measured = measure(model, X)
+        plane, labels = to_plane(model, measured), measured.nearest(model.n_jobs)[0]
         display = cls(
             points=plane.points, labels=labels, centers=plane.centers, axis_names=plane.titles
         )

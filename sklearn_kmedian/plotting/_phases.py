@@ -5,6 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._estimator import measure
 from .._pipeline import last_step
 from .._result import Bundle
 from ._canvas import ACCENT, FAINT, INK, colors, marker_size, new_axes, to_plane
@@ -74,7 +75,7 @@ class PhasesDisplay:
             The display.
         """
         model, X = last_step(estimator, X)
-        points = to_plane(model, X).points
+        points = to_plane(model, measure(model, X)).points
         if len(points) != len(model.labels_):
             raise ValueError(f"X must be the {len(model.labels_)} fitted rows; got {len(points)}.")
         phases: dict[str, Any] = {

@@ -149,7 +149,7 @@ class Problem:
             return self.costs.pairs(sites, radii, weights, dtype)
         allowed = np.minimum(radii, np.nextafter(self.reach, np.inf))
         lists = self.costs.pairs(sites, allowed, weights, dtype)
-        return replace(lists, caps=(radii * weights).astype(dtype))
+        return lists._replace(caps=(radii * weights).astype(dtype))
 
     def with_sites(self, sites: Ints) -> "Problem":
         """Return the problem on some sorted sites, which include the fixed ones."""

@@ -2,16 +2,19 @@
 
 import math
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from ..runtime.checks import check_mapping, check_number
-from ..runtime.run import MAX_PASS, Progress, Run
+from ..runtime.paths import MAX_PASS
+from ..runtime.run import Progress, Run
+from ..runtime.workers import Workers
 
 SOLVERS = ("auto", "cvxpy", "dual", "young")
 DEFAULT_CLUSTERS = 8
@@ -22,7 +25,7 @@ DEFAULT_DELTA = 0.5
 PROVEN = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """The constructor's parameters, but for the metric. `KMedianLP` documents them."""
 
@@ -39,6 +42,11 @@ class Settings:
     n_jobs: int | None = None
     verbose: int = 0
     random_state: Any = None
+
+    @classmethod
+    def of(cls, estimator: Any) -> Self:
+        """Return the settings of an estimator."""
+        return cls(**{field.name: getattr(estimator, field.name) for field in fields(cls)})
 
     def __post_init__(self) -> None:
         if self.n_clusters is not None:
@@ -93,17 +101,21 @@ class Settings:
         options = check_mapping("solver_options", self.solver_options)
         return {key: value for key, value in options.items() if key not in ("delta", "effort")}
 
-    def start(self) -> Run:
-        """Start the clock, the random stream and the progress bar."""
+    @contextmanager
+    def start(self) -> Iterator[Run]:
+        """Start the clock, the random stream, the threads and the progress bar."""
         wants_proof = self.exact and self.tol <= DEFAULT_TOL
-        return Run(
-            rng=generator(self.random_state),
-            tol=PROVEN if wants_proof else max(float(self.tol), PROVEN),
-            effort=float(self.effort),
-            max_pass=math.inf if self.exact else MAX_PASS,
-            deadline=time.monotonic() + (self.time_limit or math.inf),
-            progress=Progress(bool(self.verbose)),
-        )
+        rng = generator(self.random_state)
+        with closing(Progress(bool(self.verbose))) as progress, Workers(self.n_jobs) as workers:
+            yield Run(
+                rng=rng,
+                tol=PROVEN if wants_proof else max(float(self.tol), PROVEN),
+                effort=float(self.effort),
+                max_pass=math.inf if self.exact else MAX_PASS,
+                deadline=time.monotonic() + (self.time_limit or math.inf),
+                workers=workers,
+                progress=progress,
+            )
 
 
 def generator(random_state: Any) -> np.random.Generator:

@@ -7,12 +7,12 @@ are weighted here, in the units of the lists, and stay below the lists' caps.
 
 from collections import deque
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from ..constraints.base import Choice, Limits
 from ..distances.costs import Neighbors
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, kernel
 from ..runtime.run import Run
 from ..runtime.workers import Workers
@@ -25,12 +25,12 @@ GROWTH, DECAY, PATIENCE = 1.1, 0.66, 10
 MIN_WEIGHT, MAX_WEIGHT = 0.01, 0.1
 # How many of the oracle's answers are kept for the fractional solution.
 MEMORY = 400
-# Nominal nanoseconds per listed pair, per client, and per step.
-PAIR_WORK, CLIENT_WORK, STEP_WORK = 0.4, 3.0, 1e4
 
 
 @kernel(fastmath=True)
-def _advance(duals: Any, direction: Any, scales: Any, caps: Any, step: float, trial: Any) -> float:
+def _advance(
+    duals: Floats, direction: Floats, scales: Floats, caps: Floats, step: float, trial: Floats
+) -> float:
     total = 0.0
     for j in range(len(duals)):
         moved = duals[j] + step * scales[j] * direction[j]
@@ -42,9 +42,10 @@ def _advance(duals: Any, direction: Any, scales: Any, caps: Any, step: float, tr
 
 @kernel(fastmath=True)
 def list_gains(
-    starts: Any, clients: Any, costs: Any, duals: Any, positions: Any, fees: Any, gains: Any
+    lists: Neighbors, duals: Floats, positions: Ints, fees: Floats, gains: Floats
 ) -> None:
     """Fill `gains` with the net gains of the sites at `positions` in the lists."""
+    starts, clients, costs = lists.starts, lists.clients, lists.costs
     zero = costs.dtype.type(0)
     for s in range(len(positions)):
         total = zero
@@ -56,22 +57,20 @@ def list_gains(
 
 @kernel(fastmath=True)
 def _absorb(
-    starts: Any,
-    clients: Any,
-    costs: Any,
-    caps: Any,
-    trial: Any,
-    chosen: Any,
-    amounts: Any,
-    scales: Any,
-    slope: Any,
-    direction: Any,
+    lists: Neighbors,
+    trial: Floats,
+    chosen: Ints,
+    amounts: Floats,
+    scales: Floats,
+    slope: Floats,
+    direction: Floats,
     is_first: bool,
 ) -> tuple[float, float, float]:
     """Mix the subgradient at `trial` into `direction`.
 
     Return its weight, the new direction's squared norm, and the two's inner product.
     """
+    starts, clients, costs, caps = lists.starts, lists.clients, lists.costs, lists.caps
     for j in range(len(slope)):
         slope[j] = 1.0
     for s in range(len(chosen)):
@@ -118,8 +117,8 @@ class Volume:
         self._positions = np.arange(len(fees)) if positions is None else positions
         self._sites = lists.sites[self._positions]
         n_pairs = (lists.starts[self._positions + 1] - lists.starts[self._positions]).sum()
-        self._pair_work = PAIR_WORK * float(n_pairs)
-        self.step_work = self._pair_work + CLIENT_WORK * len(self.duals) + STEP_WORK
+        self._pair_work = paths.STEP_PAIR * float(n_pairs)
+        self.step_work = self._pair_work + paths.STEP_CLIENT * len(self.duals) + paths.STEP
         self.value = -np.inf
         self._step(0.0)
 
@@ -149,13 +148,12 @@ class Volume:
 
     def _gains(self) -> Floats:
         lists, gains = self._lists, np.empty(len(self._fees))
-        shared = (lists.starts, lists.clients, lists.costs, self._trial)
-        if self._pair_work < 3e5:
-            list_gains(*shared, self._positions, self._fees, gains)
+        if self._pair_work < paths.THREAD_WORK:
+            list_gains(lists, self._trial, self._positions, self._fees, gains)
             return gains
         cuts = np.linspace(0, len(gains), 2 * self._workers.threads + 1).astype(int)
         parts = [slice(*ends) for ends in pairwise(cuts)]
-        tasks = [(*shared, self._positions[p], self._fees[p], gains[p]) for p in parts]
+        tasks = [(lists, self._trial, self._positions[p], self._fees[p], gains[p]) for p in parts]
         self._workers.map(list_gains, tasks, self._pair_work)
         return gains
 
@@ -165,9 +163,14 @@ class Volume:
         gains = self._gains()
         choice = self._limits.best(gains)
         weight, self._norm, agreement = _absorb(
-            *(lists.starts, lists.clients, lists.costs, lists.caps, trial),
-            *(self._positions[choice.sites], choice.amounts),
-            *(self._scales, self._slope, self._direction, not self._answers),
+            lists,
+            trial,
+            chosen=self._positions[choice.sites],
+            amounts=choice.amounts,
+            scales=self._scales,
+            slope=self._slope,
+            direction=self._direction,
+            is_first=not self._answers,
         )
         self._answers.append((self._sites[choice.sites], choice.amounts, weight))
         self.work += self.step_work

@@ -7,6 +7,7 @@ import numpy as np
 from ..distances.costs import Neighbors
 from ..problem.problem import Problem, Solution, Start
 from ..problem.volume import Volume
+from ..runtime import paths
 from ..runtime.arrays import Floats, largest, union
 from ..runtime.run import Run
 from .fractional import Relaxation, cheaper_point, integral
@@ -34,10 +35,8 @@ RESOLUTION = 1e-6
 MANY_CLIENTS, MATERIAL_OF_GAP = 15_000, 0.02
 # The working set holds at most this many sites per center, and some more, besides the support.
 WORKING_PER_CENTER, WORKING_EXTRA = 25, 100
-# The ascent ends after so many nominal nanoseconds in steps, or in full passes.
-MAX_WORK, MAX_PASS_WORK = 1.2e10, 3e10
-# It ends after this many in all, if duals from merged clients have left at most this gap.
-MAX_REFINING_WORK, REFINED = 3e9, 0.01
+# Duals from merged clients that leave at most this gap get only a little more work.
+REFINED = 0.01
 # The share of its time that the ascent may use before the last full pass.
 CLIMBING_TIME = 0.6
 
@@ -81,9 +80,12 @@ class _Ascent:
             self.is_refining
             and pricing.certificate.bound > (1 - REFINED) * self.incumbent.objective
         ):
-            is_spent = spent + passes > MAX_REFINING_WORK * effort
+            is_spent = spent + passes > paths.MAX_REFINING * effort
         else:
-            is_spent = spent > MAX_WORK * effort or pricing.full_work > MAX_PASS_WORK * effort
+            is_spent = (
+                spent > paths.MAX_ASCENT * effort
+                or pricing.full_work > paths.MAX_ASCENT_PASSES * effort
+            )
         return is_spent or self.run.out_of_time()
 
     def attach(self) -> None:

@@ -7,30 +7,24 @@ price, for as long as the work and the time allow.
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..distances.costs import Costs
-from ..distances.tiles import SLACK, TILE_SIZE
+from ..distances.source import SLACK
 from ..distances.within import column_groups
 from ..problem.problem import Problem
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, kernel, largest, union
 from ..runtime.run import Run
 from .certificate import Certificate, bound_from
 
-# The first radius, as a share of the mean dual.
-FIRST_RADIUS = 1 / 16
-# Leaders pay while they are at most this share of the sites that are left.
-MAX_LEADERS = 0.3
 # A site is done with below this share of its threshold. Closer ones guide the search.
 DONE = 0.98
-# Sites priced at each radius, to learn the thresholds.
-PROBED = 100
 
 
 @kernel()
-def _follow(block: Any, radius: float, leaders: Any) -> None:
+def _follow(block: Floats, radius: float, leaders: Ints) -> None:
     for a in range(len(leaders)):
         if leaders[a] < 0:
             leaders[a] = a
@@ -41,7 +35,7 @@ def _follow(block: Any, radius: float, leaders: Any) -> None:
 
 def leaders_within(costs: Costs, sites: Ints, radius: float) -> Ints:
     """Return, for each of the sorted `sites`, one of them within `radius` that many share."""
-    columns = costs.columns[sites]
+    columns, tile = costs.columns[sites], paths.sizes().tile
 
     def lead(group: slice) -> Ints:
         leaders = np.full(group.stop - group.start, -1)
@@ -50,11 +44,11 @@ def leaders_within(costs: Costs, sites: Ints, radius: float) -> Ints:
 
     # Sites can share a point, so a tile can hold any number of them.
     tasks = [
-        (slice(start, min(start + 2 * TILE_SIZE, group.stop)),)
+        (slice(start, min(start + 2 * tile, group.stop)),)
         for group in column_groups(costs.source, columns)
-        for start in range(group.start, group.stop, 2 * TILE_SIZE)
+        for start in range(group.start, group.stop, 2 * tile)
     ]
-    work = TILE_SIZE * len(sites) * costs.source.pair_work * costs.source.is_threaded
+    work = tile * len(sites) * costs.source.pair_work * costs.source.is_threaded
     return np.concatenate(costs.workers.map(lead, tasks, work))
 
 
@@ -64,9 +58,9 @@ def first_share(problem: Problem, mean_dual: float) -> float:
         return 1.0
     groups = column_groups(problem.costs.source, problem.costs.columns)
     sites = np.r_[tuple(groups[:: 1 + len(groups) // 20])]
-    leaders = leaders_within(problem.costs, sites, FIRST_RADIUS * mean_dual)
+    leaders = leaders_within(problem.costs, sites, paths.sizes().first_radius * mean_dual)
     share = float(np.mean(leaders == sites))
-    return share if share < MAX_LEADERS / 2 else 1.0
+    return share if share < paths.sizes().leaders / 2 else 1.0
 
 
 def certify_by_leaders(
@@ -78,13 +72,13 @@ def certify_by_leaders(
     """
     costs, weights, fees, n_sites = problem.costs, problem.weights, problem.fees, problem.n_sites
     gains, is_priced = np.full(n_sites, np.inf), np.zeros(n_sites, dtype=bool)
-    radius = FIRST_RADIUS * inner(weights, duals) / weights.sum()
+    radius = paths.sizes().first_radius * inner(weights, duals) / weights.sum()
     left, n_done, spent, site_work = np.arange(n_sites), n_sites, 0.0, 0.0
     while len(left) and not (spent and run.out_of_time()):
         leaders = leaders_within(costs, left, radius)
         chosen = union(n_sites, leaders)
         has_stalled = len(chosen) > n_done and site_work * len(left) <= run.affordable() - spent
-        if has_stalled or not radius or len(chosen) > MAX_LEADERS * len(left):
+        if has_stalled or not radius or len(chosen) > paths.sizes().leaders * len(left):
             chosen, leaders, radius = left, left, 0.0
         if spent + site_work * len(chosen) > run.max_pass * run.effort:
             break
@@ -97,7 +91,7 @@ def certify_by_leaders(
         if not radius:
             left = left[~np.isfinite(found)]
             break
-        probed = union(n_sites, likely, largest(problem.reduced(gains), PROBED))
+        probed = union(n_sites, likely, largest(problem.reduced(gains), paths.sizes().probed))
         gains[probed], is_priced[probed] = costs.gains(probed, duals, weights)[0], True
         needed = problem.limits.thresholds(np.where(is_priced, gains - fees, -1.0)) + fees
         is_left = ~is_priced[left] & (gains[left] > DONE * needed[left])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..problem.problem import Problem, Solution
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, largest, rank_in_group, union
 from ..runtime.run import Run
 from .certificate import Certificate, certify, trivial_certificate
@@ -13,9 +14,6 @@ PROMISING = 0.995
 # New sites per cluster and round. More take fewer rounds, each of them slower.
 BEST_PER_CLUSTER, RANDOM_PER_CLUSTER = 3, 6
 SAMPLED_CLIENTS = 1500
-# A pass rules sites out by their leaders if it takes more nominal nanoseconds than it can
-# afford: never below the first figure, and always above the second.
-DEAR_PASS = 2e8, 3e10
 
 
 class Pricing:
@@ -38,8 +36,8 @@ class Pricing:
     def price_all(self, duals: Floats, working: Ints) -> float:
         """Price every site, and return the bound of `duals`."""
         problem, run = self._problem, self._run
-        is_dear = problem.costs.work(problem.n_sites) > np.clip(run.affordable(), *DEAR_PASS)
-        if is_dear and problem.costs.source.tiles is not None and problem.reach is None:
+        can_cover = problem.costs.source.tiles is not None and problem.reach is None
+        if can_cover and paths.covers(problem.costs.work(problem.n_sites), run.affordable()):
             certificate, work = certify_by_leaders(problem, duals, working, run)
         else:
             certificate, work = certify(problem, duals, run)

@@ -6,7 +6,6 @@ d / (1 - epsilon), provided that the LP costs no more than d.
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +22,13 @@ PAIRS_PER_CALL = 2e8
 
 @kernel(fastmath=True)
 def _steps(
-    costs: Any, log_duals: Any, duals: Any, growth: float, drop: float, n_steps: int, counts: Any
+    costs: Floats,
+    log_duals: Floats,
+    duals: Floats,
+    growth: float,
+    drop: float,
+    n_steps: int,
+    counts: Floats,
 ) -> None:
     for _ in range(n_steps):
         for j in range(len(duals)):

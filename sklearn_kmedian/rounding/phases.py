@@ -49,7 +49,12 @@ def round_lp(problem: Problem, fractional: Fractional, must_solve: bool = False)
     bundles = bundle(copies, to_neighbor)
     matching = match(between, clients)
     distribution = sampler(
-        *(copies.sites, copies.volumes, bundles.owners, matching),
-        *(fractional.opening, problem.limits.fixed, (problem.min_open, problem.limits.max_open)),
+        sites=copies.sites,
+        volumes=copies.volumes,
+        owners=bundles.owners,
+        matching=matching,
+        opening=fractional.opening,
+        fixed=problem.limits.fixed,
+        sizes=(problem.min_open, problem.limits.max_open),
     )
     return Rounding(filtered, copies, bundles, matching, distribution)

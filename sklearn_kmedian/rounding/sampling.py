@@ -42,14 +42,14 @@ class Sampler:
         """Return the distribution that always gives `sites`."""
         none = np.arange(0)
         return cls(
-            none,
-            np.empty(0),
-            np.zeros(2, dtype=np.intp),
-            none.reshape(0, 2),
-            sites,
-            none,
-            1,
-            len(sites),
+            sites=none,
+            volumes=np.empty(0),
+            starts=np.zeros(2, dtype=np.intp),
+            pairs=none.reshape(0, 2),
+            always=sites,
+            spare=none,
+            min_open=1,
+            max_open=len(sites),
         )
 
     def renamed(self, names: Ints) -> "Sampler":

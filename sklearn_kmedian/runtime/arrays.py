@@ -1,7 +1,7 @@
 """Array types, the Numba decorator and index helpers shared by every stage."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
@@ -11,29 +11,38 @@ from numpy.typing import NDArray
 Floats = NDArray[Any]
 Ints = NDArray[Any]
 Mask = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 EPSILON = float(np.finfo(np.float64).eps)
 
 
-def kernel(*, fastmath: bool = False) -> Callable[[Callable[..., Any]], Any]:
+def _options(fastmath: bool) -> dict[str, Any]:
+    return {
+        "nogil": True,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        # No kernel allocates. Counting references to slices would lock a shared counter.
+        "_nrt": False,
+        # Not the full set of flags: infinities must keep their meaning.
+        "fastmath": {"reassoc", "nsz", "contract"} if fastmath else False,
+    }
+
+
+def kernel(*, fastmath: bool = False) -> Callable[[Function], Function]:
     """Compile a function on first use, and cache it wherever a cache can be written."""
 
-    def decorate(function: Callable[..., Any]) -> Any:
-        options: dict[str, Any] = {
-            "nogil": True,
-            "error_model": "numpy",
-            "no_cfunc_wrapper": True,
-            # No kernel allocates. Counting references to slices would lock a shared counter.
-            "_nrt": False,
-            # Not the full set of flags: infinities must keep their meaning.
-            "fastmath": {"reassoc", "nsz", "contract"} if fastmath else False,
-        }
+    def decorate(function: Function) -> Any:
         try:
-            return njit(cache=True, **options)(function)
+            return njit(cache=True, **_options(fastmath))(function)
         except RuntimeError:  # neither the install nor the home folder is writable
-            return njit(**options)(function)
+            return njit(**_options(fastmath))(function)
 
     return decorate
+
+
+def part(*, fastmath: bool = False) -> Callable[[Function], Function]:
+    """Compile a part of the kernels in its own file. Python cannot call it, which saves time."""
+    return cast(Any, njit(no_cpython_wrapper=True, forceinline=True, **_options(fastmath)))
 
 
 def spans(total: int, size: int) -> list[slice]:

@@ -1,4 +1,4 @@
-"""What every stage of one fit shares: randomness, the stopping rules, the progress bar."""
+"""What every stage of one fit shares: randomness, stopping rules, threads, the progress bar."""
 
 import math
 import time
@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-# Nominal nanoseconds of a pass over all pairs, beyond which the bound is a weaker one.
-MAX_PASS = 1e11
+from .paths import MAX_PASS
+from .workers import Workers
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -70,6 +70,7 @@ class Run:
     effort: float = 1.0
     max_pass: float = MAX_PASS
     deadline: float = math.inf
+    workers: Workers = field(default_factory=Workers)
     progress: Progress = field(default_factory=Progress)
     cut_short: set[str] = field(default_factory=set)
 

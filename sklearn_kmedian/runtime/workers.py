@@ -3,19 +3,17 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import partial
 from typing import Any, Self, TypeVar
 
 import joblib
 
 from .arrays import spans
+from .paths import CLUSTER_WORK, THREAD_WORK
 
 Output = TypeVar("Output")
 
-# Work is counted in nominal nanoseconds, never read off a clock, so that one seed gives
-# one answer. Below these amounts, handing tasks over costs more than it saves.
-THREAD_WORK = 3e5
-CLUSTER_WORK = 5e6
 BATCHES_PER_WORKER = 4
 
 
@@ -92,7 +90,8 @@ class Workers:
             finally:  # an error or Ctrl-C in one thread stops the others
                 waiting.clear()
 
-        helpers = [self._pool.submit(drain) for _ in range(min(self.threads, len(tasks)) - 1)]
+        n_helpers = min(self.threads, len(tasks)) - 1
+        helpers = [self._pool.submit(copy_context().run, drain) for _ in range(n_helpers)]
         drain()
         for helper in helpers:
             helper.result()

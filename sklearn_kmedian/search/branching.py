@@ -12,6 +12,7 @@ import numpy as np
 from ..constraints.base import Limits
 from ..problem.problem import RANKS, Problem, Solution
 from ..problem.volume import Volume
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, safe_difference
 from ..runtime.run import Run
 
@@ -21,8 +22,6 @@ STEPS, MAX_CLIMBS, PROGRESS = 12, 8, 0.2
 PACE = 0.5
 # A node branches on the site whose fractional opening is nearest to this.
 PICK = 0.6
-# Nominal nanoseconds of a node besides its steps.
-NODE_WORK = 2e5
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class Tree:
         """Go depth first until done, out of time, or `max_work` is spent in all."""
         while self._nodes and self.work < max_work and not self._run.out_of_time():
             node = self._nodes.pop()
-            self.work += NODE_WORK
+            self.work += paths.NODE
             if node.bound >= self._cutoff():
                 self._pruned = min(self._pruned, node.bound)
             else:

@@ -8,23 +8,18 @@ import numpy as np
 from ..distances.source import BLOCK_PAIRS
 from ..exceptions import SolverError, SolverWarning
 from ..problem.problem import RANKS, Problem, Solution
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, largest, spans, union
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from .branching import Tree, cutoff
 from .milp import START_SECONDS, Milp, solve_apart
 
-# Nominal nanoseconds of branching in a fit with a constraint or opening costs. Swaps are
-# weak there, because the best move often changes several centers at once.
-TIGHTENING_WORK = 1e8
-# That search looks at no more sites than this per center, and some more. With more clients
+# A short search looks at no more sites than this per center, and some more. With more clients
 # than this it would not get past its first nodes.
 SITES_PER_CENTER, EXTRA_SITES, MAX_CLIENTS = 10, 200, 50_000
 # A plain fit branches too, with at least this many clients and at most this many spare sites.
 SETTLED_CLIENTS, SETTLED_SITES = 2000, 25
-# An exact search branches this long. It then turns to a MILP if it has this many centers,
-# or if the gap is at most this share of one client's cost.
-BRANCHING_WORK, MILP_CENTERS, NARROW = 1e9, 30, 0.8
 # The MILP's first windows reach this share of a client's cost, or of the gap if that is more.
 WINDOW, WINDOW_OF_GAP = 0.3, 0.2
 # A MILP solver's tolerances are absolute, so the weights must be of similar size.
@@ -45,14 +40,17 @@ def _survivors(
 def tighten(
     problem: Problem, best: Solution, duals: Floats, gains: Floats, bound: float, run: Run
 ) -> tuple[Solution, float]:
-    """Branch for a short while. Return the best solution and a lower bound."""
+    """Branch for a short while. Return the best solution and a lower bound.
+
+    Under a constraint swaps are weak, because the best move often changes several centers.
+    """
     if run.out_of_time() or problem.n_clients > MAX_CLIENTS * run.effort:
         return best, bound
     most = min(SITES_PER_CENTER * len(best.centers) + EXTRA_SITES, problem.listable(best))
     limit = cutoff(best.objective, 0.0, run)
     sites, others = _survivors(best, problem.reduced(gains), bound, limit, most)
     tree = Tree(problem, sites, best, duals, bound, 0.0, run)
-    tree.search(TIGHTENING_WORK * run.effort)
+    tree.search(paths.MAX_TIGHTENING * run.effort)
     return tree.incumbent, min(tree.bound, others)
 
 
@@ -153,11 +151,11 @@ def prove(
     n_pairs = len(sites) * problem.n_clients * min(1, RANKS / len(best.centers))
     require_memory(BYTES_PER_LISTED_PAIR * n_pairs, "exact=True", "Use exact=False.")
     tree = Tree(problem, sites, best, duals, bound, grain, run)
-    tree.search(BRANCHING_WORK)
+    tree.search(paths.branching_before_milp())
 
     proven = -math.inf
-    is_narrow = tree.incumbent.objective - bound <= NARROW * problem.unit(best)
-    suits_milp = problem.limits.is_explicit and (is_narrow or len(best.centers) >= MILP_CENTERS)
+    clients_in_gap = (tree.incumbent.objective - bound) / problem.unit(best)
+    suits_milp = problem.limits.is_explicit and paths.suits_milp(len(best.centers), clients_in_gap)
     is_scaled = problem.weights.max() <= MAX_WEIGHT_RATIO * problem.weights.min()
     if not tree.is_done and suits_milp and is_scaled:
         try:

@@ -8,145 +8,210 @@ soft: each unit over a capacity costs a `fine`, which the caller may make prohib
 Open sites sit in numbered slots. Slot 0 stands for "no site".
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.arrays import kernel
+from ..distances.costs import Neighbors
+from ..runtime.arrays import Floats, Ints, Mask, kernel, part
+
+
+class ByClient(NamedTuple):
+    """Neighbor lists, transposed: client j has the entries ``starts[j]:starts[j + 1]``."""
+
+    starts: Ints
+    sites: Ints
+    costs: Floats
+
+
+class Rules(NamedTuple):
+    """What a site costs and may do. `rows` and `loads` are those of a `Packing`."""
+
+    fees: Floats
+    fixed: Mask
+    rows: Ints
+    loads: Floats
+    min_open: int
+    max_open: int
+
+
+class State(NamedTuple):
+    """The open sites, and how they serve the clients."""
+
+    slot_of: Ints  # per site
+    site_in: Ints  # per slot; -1 if it is free
+    free_slots: Ints  # a stack, whose top is at ``n_open[0]``
+    n_open: Ints
+    slack: Floats  # per inequality
+    first: Ints  # per client: the slots of its two nearest sites, and their costs
+    second: Ints
+    cost1: Floats
+    cost2: Floats
+    loss: Floats  # per slot: what closing it costs, ...
+    saved: Floats  # ... and how much of that the visited site saves
 
 
 @kernel()
-def transpose(
-    starts: Any, clients: Any, costs: Any, ends: Any, sites_out: Any, costs_out: Any
-) -> None:
+def transpose(lists: Neighbors, ends: Ints, out: ByClient) -> None:
     """Sort lists by site into lists by client. `ends` enters as the starts of those."""
-    for site in range(len(starts) - 1):
-        for at in range(starts[site], starts[site + 1]):
-            client = clients[np.uintp(at)]
+    for site in range(len(lists.starts) - 1):
+        for at in range(lists.starts[site], lists.starts[site + 1]):
+            client = lists.clients[np.uintp(at)]
             to = np.uintp(ends[client])
-            sites_out[to], costs_out[to] = site, costs[np.uintp(at)]
+            out.sites[to], out.costs[to] = site, lists.costs[np.uintp(at)]
             ends[client] += 1
+
+
+@part()
+def _load(rules: Rules, slack: Floats, site: int, sign: float) -> None:
+    for level in range(rules.rows.shape[1]):
+        slack[rules.rows[site, level]] -= sign * rules.loads[site, level]
+
+
+@part()
+def _overload(rules: Rules, slack: Floats, site: int) -> float:
+    """Return how much of an open site's load lies over the capacities."""
+    total = 0.0
+    for level in range(rules.rows.shape[1]):
+        total += min(rules.loads[site, level], max(0.0, -slack[rules.rows[site, level]]))
+    return total
+
+
+@part()
+def _gain(lists: Neighbors, state: State, site: int) -> float:
+    """Return what opening a site saves, and note what it saves further if a slot closes."""
+    gain, cost1, cost2 = 0.0, state.cost1, state.cost2
+    for at in range(lists.starts[site], lists.starts[site + 1]):
+        client, cost = lists.clients[np.uintp(at)], lists.costs[np.uintp(at)]
+        paid = max(cost1[client], cost)
+        gain += paid - cost
+        state.saved[state.first[client]] += cost2[client] - min(cost2[client], paid)
+    return gain
+
+
+@part()
+def _cheapest_slot(rules: Rules, state: State) -> int:
+    cheapest, lowest = 0, np.inf
+    for slot in range(1, len(state.site_in)):
+        site = state.site_in[slot]
+        if site >= 0 and not rules.fixed[site] and state.loss[slot] - rules.fees[site] < lowest:
+            cheapest, lowest = slot, state.loss[slot] - rules.fees[site]
+    return cheapest
+
+
+@part()
+def _best_to_close(
+    lists: Neighbors, rules: Rules, state: State, site: int, cheapest: int, fine: float
+) -> tuple[int, float]:
+    """Return the slot that is best closed beside a new site, and what that costs.
+
+    Only one that shares a client with the site, or the `cheapest` of all, can be it. If that
+    is not given, every slot is tried.
+    """
+    begin, length = lists.starts[site], lists.starts[site + 1] - lists.starts[site]
+    best, least = 0, np.inf
+    for step in range(len(state.site_in) if cheapest < 0 else length + 1):
+        if cheapest < 0:
+            slot = step
+        else:
+            slot = int(state.first[lists.clients[begin + step]]) if step < length else cheapest
+        other, change = state.site_in[slot], state.loss[slot] - state.saved[slot]
+        state.saved[slot] = 0.0
+        if other >= 0 and not rules.fixed[other]:
+            change -= rules.fees[other] + fine * _overload(rules, state.slack, other)
+            if change < least:
+                best, least = slot, change
+    return best, least
+
+
+@part()
+def _open(lists: Neighbors, rules: Rules, state: State, site: int) -> None:
+    first, second, cost1, cost2 = state.first, state.second, state.cost1, state.cost2
+    slot = state.free_slots[state.n_open[0]]
+    state.n_open[0] += 1
+    state.slot_of[site], state.site_in[slot], state.loss[slot] = slot, site, 0.0
+    _load(rules, state.slack, site, 1.0)
+    for at in range(lists.starts[site], lists.starts[site + 1]):
+        client, cost = lists.clients[np.uintp(at)], lists.costs[np.uintp(at)]
+        if cost < cost2[client]:
+            state.loss[first[client]] -= cost2[client] - cost1[client]
+            if cost < cost1[client]:
+                second[client], cost2[client] = first[client], cost1[client]
+                first[client], cost1[client] = slot, cost
+            else:
+                second[client], cost2[client] = slot, cost
+            state.loss[first[client]] += cost2[client] - cost1[client]
+
+
+@part()
+def _close(lists: Neighbors, near: ByClient, rules: Rules, state: State, leaving: int) -> None:
+    first, second, cost1, cost2 = state.first, state.second, state.cost1, state.cost2
+    site = state.site_in[leaving]
+    state.n_open[0] -= 1
+    state.free_slots[state.n_open[0]] = leaving
+    state.slot_of[site], state.site_in[leaving] = 0, -1
+    _load(rules, state.slack, site, -1.0)
+    for at in range(lists.starts[site], lists.starts[site + 1]):
+        client = lists.clients[np.uintp(at)]
+        if first[client] != leaving and second[client] != leaving:
+            continue
+        state.loss[first[client]] -= cost2[client] - cost1[client]
+        if first[client] == leaving:
+            first[client], cost1[client] = second[client], cost2[client]
+        runner_up, lowest = 0, lists.caps[client]
+        for entry in range(near.starts[client], near.starts[client + 1]):
+            slot, cost = state.slot_of[near.sites[np.uintp(entry)]], near.costs[np.uintp(entry)]
+            if slot and slot != first[client] and cost < lowest:
+                runner_up, lowest = slot, cost
+        second[client], cost2[client] = runner_up, lowest
+        state.loss[first[client]] += cost2[client] - cost1[client]
 
 
 @kernel()
 def sweep(
-    lists: Any,
-    rules: Any,
-    state: Any,
-    order: Any,
-    allowances: Any,
+    lists: Neighbors,
+    near: ByClient,
+    rules: Rules,
+    state: State,
+    order: Ints,
+    allowances: Floats,
     fine: float,
     forced: bool,
 ) -> int:
     """Visit the sites in `order`, make each one's best move if it is good, and count them.
 
     A move is good if it raises the cost by less than the visit's allowance. If `forced`,
-    each site is simply opened. It is one function because each further one adds a fixed
-    time to the first fit.
+    each site is simply opened.
     """
-    starts, clients, costs, caps, by_client, near_sites, near_costs = lists
-    fees, fixed, rows, loads, min_open, max_open = rules
-    slot_of, site_in, free_slots, count, slack, first, second, cost1, cost2, loss, saved = state
-    n_slots = len(site_in)
-    n_moves, cheapest = 0, -1
-
+    n_moves, unknown = 0, int(np.intp(-1))  # no literal, for which parts would compile twice
+    cheapest = unknown
     for visit in range(len(order)):
-        site = order[visit]
-        begin, end = starts[site], starts[site + 1]
-        best, entering, leaving = allowances[visit], -1, 0
-
-        if slot_of[site]:
-            if fixed[site] or count[0] <= min_open:
-                continue
-            change = loss[slot_of[site]] - fees[site]
-            for level in range(rows.shape[1]):
-                change -= fine * min(loads[site, level], max(0.0, -slack[rows[site, level]]))
-            if change >= best:
-                continue
-            leaving = slot_of[site]
-        elif forced:
-            entering = site
-        else:
-            gain = -fees[site]
-            for at in range(begin, end):
-                client, cost = clients[np.uintp(at)], costs[np.uintp(at)]
-                gain += max(cost1[client], cost) - cost
-                saved[first[client]] += cost2[client] - min(cost2[client], max(cost1[client], cost))
-            overfull = False
-            for level in range(rows.shape[1]):
-                row, load = rows[site, level], loads[site, level]
-                slack[row] -= load
-                gain -= fine * min(load, max(0.0, -slack[row]))
-                overfull |= slack[row] < 0
-            if count[0] < max_open and -gain < best:
-                best, entering = -gain, site
-
-            # With many centers, only those that share a client with this site and the
-            # cheapest of all can be the one to close.
-            every_slot = overfull or n_slots <= end - begin
-            if not every_slot and cheapest < 0:
-                cheapest, lowest = 0, np.inf
-                for slot in range(1, n_slots):
-                    other = site_in[slot]
-                    if other >= 0 and not fixed[other] and loss[slot] - fees[other] < lowest:
-                        cheapest, lowest = slot, loss[slot] - fees[other]
-            for step in range(n_slots if every_slot else end - begin + 1):
-                if every_slot:
-                    slot = step
-                else:
-                    slot = int(first[clients[begin + step]]) if begin + step < end else cheapest
-                other = site_in[slot]
-                change = loss[slot] - saved[slot] - gain
-                saved[slot] = 0.0
-                if other < 0 or fixed[other]:
-                    continue
-                change -= fees[other]
-                for level in range(rows.shape[1]):
-                    over = max(0.0, -slack[rows[other, level]])
-                    change -= fine * min(loads[other, level], over)
-                if change < best:
-                    best, entering, leaving = change, site, slot
-            for level in range(rows.shape[1]):
-                slack[rows[site, level]] += loads[site, level]
-            if entering < 0:
-                continue
-
-        n_moves, cheapest = n_moves + 1, -1
-        if entering >= 0:
-            slot = free_slots[count[0]]
-            count[0] += 1
-            slot_of[site], site_in[slot], loss[slot] = slot, site, 0.0
-            for level in range(rows.shape[1]):
-                slack[rows[site, level]] -= loads[site, level]
-            for at in range(begin, end):
-                client, cost = clients[np.uintp(at)], costs[np.uintp(at)]
-                if cost < cost2[client]:
-                    loss[first[client]] -= cost2[client] - cost1[client]
-                    if cost < cost1[client]:
-                        second[client], cost2[client] = first[client], cost1[client]
-                        first[client], cost1[client] = slot, cost
-                    else:
-                        second[client], cost2[client] = slot, cost
-                    loss[first[client]] += cost2[client] - cost1[client]
+        site, allowed = order[visit], allowances[visit]
+        opens, leaving = forced, state.slot_of[site]
         if leaving:
-            site = site_in[leaving]
-            count[0] -= 1
-            free_slots[count[0]] = leaving
-            slot_of[site], site_in[leaving] = 0, -1
-            for level in range(rows.shape[1]):
-                slack[rows[site, level]] += loads[site, level]
-            for at in range(starts[site], starts[site + 1]):
-                client = clients[np.uintp(at)]
-                if first[client] != leaving and second[client] != leaving:
-                    continue
-                loss[first[client]] -= cost2[client] - cost1[client]
-                if first[client] == leaving:
-                    first[client], cost1[client] = second[client], cost2[client]
-                runner_up, lowest_cost = 0, caps[client]
-                for near in range(by_client[client], by_client[client + 1]):
-                    slot = slot_of[near_sites[np.uintp(near)]]
-                    if slot and slot != first[client] and near_costs[np.uintp(near)] < lowest_cost:
-                        runner_up, lowest_cost = slot, near_costs[np.uintp(near)]
-                second[client], cost2[client] = runner_up, lowest_cost
-                loss[first[client]] += cost2[client] - cost1[client]
+            saving = rules.fees[site] + fine * _overload(rules, state.slack, site)
+            may_close = not rules.fixed[site] and state.n_open[0] > rules.min_open
+            if not may_close or state.loss[leaving] - saving >= allowed:
+                continue
+        elif not forced:
+            _load(rules, state.slack, site, 1.0)
+            overload = _overload(rules, state.slack, site)
+            gain = _gain(lists, state, site) - rules.fees[site] - fine * overload
+            is_short = lists.starts[site + 1] - lists.starts[site] < len(state.site_in)
+            if is_short and not overload and cheapest < 0:
+                cheapest = _cheapest_slot(rules, state)
+            hint = cheapest if is_short and not overload else unknown
+            slot, loss = _best_to_close(lists, rules, state, site, hint, fine)
+            _load(rules, state.slack, site, -1.0)
+            if state.n_open[0] < rules.max_open and -gain < allowed:
+                opens, allowed = True, -gain
+            if loss - gain < allowed:
+                opens, leaving = True, slot
+            if not opens:
+                continue
+        n_moves, cheapest = n_moves + 1, unknown
+        if opens:
+            _open(lists, rules, state, site)
+        if leaving:
+            _close(lists, near, rules, state, leaving)
     return n_moves

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..distances.costs import Neighbors
 from ..problem.problem import RANKS, Problem, Solution
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, largest, union
 from ..runtime.run import Run
 from .recombine import recombine
@@ -16,13 +17,10 @@ CORE_PER_CENTER, CORE_EXTRA = 6, 40
 HEATS = (2.0, 40.0, 0.7, 10.0)
 # No run is hotter than this share of a cluster's cost. Each cools by COOLING in SWEEPS.
 HOTTEST, COOLING, SWEEPS = 0.03, 15, 10
-# The search ends after this many pairs of runs without gain, or this many in all ...
+# The search ends after this many pairs of runs without gain, or this many in all.
 PATIENCE, MAX_PAIRS = 8, 40
-# ... or after this many nominal nanoseconds.
-MAX_WORK = 6e9
 # With this few clients, or this loose a `tol`, one try at each temperature is enough.
 FEW_CLIENTS, LOOSE_TOL = 1000, 1e-3
-PAIR_WORK, SITE_WORK = 4.0, 200.0
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 FINES = (1.1, 1.5, 3.0)
 
@@ -72,8 +70,8 @@ def polish(
     loads = search.limits.packing().loads[leader.centers].sum()
     worth = (gains - problem.fees - np.maximum(reduced, 0))[best.centers].clip(0).sum()
     price = worth / unit / loads if loads else 0.0
-    run_work = (PAIR_WORK * search.n_pairs + SITE_WORK * len(sites)) * (SWEEPS + 4)
-    n_pairs = min(MAX_PAIRS, MAX_WORK / (2 * run_work + 1)) * run.effort
+    run_work = (paths.SWEEP_PAIR * search.n_pairs + paths.SWEEP_SITE * len(sites)) * (SWEEPS + 4)
+    n_pairs = min(MAX_PAIRS, paths.MAX_POLISH / (2 * run_work + 1)) * run.effort
     is_thorough = problem.n_clients > FEW_CLIENTS and run.tol < LOOSE_TOL
     patience = (PATIENCE if is_thorough else len(HEATS)) * run.effort
     idle = failures = 0

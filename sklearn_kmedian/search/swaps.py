@@ -1,5 +1,6 @@
 """Local search by swaps, openings and closings among the sites of some neighbor lists."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..distances.costs import Neighbors
 from ..problem.problem import Problem
 from ..runtime.arrays import Floats, Ints, pointers
 from ..runtime.run import Run
-from .moves import sweep, transpose
+from .moves import ByClient, Rules, State, sweep, transpose
 
 # A move must gain this many units, a unit being about one client's cost. It is well above
 # the rounding of float32, so that the search cannot cycle.
@@ -43,16 +44,11 @@ class SwapSearch:
         self.n_pairs = len(lists.costs)
         self.min_open = problem.min_open
         self._run = run
-        by_client = pointers(np.bincount(lists.clients, minlength=problem.n_clients))
-        near_sites, near_costs = np.empty_like(lists.clients), np.empty_like(lists.costs)
-        transpose(
-            lists.starts, lists.clients, lists.costs, by_client[:-1].copy(), near_sites, near_costs
-        )
+        starts = pointers(np.bincount(lists.clients, minlength=problem.n_clients))
+        near = ByClient(starts, np.empty_like(lists.clients), np.empty_like(lists.costs))
+        transpose(lists, starts[:-1].copy(), near)
         self._caps = lists.caps
-        self._lists = (
-            *(lists.starts, lists.clients, lists.costs, lists.caps),
-            *(by_client, near_sites, near_costs),
-        )
+        self._sweep = partial(sweep, lists, near)
 
     def descend(
         self, start: Ints, heat: Floats | None = None, fine: float = 0.0, seed: Any = None
@@ -77,32 +73,36 @@ class SwapSearch:
         """Serve the clients from the given positions."""
         return self._read(self._open(centers)[1])
 
-    def _open(self, centers: Ints) -> tuple[Any, Any]:
+    def _open(self, centers: Ints) -> tuple[Rules, State]:
         n_sites, n_clients = len(self.sites), len(self._caps)
         max_open = min(self.limits.max_open, n_sites)
         if self.min_open < max_open:  # the sweep walks over slots, so keep few spare
             max_open = min(max_open, 2 * len(centers) + 8)
         n_slots = max_open + 2
         packing = self.limits.packing()
-        rules = (self.fees, self.limits.fixed, packing.rows, packing.loads, self.min_open, max_open)
-        state = (
-            np.zeros(n_sites, dtype=np.intp),
-            np.full(n_slots, -1, dtype=np.intp),
-            np.arange(1, n_slots),
-            np.zeros(1, dtype=np.intp),
-            packing.capacities.copy(),
-            *np.zeros((2, n_clients), dtype=np.uint32),
-            self._caps.copy(),
-            self._caps.copy(),
-            *np.zeros((2, n_slots)),
+        rules = Rules(
+            self.fees, self.limits.fixed, packing.rows, packing.loads, self.min_open, max_open
         )
-        sweep(self._lists, rules, state, centers, np.zeros(len(centers)), 0.0, True)
+        state = State(
+            slot_of=np.zeros(n_sites, dtype=np.intp),
+            site_in=np.full(n_slots, -1, dtype=np.intp),
+            free_slots=np.arange(1, n_slots),
+            n_open=np.zeros(1, dtype=np.intp),
+            slack=packing.capacities.copy(),
+            first=np.zeros(n_clients, dtype=np.uint32),
+            second=np.zeros(n_clients, dtype=np.uint32),
+            cost1=self._caps.copy(),
+            cost2=self._caps.copy(),
+            loss=np.zeros(n_slots),
+            saved=np.zeros(n_slots),
+        )
+        self._sweep(rules, state, centers, np.zeros(len(centers)), 0.0, True)
         return rules, state
 
-    def _read(self, state: Any) -> Local:
-        centers, costs = state[0].nonzero()[0], state[7]
+    def _read(self, state: State) -> Local:
+        centers, costs = state.slot_of.nonzero()[0], state.cost1
         total = float(costs.sum(dtype=np.float64) + self.fees[centers].sum())
-        return Local(centers, state[1][state[5]], costs, total)
+        return Local(centers, state.site_in[state.first], costs, total)
 
     def _search_checked(self, centers: Ints, rng: np.random.Generator) -> Local:
         """Ask the matroid about each move, where it has too many inequalities to learn."""
@@ -111,17 +111,17 @@ class SwapSearch:
         for _ in range(MAX_SWEEPS):
             before = centers
             for visit in rng.permutation(len(self.sites))[:, None]:
-                if not sweep(self._lists, rules, state, visit, allowance, fine, False):
+                if not self._sweep(rules, state, visit, allowance, fine, False):
                     continue
-                if not self.limits.allows(state[0].nonzero()[0]):
+                if not self.limits.allows(state.slot_of.nonzero()[0]):
                     # Try again, closing only a center that makes room for the site.
                     rules, state = self._open(centers)
                     larger, kept = np.append(centers, visit), self.limits.fixed.copy()
                     kept[centers] |= [not self.limits.allows(larger[larger != c]) for c in centers]
-                    swap_only = (self.fees, kept, *rules[2:5], len(centers))
-                    if not sweep(self._lists, swap_only, state, visit, allowance, fine, False):
+                    swap_only = rules._replace(fixed=kept, max_open=len(centers))
+                    if not self._sweep(swap_only, state, visit, allowance, fine, False):
                         continue
-                centers = state[0].nonzero()[0]
+                centers = state.slot_of.nonzero()[0]
             if centers is before or self._run.out_of_time():
                 break
         return self._read(state)
@@ -134,14 +134,14 @@ class SwapSearch:
             if self._run.out_of_time():
                 break
             allowances = temperature * rng.standard_exponential(len(order))
-            sweep(self._lists, rules, state, order, allowances, fine or prohibitive, False)
+            self._sweep(rules, state, order, allowances, fine or prohibitive, False)
         allowances = np.full(len(order), -LEAST_GAIN)
         # A fine that rises by steps lets the cheapest repairs come first.
         for level in [fine, 2 * fine, 8 * fine, prohibitive] if fine else [prohibitive]:
             for _ in range(MAX_SWEEPS):
-                moved = sweep(self._lists, rules, state, order, allowances, level, False)
+                moved = self._sweep(rules, state, order, allowances, level, False)
                 if not moved or self._run.out_of_time():
                     break
-            if (state[4] >= 0).all():
+            if (state.slack >= 0).all():
                 break
         return self._read(state)

@@ -6,7 +6,8 @@ from sklearn.metrics import pairwise_distances
 
 from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
 from sklearn_kmedian.distances import metrics
-from tests.random_cases import BLOCKWISE
+from sklearn_kmedian.runtime.paths import forced
+from tests.paths import taking
 from tests.reference import best_k
 
 NAMED = sorted(metrics.NAMES - {"gower", "precomputed", "sokalmichener", "matching"})
@@ -64,13 +65,12 @@ def test_a_faulty_callable_gives_a_clear_error(metric, message, blobs):
 
 @pytest.mark.parametrize("stays_sparse", [False, True])
 @pytest.mark.parametrize("name", ["euclidean", "sqeuclidean", "cosine", "manhattan", "chebyshev"])
-def test_sparse_rows_give_the_dense_result(name, stays_sparse, monkeypatch):
-    if stays_sparse:
-        monkeypatch.setattr(metrics, "DENSE_CELLS", 0)
+def test_sparse_rows_give_the_dense_result(name, stays_sparse):
     rng = np.random.default_rng(0)
     X = rng.random((14, 12)) * (rng.random((14, 12)) < 0.4)
     X[3], X[5] = 0, X[4]
-    model = KMedianLP(3, metric=name, random_state=0).fit(sparse.csc_matrix(X))
+    with forced(sparse=stays_sparse):
+        model = KMedianLP(3, metric=name, random_state=0).fit(sparse.csc_matrix(X))
     expected = pairwise_distances(X, metric=name)
     assert sparse.issparse(model.cluster_centers_)
     assert model.inertia_ == pytest.approx(best_k(expected, 3))
@@ -81,9 +81,9 @@ def test_sparse_rows_give_the_dense_result(name, stays_sparse, monkeypatch):
 
 
 @pytest.mark.parametrize("make", [np.array, sparse.csr_array])
-def test_a_large_offset_does_not_hide_differences(make, monkeypatch):
-    monkeypatch.setattr(metrics, "DENSE_CELLS", 0)
-    model = KMedianLP(1).fit(make(1e9 + np.array([[0.0], [1.0], [3.0]])))
+def test_a_large_offset_does_not_hide_differences(make):
+    with forced(sparse=True):
+        model = KMedianLP(1).fit(make(1e9 + np.array([[0.0], [1.0], [3.0]])))
     assert (model.medoid_indices_.tolist(), model.inertia_) == ([1], 3.0)
     assert 2.999 < model.lower_bound_ <= 3
 
@@ -99,11 +99,10 @@ def test_nan_euclidean_accepts_empty_cells(blobs):
 @pytest.mark.parametrize(
     "name", ["euclidean", "manhattan", "haversine", "canberra", lambda a, b: abs(a - b).sum()]
 )
-def test_every_source_works_with_constraints(name, form, monkeypatch):
-    for module, constant, value in [*BLOCKWISE, (metrics, "DENSE_CELLS", 0)]:
-        monkeypatch.setattr(module, constant, value)
+def test_every_source_works_with_constraints(name, form):
     X = np.random.default_rng(0).random((8, 2))
     distances = pairwise_distances(X, metric=name)
     for constraint in (PartitionMatroid(3, np.zeros(8)), Knapsack(3.5, np.ones(8))):
-        model = KMedianLP(metric=name, constraint=constraint, random_state=0).fit(form(X))
+        with taking("covering", stored=False, sparse=True):
+            model = KMedianLP(metric=name, constraint=constraint, random_state=0).fit(form(X))
         assert model.lower_bound_ - 1e-9 <= best_k(distances, 3) == pytest.approx(model.inertia_)

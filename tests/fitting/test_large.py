@@ -8,9 +8,12 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid, _coarse, _shortlist, _solve
+from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
+from sklearn_kmedian.fitting import coarse, stages
+from sklearn_kmedian.runtime.paths import forced
+from tests.paths import PATHS, taking
 from tests.random_cases import KINDS, check, random_case
-from tests.reference import bound_from_duals
+from tests.reference import best_k, bound_from_duals
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean"])
@@ -40,10 +43,10 @@ def test_a_start_from_merged_rows_loses_nothing(kind, monkeypatch):
     }.get(kind)
     model = KMedianLP(6, constraint=constraint, random_state=0)
     direct = model.fit(X).objective_
-    monkeypatch.setattr(_coarse, "FEWEST_CELLS", 500)
     made = []
-    monkeypatch.setattr(_solve, "coarsen", lambda *a: made.append(_coarse.coarsen(*a)) or made[-1])
-    model.fit(X)
+    monkeypatch.setattr(stages, "coarsen", lambda *a: made.append(coarse.coarsen(*a)) or made[-1])
+    with forced(coarse=True):
+        model.fit(X)
     assert made[0].problem.weights.sum() == 4000 > 4 * made[0].problem.n_clients
     assert model.lower_bound_ <= direct
     assert model.objective_ <= 1.002 * direct
@@ -86,12 +89,23 @@ def test_a_slow_function_is_not_called_for_all_pairs():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_weak_bound_never_exceeds_the_optimum(kind, monkeypatch):
-    monkeypatch.setattr(_shortlist, "SMALL", 0)
+def test_the_weak_bound_never_exceeds_the_optimum(kind):
     shortlisted = 0
     for seed in range(60):
         case = random_case(seed, kind)
         case.model.set_params(solver_options={"effort": 10.0 ** -(9 + seed % 3)})
+        case.path = "shortlist"
         check(case)
         shortlisted += hasattr(case.model, "lp_") and case.model.lp_.status == "work_limit"
     assert shortlisted >= 5
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("path", sorted(PATHS.keys() - {"default"}))
+def test_each_path_can_be_forced_on_a_dozen_rows(path, blobs):
+    with taking("default") as usual:
+        KMedianLP(2).fit(blobs[:12])
+    with taking(path) as taken:
+        model = KMedianLP(2, random_state=0).fit(blobs[:12])
+    assert path in taken - usual
+    assert model.lower_bound_ <= best_k(cdist(blobs[:12], blobs[:12]), 2)

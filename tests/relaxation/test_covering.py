@@ -13,6 +13,7 @@ from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
 from sklearn_kmedian.relaxation.certificate import bound_from
 from sklearn_kmedian.relaxation.covering import certify_by_leaders
+from sklearn_kmedian.runtime.paths import Sizes, forced
 from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.runtime.workers import Workers
 
@@ -28,27 +29,25 @@ OPTIONS = {
 
 @pytest.mark.parametrize("kind", OPTIONS)
 @pytest.mark.parametrize(("metric", "n_features"), [("euclidean", 2), ("chebyshev", 1)])
-def test_more_work_tightens_the_bound_up_to_that_of_all_gains(
-    kind, metric, n_features, monkeypatch
-):
-    monkeypatch.setattr("sklearn_kmedian.relaxation.covering.FIRST_RADIUS", 1 / 8)
+def test_more_work_tightens_the_bound_up_to_that_of_all_gains(kind, metric, n_features):
     X = make_blobs(N, n_features, centers=3, center_box=(-3, 3), random_state=0)[0]
     weights = np.random.default_rng(0).uniform(0.2, 3, N)
     model = KMedianLP(metric=metric, solver="dual", tol=0.01, random_state=0, **OPTIONS[kind])
     model.fit(X, sample_weight=weights)
-    space = feature_space(fit_metric(metric, {}, X), X, Workers(), Run(None, 0.0))
+    space = feature_space(fit_metric(metric, {}, X), X, Run(None, 0.0))
     data = RowData.checked((N, N), sample_weight=weights)
     settings = Settings(**{"constraint": None} | OPTIONS[kind])
-    problem, rows = build_problem(space, data, settings, Workers(), True)
+    problem, rows = build_problem(space, data, settings, Workers())
     duals, likely = model.lp_.duals[rows.client_rows], np.arange(0, N, 500)
     distances = cdist(X[rows.client_rows], X[rows.site_rows], metric)
     gains = problem.weights @ np.maximum(0, duals[:, None] - distances)
     best = bound_from(problem, duals, gains).bound
 
-    rough, full = (
-        certify_by_leaders(problem, duals, likely, Run(None, 0.0, max_pass=work))[0]
-        for work in (1.0, np.inf)
-    )
+    with forced(Sizes(first_radius=1 / 8)):
+        rough, full = (
+            certify_by_leaders(problem, duals, likely, Run(None, 0.0, max_pass=work))[0]
+            for work in (1.0, np.inf)
+        )
     for certificate in (rough, full):
         assert (certificate.gains >= gains * (1 - 1e-12)).all()
     assert 0.5 * best < rough.bound < 0.99 * best
@@ -59,11 +58,10 @@ def test_more_work_tightens_the_bound_up_to_that_of_all_gains(
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("has_time", [True, False])
-def test_the_plane_keeps_a_good_bound_where_a_full_pass_is_too_dear(has_time, monkeypatch):
+def test_the_plane_keeps_a_good_bound_where_a_full_pass_is_too_dear(has_time):
     X = np.random.default_rng(0).random((40_000, 2))
     full = KMedianLP(3, tol=1e-3, random_state=0).fit(X)
-    if not has_time:
-        monkeypatch.setattr("sklearn_kmedian.fitting.shortlist.ROW_SECONDS", np.inf)
-    model = KMedianLP(3, solver_options={"effort": 1e-3}, random_state=0).fit(X)
+    with forced(shortlist=not has_time):
+        model = KMedianLP(3, solver_options={"effort": 1e-3}, random_state=0).fit(X)
     assert model.lp_.status == "work_limit"
     assert 0.6 * full.objective_ < model.lower_bound_ <= full.objective_

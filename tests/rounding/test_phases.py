@@ -67,9 +67,9 @@ def test_lemma_2(fitted):
         assert 0.5 - 1e-9 <= bundle.volume <= 1 + 1e-9
         assert bundle.shares.sum() == pytest.approx(bundle.volume)
         assert (
-            bundle.shares <= model.lp_.assignment[[client]].toarray()[0, bundle.sites] + 1e-9
+            bundle.shares <= model.lp_.assignment[[client]].toarray()[0, bundle.facilities] + 1e-9
         ).all()
-        held[bundle.sites] += bundle.shares
+        held[bundle.facilities] += bundle.shares
     assert (held <= model.lp_.opening + 1e-9).all()
 
 

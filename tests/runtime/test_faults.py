@@ -18,12 +18,13 @@ from sklearn.exceptions import NotFittedError
 
 import sklearn_kmedian
 from sklearn_kmedian import KMedianLP, Knapsack
+from sklearn_kmedian.runtime.paths import forced
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
-@pytest.mark.parametrize("stage", ["_fit.build_problem", "_solve.round_lp", "_fit.report"])
+@pytest.mark.parametrize("stage", ["fit.build_problem", "stages.round_lp", "fit.report"])
 def test_a_failed_fit_leaves_the_earlier_one_whole(stage, error, blobs, monkeypatch):
     def fail(*_, **__):
         raise error
@@ -31,7 +32,7 @@ def test_a_failed_fit_leaves_the_earlier_one_whole(stage, error, blobs, monkeypa
     frame = pd.DataFrame(blobs, columns=list("abc"))
     model, fresh = KMedianLP(3, metric="seuclidean", random_state=0).fit(frame), KMedianLP(3)
     before = pickle.dumps(model)
-    monkeypatch.setattr(f"sklearn_kmedian.{stage}", fail)
+    monkeypatch.setattr(f"sklearn_kmedian.fitting.{stage}", fail)
     for estimator in (model, fresh):
         with pytest.raises(error):
             estimator.fit(blobs[:20, :2])
@@ -64,11 +65,11 @@ def test_read_only_memory_mapped_input(metric, order, dtype, blobs, tmp_path):
         assert array.flags.writeable
 
 
-def test_an_untidy_sparse_matrix_is_left_untidy(monkeypatch):
-    monkeypatch.setattr("sklearn_kmedian.distances.metrics.DENSE_CELLS", 0)
+def test_an_untidy_sparse_matrix_is_left_untidy():
     data, indices = np.array([1.0, 2, 0, 3, 4]), np.array([1, 0, 1, 0, 0])
     X = sparse.csr_matrix((data.copy(), indices.copy(), [0, 2, 3, 5]))
-    assert KMedianLP(1).fit(X).inertia_ == pytest.approx(np.sqrt(5) + np.sqrt(26))
+    with forced(sparse=True):
+        assert KMedianLP(1).fit(X).inertia_ == pytest.approx(np.sqrt(5) + np.sqrt(26))
     np.testing.assert_array_equal([X.data, X.indices], [data, indices])
 
 
@@ -103,12 +104,12 @@ def test_an_install_where_no_cache_can_be_written(tmp_path):
 ENDLESS = """
 import numpy as np
 from sklearn_kmedian import solve
-from sklearn_kmedian.search import exact
-exact.BRANCHING_WORK = 0
+from sklearn_kmedian.runtime.paths import forced
 costs = np.random.default_rng(0).random((400, 400))
 try:
     print("started", flush=True)
-    solve(costs, {k}, exact=True)
+    with forced(branching=False):
+        solve(costs, {k}, exact=True)
 except KeyboardInterrupt:
     print("interrupted")
 """

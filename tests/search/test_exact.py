@@ -8,6 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from benchmarks.instances import optima, orlib
 from sklearn_kmedian import KMedianLP, Knapsack, solve
 from sklearn_kmedian.exceptions import SolverWarning
+from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.search import exact, milp
 from tests.random_cases import KINDS, random_constraint
 from tests.reference import best_k, brute_force
@@ -35,14 +36,13 @@ def test_proves_the_optimum(kind, window, monkeypatch):
     if window:
         monkeypatch.setattr(exact, "WINDOW", window)
         monkeypatch.setattr(exact, "WINDOW_OF_GAP", 0)
-        monkeypatch.setattr(exact, "BRANCHING_WORK", 0)
-        monkeypatch.setattr(exact, "MILP_CENTERS", 1)
         monkeypatch.setattr(exact, "solve_apart", milp.solve_here)
     had_gap = 0
     for seed in range(14):
         costs, options, optimum = hard_case(seed, kind, monkeypatch)
         if optimum < np.inf:
-            result = solve(costs, 4, exact=True, **options)
+            with forced(branching=not window, milp=bool(window)):
+                result = solve(costs, 4, exact=True, **options)
             assert optimum * (1 - 1e-9) <= result.lower_bound <= optimum * (1 + 1e-15)
             assert result.objective == pytest.approx(optimum, rel=1e-9)
             assert result.optimality_gap == 0 or not seed % 2
@@ -58,8 +58,9 @@ def test_a_search_that_stops_early_proves_no_more_than_it_saw(kind, monkeypatch)
             result = solve(costs, 4, exact=True, tol=0.04, **options)
             assert result.lower_bound <= optimum
             assert result.optimality_gap <= 0.04
-            monkeypatch.setattr(exact, "TIGHTENING_WORK", 1e6)
-            assert solve(costs, 4, **options).lower_bound <= optimum
+            assert (
+                solve(costs, 4, solver_options={"effort": 0.01}, **options).lower_bound <= optimum
+            )
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -86,12 +87,11 @@ def test_the_milp_charges_each_set_as_its_windows_say(seed):
 
 @pytest.mark.parametrize("starts", [True, False])
 def test_the_child_process(starts, monkeypatch, recwarn):
-    monkeypatch.setattr(exact, "BRANCHING_WORK", 0)
-    monkeypatch.setattr(exact, "MILP_CENTERS", 1)
     if not starts:
         monkeypatch.setattr("sys.executable", "/no/such/python")
     costs = np.random.default_rng(0).random((40, 12))
-    result = solve(costs, 4, exact=True, random_state=0)
+    with forced(branching=False, milp=True):
+        result = solve(costs, 4, exact=True, random_state=0)
     assert result.lp.bound < 0.999 * result.lower_bound
     assert result.lower_bound == pytest.approx(best_k(costs, 4), rel=1e-9)
     assert any(warning.category is SolverWarning for warning in recwarn) != starts

@@ -1,27 +1,13 @@
 """Orders the points of a metric space into compact runs, so that far pairs can be skipped."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, pointers, spans
-from .source import BLOCK_PAIRS, Source
+from .source import BLOCK_PAIRS, Source, Tiles
 
-# Larger tiles spend less time in Python; smaller ones skip more pairs.
-TILE_SIZE = 256
-N_CELLS = 24
+# The cells are found on a sample of this many points.
 CELL_SAMPLE = 768
-# Pruning trusts the triangle inequality only up to this relative error in the distances.
-SLACK = 1 + 1e-6
-
-
-@dataclass(frozen=True)
-class Tiles:
-    """Tile t holds the points ``starts[t]:starts[t + 1]``, which lie around ``pivots[t]``."""
-
-    starts: Ints
-    pivots: Ints
-    to_pivot: Floats
 
 
 def _cell_medoids(source: Source, n_points: int) -> Ints:
@@ -30,7 +16,7 @@ def _cell_medoids(source: Source, n_points: int) -> Ints:
     sample = rng.permutation(n_points)[:CELL_SAMPLE]
     matrix = source.block(sample, sample)
     medoids, nearest = [0], matrix[0]
-    while len(medoids) < N_CELLS and nearest.any():
+    while len(medoids) < paths.sizes().cells and nearest.any():
         odds = (nearest / nearest.max()) ** 4  # a high power reaches every separate cluster
         medoids.append(int(rng.choice(len(sample), p=odds / odds.sum())))
         nearest = np.minimum(nearest, matrix[medoids[-1]])
@@ -44,13 +30,13 @@ def _cell_medoids(source: Source, n_points: int) -> Ints:
 def _halve(source: Source, members: Ints) -> list[tuple[Ints, int, Floats]]:
     """Cut a set of points across its longest extent until each part is a tile."""
     probe = members[:: max(1, len(members) // 24)].copy()
-    if len(members) <= TILE_SIZE:
+    if len(members) <= paths.sizes().tile:
         matrix = source.block(members, probe)
         pivot = matrix.max(axis=0).argmin()
         return [(members, probe[pivot], matrix[:, pivot].copy())]
     ends = probe[list(divmod(int(source.block(probe, probe).argmax()), len(probe)))]
     to_ends = source.block(members, ends)
-    n_tiles = -(-len(members) // TILE_SIZE)
+    n_tiles = -(-len(members) // paths.sizes().tile)
     cut = len(members) * (n_tiles // 2) // n_tiles
     along = (to_ends[:, 0] - to_ends[:, 1]) * (to_ends[:, 0] + to_ends[:, 1])
     order = members[along.argpartition(cut)]
