@@ -14,19 +14,20 @@ TABLES = {
     for table in (
         fasterpam.fasterpam,
         fasterpam.small,
+        fasterpam.grid_search,
         published.orlib,
         published.tsplib,
         published.countries,
         published.exact,
         plain_lp.plain_lp,
-        tables.adult,
         tables.path,
         constrained.constraints,
         constrained.opening_costs,
         constrained.constraint_time,
         large.onebatch,
         large.plane,
-        large.growth,
+        large.large_tables,
+        large.dask,
         large.first_fit,
     )
 }

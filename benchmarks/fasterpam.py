@@ -1,54 +1,88 @@
-"""Cost and time beside FasterPAM, from the ``kmedoids`` package."""
+"""Cost and time beside FasterPAM, from the ``kmedoids`` package, on real tables."""
 
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import kmedoids
 import numpy as np
-from sklearn.datasets import make_blobs
-from sklearn.metrics import pairwise_distances
+import pandas as pd
+from sklearn import datasets
+from sklearn.metrics import silhouette_score
+from sklearn.model_selection import GridSearchCV
+from sklearn.preprocessing import scale
 
-from sklearn_kmedian import KMedianLP
+from sklearn_kmedian import KMedianLP, PartitionMatroid
+from sklearn_kmedian.model_selection import silhouette_scorer
 
-from .measure import cost_in_space, geometric_mean, header, row, timed
+from . import matrices, real
+from .measure import cost_in_metric, geometric_mean, header, row, timed
 
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "cost_against_time.png"
-#: Rows, columns, k, and whether the data is clustered.
+
+
+class Case(NamedTuple):
+    """A table's name and loader, its rows, the metric, k, and "weights" or "quotas"."""
+
+    name: str
+    load: Any
+    n: int
+    metric: str
+    k: int
+    extra: str = ""
+
+    def ours(self, data):
+        """Return X, the model and its weights."""
+        X, rng = self.load(data, self.n), np.random.default_rng(0)
+        X = matrices.euclidean_by_one_product(X) if self.metric == "precomputed" else X
+        model = KMedianLP(self.k, metric=self.metric, random_state=0)
+        if self.extra == "quotas":
+            race = real.adult(data, self.n)["race"]
+            model.set_params(constraint=PartitionMatroid(self.k // race.nunique(), race))
+        return X, model, rng.integers(1, 200, self.n) if self.extra == "weights" else None
+
+
 CASES = [
-    (5000, 2, 5, True),
-    (5000, 2, 200, False),
-    (5000, 8, 50, False),
-    (5000, 16, 200, True),
-    (5000, 32, 20, False),
-    (5000, 64, 10, True),
-    (5000, 64, 100, False),
-    (10000, 2, 50, True),
-    (10000, 4, 10, False),
-    (10000, 32, 100, True),
-    (20000, 2, 20, False),
-    (20000, 64, 200, True),
+    Case("Adult, one-hot", real.adult_dense, 10_000, "euclidean", 8),
+    Case("Adult, one-hot", real.adult_dense, 20_000, "euclidean", 50),
+    Case("Adult, one-hot, sparse", real.adult_sparse, 8000, "euclidean", 20),
+    Case("Adult, one-hot", real.adult_dense, 6000, "manhattan", 10),
+    Case("Adult", real.adult, 10_000, "gower", 5),
+    Case("Adult", real.adult, 5000, "gower", 100),
+    Case("Adult, one-hot", real.adult_dense, 8000, "precomputed", 10),
+    Case("Adult, one-hot", real.adult_dense, 6000, "euclidean", 10, "quotas"),
+    Case("MNIST", real.mnist, 5000, "euclidean", 10),
+    Case("MNIST", real.mnist, 5000, "euclidean", 100),
+    Case("flights", real.flights, 15_000, "euclidean", 12),
+    Case("flights", real.flights, 8000, "euclidean", 200),
+    Case("flights", real.flights, 10_000, "euclidean", 30, "weights"),
+    Case("MiniLM", real.minilm, 10_000, "cosine", 20),
+    Case("MiniLM", real.minilm, 4000, "euclidean", 200),
+    Case("TF-IDF", real.tfidf, 8000, "cosine", 20),
 ]
-SMALL_CASES = [(150, 4, 3), (300, 8, 5), (500, 2, 20), (800, 16, 10), (1200, 8, 20), (1900, 2, 8)]
 
 
-def rows(n, n_features, is_clustered):
-    """Return 20 overlapping blobs, or uniform points."""
-    if is_clustered:
-        return make_blobs(n, n_features, centers=20, cluster_std=2, random_state=n)[0]
-    return np.random.default_rng(n).random((n, n_features))
+def peer(case, X, weights):
+    """Return the peer's seconds at its best and on a matrix as it comes, and five runs' costs.
 
+    Both are those of the quickest matrix plus the median run. The peer reads a matrix several
+    times as fast if it is transposed, and at times faster on one thread.
+    """
+    made = (timed(way, X, repeats=2) for way in matrices.WAYS[case.metric])
+    matrix, seconds = min(made, key=lambda pair: pair[1])
+    if weights is not None:
+        seconds += timed(np.multiply, matrix, weights.astype(np.float32), out=matrix)[1]
 
-def both(X, k, repeats=1):
-    """Return our model and seconds, then the peer's, each from features."""
-    peer = kmedoids.KMedoids(k, metric="euclidean", random_state=0)
-    ours = KMedianLP(k, random_state=0)
-    return *timed(ours.fit, X, repeats=repeats), *timed(peer.fit, X, repeats=repeats)
+    def fit(layout, n_cpu, n_runs):
+        runs = [
+            timed(kmedoids.fasterpam, layout, case.k, random_state=seed, n_cpu=n_cpu)
+            for seed in range(n_runs)
+        ]
+        return seconds + np.median([taken for _, taken in runs]), [run.medoids for run, _ in runs]
 
-
-def best_of_ten(X, k):
-    """Return the least cost of ten runs. They are not timed, so they share one matrix."""
-    matrix = pairwise_distances(X.astype(np.float32)).T  # the layout that the peer reads fastest
-    runs = [kmedoids.fasterpam(matrix, k, random_state=seed, n_cpu=1) for seed in range(10)]
-    return min(cost_in_space(X, run.medoids) for run in runs)
+    (best, found), on_one = fit(matrix.T, 2, 5), fit(matrix.T, 1, 3)[0]
+    as_it_comes = fit(matrix if weights is None else np.ascontiguousarray(matrix.T), 2, 3)[0]
+    costs = [cost_in_metric(X, medoids, case.metric, weights) for medoids in found]
+    return min(best, on_one), as_it_comes, costs
 
 
 def draw(points):
@@ -58,56 +92,98 @@ def draw(points):
     ours, ours_over, theirs, theirs_over = np.transpose(points)
     figure, ax = plt.subplots(figsize=(6.4, 4), layout="constrained")
     ax.plot([ours, theirs], [ours_over, theirs_over], color="0.85", linewidth=1, zorder=1)
-    ax.scatter(theirs, theirs_over, marker="s", color="tab:orange", label="FasterPAM, one fit")
+    ax.scatter(theirs, theirs_over, marker="s", color="tab:orange", label="FasterPAM, median fit")
     ax.scatter(ours, ours_over, color="tab:blue", label="KMedianLP")
     ax.set(xscale="log", xlabel="seconds", ylabel="cost above the lower bound (%)")
+    ax.set_xticks([0.1, 0.3, 1, 3], ["0.1", "0.3", "1", "3"])
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
-    PLOT.parent.mkdir(exist_ok=True)
     figure.savefig(PLOT, dpi=130)
 
 
 def fasterpam(data):
-    """Fit 5,000 to 20,000 rows. Costs are ours relative to the peer's."""
+    """Fit 4,000 to 20,000 rows, the median time of three seeds. Our cost is that of the first."""
     header(
+        "table",
+        "metric",
         "rows",
-        "columns",
         "k",
-        "data",
         "gap",
-        "vs one fit",
-        "vs best of 10",
+        "vs best of 5",
         "seconds",
         "peer",
         "ratio",
+        "untransposed",
     )
-    points, excess = [], []
-    for n, n_features, k, is_clustered in CASES:
-        X = rows(n, n_features, is_clustered)
-        model, ours, peer, theirs = both(X, k)
-        cost, peer_cost = (cost_in_space(X, fit.medoid_indices_) for fit in (model, peer))
-        excess.append(cost / best_of_ten(X, k) - 1)
-        over = 100 * (np.array([cost, peer_cost]) / model.lower_bound_ - 1)
-        points.append((ours, over[0], theirs, over[1]))
-        row(
-            *(n, n_features, k, "blobs" if is_clustered else "uniform"),
-            *(f"{model.optimality_gap_:.3%}", f"{cost / peer_cost - 1:+.3%}", f"{excess[-1]:+.3%}"),
-            *(f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.2f}"),
-        )
-    ratio = geometric_mean([point[0] / point[2] for point in points])
-    print(f"\nTime ratio {ratio:.2f}; at worst {max(excess):+.4%} against the best of 10.")
+    points, ratios, easier = [], [], []
+    for case in CASES:
+        X, model, weights = case.ours(data)
+        fits = (model.set_params(random_state=seed).fit for seed in (2, 1, 0))
+        ours = np.median([timed(fit, X, sample_weight=weights)[1] for fit in fits])
+        cost = cost_in_metric(X, model.medoid_indices_, case.metric, weights)
+        theirs, as_it_comes, costs = peer(case, X, weights)
+        easier.append(ours / as_it_comes)
+        ratios.append(ours / theirs)
+        excess = ""
+        if case.extra != "quotas":  # the peer cannot keep them, so only its time counts
+            over = 100 * (np.array([cost, np.median(costs)]) / model.lower_bound_ - 1)
+            points.append((ours, over[0], theirs, over[1]))
+            excess = f"{cost / min(costs) - 1:+.3%}"
+        name, gap = ", ".join(filter(None, [case.name, case.extra])), model.optimality_gap_
+        times = [f"{figure:.2f}" for figure in (ours, theirs, ratios[-1], easier[-1])]
+        row(name, case.metric, case.n, case.k, f"{gap:.3%}", excess, *times)
+    print(f"\nTime ratio {geometric_mean(ratios):.2f}, at worst {max(ratios):.2f}.")
+    print(f"Untransposed: {geometric_mean(easier):.2f}, at worst {max(easier):.2f}.")
     draw(points)
 
 
+def small_cases(data):
+    """Return the name, the scaled rows and k of tables of 150 to 800 rows."""
+    wholesale = pd.read_csv(data / "tables" / "wholesale.csv", encoding="latin-1")
+    cases = [
+        ("iris", datasets.load_iris().data, 3),
+        ("wine", datasets.load_wine().data, 3),
+        ("wholesale", wholesale.loc[:, "Fresh":].dropna(axis=1), 5),
+        ("diabetes", datasets.load_diabetes().data, 10),
+        ("breast cancer", datasets.load_breast_cancer().data, 4),
+        ("flights", real.flights(data, 700), 20),
+        ("digits", datasets.load_digits().data[:800], 10),
+    ]
+    return [(name, scale(X), k) for name, X, k in cases]
+
+
 def small(data):
-    """Time fits of under 2,000 rows, best of five."""
-    header("rows", "columns", "k", "blobs: ms", "peer", "ratio", "uniform: ms", "peer", "ratio")
+    """Time small fits beside ``kmedoids.KMedoids``: over five seeds, each the best of three."""
+    header("table", "rows", "k", "gap", "ms", "peer", "ratio")
     ratios = []
-    for n, n_features, k in SMALL_CASES:
-        cells = []
-        for is_clustered in (True, False):
-            _, ours, _, theirs = both(rows(n, n_features, is_clustered), k, repeats=5)
-            ratios.append(ours / theirs)
-            cells += [f"{1e3 * ours:.0f}", f"{1e3 * theirs:.1f}", f"{ratios[-1]:.1f}"]
-        row(n, n_features, k, *cells)
+    for name, X, k in small_cases(data):
+        ours, theirs = (
+            np.mean(
+                [
+                    timed(kind(k, metric="euclidean", random_state=seed).fit, X, repeats=3)[1]
+                    for seed in range(5)
+                ]
+            )
+            for kind in (KMedianLP, kmedoids.KMedoids)
+        )
+        ratios.append(ours / theirs)
+        gap = KMedianLP(k, random_state=0).fit(X).optimality_gap_
+        times = [f"{figure:.1f}" for figure in (1e3 * ours, 1e3 * theirs, ratios[-1])]
+        row(name, len(X), k, f"{gap:.3%}", *times)
     print(f"\nTime ratio {geometric_mean(ratios):.1f}, at worst {max(ratios):.1f}.")
+
+
+def grid_search(data):
+    """Search k = 2 to 10 by the silhouette, in five folds of 4,500 one-hot rows of Adult."""
+    X, seconds = real.adult_dense(data, 4500), []
+    for model, scoring in [
+        (KMedianLP(random_state=0), silhouette_scorer),
+        (
+            kmedoids.KMedoids(2, metric="euclidean", random_state=0),
+            lambda model, X, y=None: silhouette_score(X, model.predict(X)),
+        ),
+    ]:
+        search = GridSearchCV(model, {"n_clusters": range(2, 11)}, scoring=scoring)
+        seconds.append(timed(search.fit, X)[1])
+    header("seconds", "peer", "ratio")
+    row(f"{seconds[0]:.1f}", f"{seconds[1]:.1f}", f"{seconds[0] / seconds[1]:.2f}")

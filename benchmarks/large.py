@@ -15,7 +15,8 @@ from sklearn.datasets import make_blobs
 
 from sklearn_kmedian import KMedianLP
 
-from .measure import cost_in_space, header, row, timed
+from . import real
+from .measure import cost_in_metric, cost_in_space, header, row, timed
 
 FIRST_FIT = """
 import time
@@ -73,13 +74,35 @@ def plane(data):
             row(kind, n, f"{gap:.3%}", f"{seconds:.1f}", f"{memory:.2f}")
 
 
-def growth(data):
-    """Fit 2,000 and 20,000 rows of 8 columns at k = 20."""
-    header("rows", "gap", "seconds", "peak GB")
-    for n in (2000, 20_000):
-        X = make_blobs(n, 8, centers=20, cluster_std=3, random_state=0)[0]
-        model, seconds, memory = fit_apart(KMedianLP(20, random_state=0), X)
-        row(n, f"{model.optimality_gap_:.3%}", f"{seconds:.2f}", f"{memory:.2f}")
+def large_tables(data):
+    """Fit real tables whose pairs do not fit into the working memory."""
+    header("table", "metric", "rows", "k", "cost", "gap", "seconds", "peak GB")
+    for name, X, metric, k in [
+        ("Adult", real.adult(data), "gower", 10),
+        ("Adult, one-hot", real.adult_dense(data), "euclidean", 8),
+        ("towns", real.places(data, 30_000), "haversine", 20),
+        ("flights", real.flights(data), "euclidean", 12),
+    ]:
+        model, seconds, memory = fit_apart(KMedianLP(k, metric=metric, random_state=0), X)
+        cost = cost_in_metric(X, model.medoid_indices_, metric)
+        gap = f"{1 - model.lower_bound_ / cost:.3%}"
+        row(name, metric, len(X), k, f"{cost:.7g}", gap, f"{seconds:.1f}", f"{memory:.2f}")
+
+
+def dask(data):
+    """Fit 70,000 rows in 24 columns at k = 10 on two threads, and on two warm Dask workers."""
+    import joblib
+    from distributed import Client, LocalCluster
+
+    X = make_blobs(70_000, 24, centers=10, cluster_std=6, random_state=0)[0]
+    model = KMedianLP(10, random_state=0)
+    local = timed(model.fit, X, repeats=2)[1]
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    cluster = LocalCluster(host="127.0.0.1", **options)
+    with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+        remote = timed(model.fit, X, repeats=2)[1]
+    header("gap", "threads: seconds", "Dask: seconds", "ratio")
+    row(f"{model.optimality_gap_:.3%}", f"{local:.1f}", f"{remote:.1f}", f"{remote / local:.2f}")
 
 
 def first_fit(data):

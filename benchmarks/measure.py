@@ -4,6 +4,9 @@ import time
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from sklearn.metrics import pairwise_distances
+
+from .matrices import gower_columns
 
 
 def timed(function, *args, repeats=1, **kwargs):
@@ -27,6 +30,22 @@ def cost_in_space(X, centers):
     assert len(set(centers)) == len(centers)
     blocks = np.array_split(X, 1 + len(X) * len(centers) // 10**7)
     return sum(cdist(block, X[centers]).min(axis=1).sum() for block in blocks)
+
+
+def cost_in_metric(X, centers, metric, weights=None):
+    """Return the float64 cost of distinct centers, without any code of the package."""
+    assert len(set(centers)) == len(centers)
+    if metric == "precomputed":
+        distances = X[:, centers].astype(float)
+    elif metric == "gower":
+        points = gower_columns(X)
+        distances = np.transpose(
+            [abs(points - points[c]).clip(max=1).mean(axis=1) for c in centers]
+        )
+    else:
+        distances = pairwise_distances(X.astype(float), X[centers].astype(float), metric=metric)
+        distances[centers, np.arange(len(centers))] = 0
+    return float(np.sum(distances.min(axis=1) * (1 if weights is None else weights)))
 
 
 def geometric_mean(values):

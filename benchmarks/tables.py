@@ -1,36 +1,12 @@
-"""Gower's distance on a real table, and the cost path."""
+"""The cost path."""
 
 import numpy as np
-import pandas as pd
 from sklearn.datasets import make_blobs
 
 from sklearn_kmedian import KMedianLP
 from sklearn_kmedian.model_selection import cost_path
 
-from .large import fit_apart
 from .measure import cost_in_space, header, row, timed
-
-
-def gower_cost(table, centers):
-    """Return the cost of the centers in a table without empty cells, by the definition."""
-    total = np.zeros((len(table), len(centers)))
-    for name in table:
-        cells = table[name].to_numpy()
-        if cells.dtype.kind in "if":
-            total += abs(cells[:, None] - cells[centers]) / np.ptp(cells)
-        else:
-            total += cells[:, None] != cells[centers]
-    return total.min(axis=1).sum() / table.shape[1]
-
-
-def adult(data):
-    """Fit all 32,561 rows of the Adult table with Gower's distance."""
-    header("k", "gap", "seconds", "peak GB")
-    table = pd.read_csv(data / "tables" / "adult.csv")
-    for k in (5, 10):
-        model, seconds, memory = fit_apart(KMedianLP(k, metric="gower", random_state=0), table)
-        gap = 1 - model.lower_bound_ / gower_cost(table, model.medoid_indices_)
-        row(k, f"{gap:.3%}", f"{seconds:.1f}", f"{memory:.2f}")
 
 
 def path(data):

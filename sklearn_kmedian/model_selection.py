@@ -16,7 +16,7 @@ from ._result import Result
 from .constraints.knapsack import Knapsack
 from .distances.source import BLOCK_PAIRS
 from .distances.space import Space
-from .fitting.fit import fit
+from .fitting.fit import fit, shared_space
 from .inputs.measured import Measured
 from .inputs.row_data import RowData, check_weights
 from .problem.problem import Start
@@ -131,7 +131,9 @@ def _varied(settings: Settings, parameter: str, value: Any) -> Settings:
     return replace(settings, constraint=Knapsack(value, settings.constraint.costs))
 
 
-def _walk(space: Space, data: RowData, stretch: list[Settings], stop: Event) -> list[Result]:
+def _walk(
+    space: Space, data: RowData, stretch: list[Settings], room: float, stop: Event
+) -> list[Result]:
     """Fit the settings in turn, each from the centers, the duals and the sites of the last."""
     results: list[Result] = []
     start = None
@@ -139,7 +141,7 @@ def _walk(space: Space, data: RowData, stretch: list[Settings], stop: Event) -> 
         if stop.is_set():
             break
         with settings.start() as run:
-            results.append(last := fit(space, data, settings, run, start))
+            results.append(last := fit(space, data, settings, replace(run, room=room), start))
         start = Start(last.centers, last.lp.duals, last.lp.opening.nonzero()[0])
     return results
 
@@ -205,8 +207,11 @@ def cost_path(
             replace(_varied(base, parameter, value), n_jobs=threads, random_state=int(seed))
             for value, seed in zip(values, run.rng.integers(2**31, size=len(values)), strict=True)
         ]
+        space = shared_space(space, data, settings[-1], run)
         stretches = spans(len(values), -(-len(values) // _STRETCHES))
-        tasks = [(space, data, settings[span], stop) for span in stretches]
+        held = space.store.n_bytes if space.store else 0
+        room = (run.room - held) / len(stretches)
+        tasks = [(space, data, settings[span], room, stop) for span in stretches]
         is_threaded = space.source.is_threaded and not base.verbose
         try:
             walked = workers.map(_walk, tasks, np.inf if is_threaded else 0.0)

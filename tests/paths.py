@@ -7,6 +7,7 @@ TINY = Sizes(
     cells=2,
     block_columns=1,
     pruned_columns=1,
+    screened_columns=1,
     first_radius=0.5,
     leaders=0.9,
     probed=1,
@@ -14,8 +15,14 @@ TINY = Sizes(
 )
 PATHS = {
     "default": {},
+    "exact": {"held": False, "rough": False},
     "stored": {"stored": True},
-    "tiles": {"tiles": True, "stored": False, "screen": True},
+    "lists": {"dense": False},
+    "products": {"products": True, "wide": True},
+    "sparse": {"sparse": True},
+    "repricing": {"held": False, "rough": True, "repricing": True},
+    "tiles": {"tiles": True, "held": False, "rough": False},
+    "rough tiles": {"tiles": True, "held": False, "rough": True},
     "coarse": {"tiles": True, "coarse": True, "narrow": True},
     "covering": {"tiles": True, "covering": True},
     "shortlist": {"trial": True, "shortlist": True},

@@ -1,7 +1,6 @@
 """At most k sites: plain k-median."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -24,15 +23,8 @@ class Cardinality(Limits):
             sites = np.concatenate([fixed, sites[gains[sites] >= 0]])
         else:
             sites = largest(gains, self.max_open)
-            taken = gains[sites].tolist() if len(sites) < 64 else []
-            if taken and min(taken) >= 0:  # the common case, at every step of a small fit
-                return Choice(sites, self._ones, sum(taken))
             sites = sites[gains[sites] >= 0]
         return Choice(sites, np.ones(len(sites)), float(gains[sites].sum()))
-
-    @cached_property
-    def _ones(self) -> Floats:
-        return np.ones(min(self.max_open, len(self.fixed)))
 
     def thresholds(self, gains: Floats) -> Floats:
         """A site enters at the smallest gain taken, and leaves at the largest one left."""

@@ -1,15 +1,17 @@
 """Reads the columns of a data frame or an array, whatever their dtypes."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
-from ..runtime.arrays import Floats
+from ..runtime.arrays import Floats, Ints
 from ..runtime.checks import is_missing
 
 EPOCH = dt.datetime(1970, 1, 1)
@@ -17,44 +19,61 @@ EPOCH = dt.datetime(1970, 1, 1)
 
 @dataclass(frozen=True)
 class Column:
-    """A column's `cells`: floats with NaN for empty cells, or else a list with None for them.
+    """A column's `cells`: floats with NaN for empty ones, or else positions in `values`.
 
+    Each of the `values` is looked at once, however many rows have it; None is an empty cell.
     `order` holds the categories of an ordered column.
     """
 
     name: Any
     cells: Any
+    values: list[Any] | None = None
     is_categorical: bool = False
     order: list[Any] | None = None
 
     def numbers(self) -> Floats | None:
         """Return the cells as floats, unless one is no number."""
-        if isinstance(self.cells, np.ndarray):
-            return self.cells
-        if not self._holds_only(Real, Decimal, np.bool_):
-            return None
-        return np.array([np.nan if cell is None else float(cell) for cell in self.cells])
+        if self.values is None:
+            return np.asarray(self.cells)
+        return self.mapped(float) if self._holds_only(Real, Decimal, np.bool_) else None
 
     def seconds(self) -> Floats | None:
         """Return dates, times or durations in seconds, unless a cell is none of these."""
         if not self._holds_only(dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64):
             return None
-        return np.array([np.nan if cell is None else _seconds(cell) for cell in self.labels()])
+        return self.mapped(_seconds)
+
+    def mapped(self, function: Callable[[Any], float]) -> Floats:
+        """Return a function of each cell, and NaN for the empty ones."""
+        values, positions = self._factorized
+        return np.array([np.nan if v is None else function(v) for v in values], dtype=float)[
+            positions
+        ]
 
     def labels(self) -> list[Any]:
-        """Return the cells as a list."""
-        if isinstance(self.cells, np.ndarray):
-            return [None if cell != cell else cell for cell in self.cells.tolist()]
-        return list(self.cells)
+        """Return the values of the cells that are not empty. Some may be equal."""
+        return [value for value in self._factorized[0] if value is not None]
+
+    def sample(self) -> list[Any]:
+        """Return up to 2,000 cells that are not empty, evenly spread."""
+        values, positions = self._factorized
+        present = positions[np.array([value is not None for value in values])[positions]]
+        return [values[position] for position in present[:: 1 + len(present) // 2000].tolist()]
 
     def example(self) -> Any:
         """Return a cell that shows why the column is not numeric."""
-        odd = [cell for cell in self.labels() if cell is not None and not isinstance(cell, Real)]
+        odd = [cell for cell in self.labels() if not isinstance(cell, Real)]
         return next((cell for cell in odd if not _parses(cell)), odd[0] if odd else None)
 
+    @cached_property
+    def _factorized(self) -> tuple[list[Any], Ints]:
+        if self.values is not None:
+            return self.values, self.cells
+        values, positions = np.unique(self.cells, return_inverse=True)
+        return [None if value != value else value for value in values.tolist()], positions
+
     def _holds_only(self, *types: type) -> bool:
-        kinds = set(map(type, self.labels())) - {type(None)}
-        return all(issubclass(kind, types) for kind in kinds)
+        return all(issubclass(kind, types) for kind in set(map(type, self.labels())))
 
 
 def _parses(cell: Any) -> bool:
@@ -89,6 +108,16 @@ def _clean(cell: Any) -> Any:
     return None if is_missing(cell) else cell
 
 
+def _factorize(cells: list[Any]) -> tuple[Ints, list[Any]]:
+    """Return each cell's position among the clean values, and those."""
+    try:
+        numbers = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+        positions = np.fromiter(map(numbers.__getitem__, cells), np.intp, len(cells))
+    except (TypeError, KeyError):  # a cell cannot be hashed, or is not equal to itself
+        return np.arange(len(cells)), [_clean(cell) for cell in cells]
+    return positions, [_clean(cell) for cell in numbers]
+
+
 def as_frame(X: Any) -> Any:
     """Return a Narwhals view of a data frame, or None for anything else."""
     if isinstance(X, np.ndarray | list):
@@ -117,11 +146,13 @@ def _read_series(series: Any) -> Column:
     if is_boolean or series.dtype.is_integer() or series.dtype.is_float():
         numbers = np.array(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
         return Column(series.name, numbers, is_categorical=is_boolean)
-    cells = [_clean(cell) for cell in series.to_list()]
+    cells, values = _factorize(series.to_list())
     if series.dtype not in (nw.Categorical, nw.Enum):
-        return Column(series.name, cells)
+        return Column(series.name, cells, values)
     order = _order(series)
-    return Column(series.name, cells, True, order and [_clean(category) for category in order])
+    return Column(
+        series.name, cells, values, True, order and [_clean(category) for category in order]
+    )
 
 
 def read_columns(X: Any) -> list[Column]:
@@ -130,4 +161,4 @@ def read_columns(X: Any) -> list[Column]:
         return [_read_series(series) for series in frame.iter_columns()]
     if X.dtype.kind in "biuf":
         return [Column(number, cells.astype(np.float64)) for number, cells in enumerate(X.T)]
-    return [Column(number, [_clean(cell) for cell in cells]) for number, cells in enumerate(X.T)]
+    return [Column(number, *_factorize(list(cells))) for number, cells in enumerate(X.T)]

@@ -1,7 +1,7 @@
 """The view through which every stage reads distances: chosen clients by chosen sites."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from ..runtime.workers import Workers
 from .nearest import Nearest, nearest
+from .screening import Screened
 from .source import BLOCK_PAIRS, PartlyStored, Source
+from .store import Store
 from .within import Balls, column_groups, gains_task, pairs_task
 
 
@@ -28,18 +30,41 @@ class Neighbors(NamedTuple):
     costs: Floats
     caps: Floats
 
+    @classmethod
+    def joined(cls, sites: Ints, found: list[list[Any]], caps: Floats) -> "Neighbors":
+        """Join the tasks' lists of (counts, clients, costs)."""
+        parts = [part for task in found for part in task]
+        counts, clients, costs = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        )
+        return cls(sites, pointers(counts), clients, costs, caps)
+
 
 @dataclass(frozen=True)
 class Costs:
     """Client j is row ``rows[j]`` of the source, and site i is its column ``columns[i]``.
 
-    Both are sorted, and so is every array of clients or sites that a pass is given.
+    Both are sorted, and so is every array of clients or sites that a pass is given. The `store`,
+    if any, has the same distances rounded down, which spare a pass most of the dear pairs.
     """
 
     source: Source
     rows: Ints
     columns: Ints
     workers: Workers
+    store: Store | None = None
+    #: The share by which gains are raised, to make up for rounding in their sums.
+    overshoot: ClassVar[float] = 0.0
+
+    @property
+    def pair_work(self) -> float:
+        """The nominal nanoseconds of a pair in a pass."""
+        return self.source.pair_work
+
+    @property
+    def _reader(self) -> Source:
+        """The source, behind the store where that pays."""
+        return Screened(self.store) if self.store and self.source.can_skip else self.source
 
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Costs":
         """Return the view of some clients and sites."""
@@ -57,7 +82,7 @@ class Costs:
 
     def work(self, n_sites: int) -> float:
         """Return the nominal nanoseconds of a pass over `n_sites` that skips no pair."""
-        return len(self.rows) * n_sites * self.source.pair_work
+        return len(self.rows) * n_sites * self.pair_work
 
     def dense(self) -> Floats:
         """Return the whole view as a matrix."""
@@ -94,7 +119,7 @@ class Costs:
 
     def fill(self, sites: Ints, volumes: Floats) -> Nearest:
         """Let each client take one unit from the `volumes` of its nearest `sites`."""
-        return nearest(self.source, self.workers, self.rows, self.columns[sites], volumes)
+        return nearest(self._reader, self.workers, self.rows, self.columns[sites], volumes)
 
     def nearest(self, sites: Ints, count: int = 1) -> tuple[Ints, Floats]:
         """Return each client's `count` nearest sites, as positions, and their distances."""
@@ -118,33 +143,35 @@ class Costs:
         balls = Balls.around(
             self.source, self.rows, radii, weights, radii if reach is None else reach
         )
-        tasks = [(balls, columns[group]) for group in column_groups(self.source, columns)]
-        work = self.work(len(sites))
+        return self._price(gains_task, self._reader, (balls,), columns, run)
+
+    def _price(
+        self, task: Any, shared: Any, given: tuple[Any, ...], columns: Ints, run: Run | None
+    ) -> tuple[Floats, float]:
+        """Join the gains of ``task(shared, *given, group)`` over groups of the columns."""
+        tasks = [(*given, columns[group]) for group in column_groups(self.source, columns)]
+        work, threaded = self.work(len(columns)), self.source.is_threaded
+        # A cluster cannot read what is held here.
+        is_local = self.store is not None and (self.store.n_bytes > 0 or shared is not self.store)
         timed = run is not None and run.deadline < np.inf
         batches = spans(len(tasks), int(len(tasks) * paths.MAX_UNWATCHED / work) + 2)
-        gains, done, seen = np.full(len(sites), np.inf), 0, 0
+        gains, done, seen = np.full(len(columns), np.inf), 0, 0
         for batch in batches if timed else [slice(None)]:
             if done and run is not None and run.out_of_time():
                 break
-            for part, count in self._map(gains_task, tasks[batch], work):
+            for part, count in self.workers.map_shared(
+                task, shared, tasks[batch], work, threaded, is_local
+            ):
                 gains[done : done + len(part)] = part
                 done, seen = done + len(part), seen + count
-        return gains, seen * self.source.pair_work
+        return gains, seen * self.pair_work
 
     def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
         """List the pairs of a client and one of `sites` that is inside its radius."""
         columns = self.columns[sites]
         balls = Balls.around(self.source, self.rows, radii, weights, radii)
         groups = column_groups(self.source, columns)
-        tasks = [(self.source, balls, columns[group], dtype) for group in groups]
+        tasks = [(self._reader, balls, columns[group], dtype) for group in groups]
         work = self.work(len(sites)) * self.source.is_threaded
-        parts = [part for found in self.workers.map(pairs_task, tasks, work) for part in found]
-        counts, clients, costs = (
-            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        )
-        return Neighbors(sites, pointers(counts), clients, costs, (radii * weights).astype(dtype))
-
-    def _map(self, function: Any, tasks: list[Any], work: float) -> list[Any]:
-        return self.workers.map_shared(
-            function, self.source, tasks, work, threaded=self.source.is_threaded
-        )
+        found = self.workers.map(pairs_task, tasks, work)
+        return Neighbors.joined(sites, found, (radii * weights).astype(dtype))

@@ -1,17 +1,17 @@
 """Sources that compute distances from rows of features."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
-from sklearn.metrics.pairwise import haversine_distances, manhattan_distances
+from sklearn.metrics.pairwise import manhattan_distances
 
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, spans
-from . import kernels
-from .screening import Screen
+from ..runtime.arrays import Floats, Ints, Mask, spans
+from . import floors, kernels
+from .floors import Floor
 from .source import BLOCK_PAIRS, Source
 
 #: Metrics with a compiled kernel: the kernel and its flag.
@@ -22,8 +22,6 @@ COMPILED = {
     "manhattan": (kernels.absolute, True),
     "chebyshev": (kernels.absolute, False),
 }
-# Fewer columns than this are not worth screening.
-SCREENED_COLUMNS = 8
 # Rounding can leave a library's distance between equal rows this far below zero.
 ROUNDING = 1e-12
 
@@ -64,27 +62,15 @@ class Compiled(Features):
     """A metric of `COMPILED`, on dense rows."""
 
     def _pair_work(self, n_features: int) -> float:
-        return paths.compiled_pair(n_features, self._is_screened())
+        return paths.compiled_pair(n_features)
 
-    def __init__(self, name: Any, params: Mapping[str, Any], points: Any, centers: Any) -> None:
-        super().__init__(name, params, points, centers)
-        if self._is_screened():  # the screen's rows are cheap only if they are long
-            self.widening = 4
-
-    def _is_screened(self) -> bool:
-        return COMPILED[self.name][0] is kernels.euclidean and paths.screens(*self.points.shape)
-
-    def blocks_within(
-        self, rows: Ints, columns: Ints, radii: Floats
-    ) -> Iterator[tuple[Ints, Floats]]:
-        """Screen the pairs first, where that pays."""
-        if not self._is_screened() or len(columns) < SCREENED_COLUMNS:
-            yield from super().blocks_within(rows, columns, radii)
-            return
-        screen = Screen(self.points, self.centers[columns], COMPILED[self.name][1])
-        for span in spans(len(rows), 4 * BLOCK_PAIRS // len(columns)):
-            positions, block = screen(rows[span], radii[span])
-            yield positions + span.start, block
+    def floor(self, scale: float) -> Floor:
+        """Work in float32."""
+        if self.name == "chebyshev":
+            return super().floor(scale)
+        if self.name == "manhattan":
+            return floors.Sums.manhattan(self.points, scale)
+        return floors.euclidean(self.points, scale, root=self.name == "euclidean")
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Run the kernel. Its inner loop is over the columns, so let those be the many."""
@@ -94,11 +80,34 @@ class Compiled(Features):
         return out
 
 
+class Wide(Compiled):
+    """The same on rows so long that each pair is worth a loop of its own."""
+
+    can_skip = True
+
+    def block(self, rows: Ints, columns: Ints) -> Floats:
+        """Compute every pair."""
+        return self._filled(rows, columns, np.zeros((len(rows), len(columns))))
+
+    def block_where(self, rows: Ints, columns: Ints, wanted: Mask) -> Floats:
+        """Compute the wanted pairs."""
+        return self._filled(rows, columns, np.where(wanted, 0.0, np.inf))
+
+    def _filled(self, rows: Ints, columns: Ints, out: Floats) -> Floats:
+        power, root = 1 if self.name == "manhattan" else 2, self.name == "euclidean"
+        kernels.wide(self.points, rows, self.centers, columns, power, root, out)
+        return out
+
+
 class SparseEuclidean(Features):
     """Euclidean distances, or their squares, between sparse rows."""
 
     def _pair_work(self, n_features: int) -> float:
         return paths.sparse_pair(self.name, self.points.nnz / self.points.shape[0])
+
+    def floor(self, scale: float) -> Floor:
+        """Work in float32."""
+        return floors.euclidean(self.points, scale, root=self.name == "euclidean")
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Use inner products, and exact differences wherever those have lost digits."""
@@ -123,6 +132,31 @@ def _nan_euclidean(left: Floats, right: Floats) -> Floats:
     return distances
 
 
+def _haversine(left: Floats, right: Floats) -> Floats:
+    """Compute scikit-learn's ``haversine``, without its checks of each small block."""
+    along, across = (np.sin((x[:, None] - y) / 2) for x, y in zip(left.T, right.T, strict=True))
+    squares = along**2 + np.cos(left[:, :1]) * np.cos(right[:, 0]) * across**2
+    return np.asarray(2 * np.arcsin(np.sqrt(squares.clip(0, 1))))
+
+
+def _as_euclidean(source: Features, scale: float) -> Floats | None:
+    """Return points with the source's distances, if float64 moves none by 1e-8 of a unit."""
+    points, params = source.points, source.params
+    if source.name == "correlation" and not params:
+        moved = points - points.mean(axis=1, keepdims=True)
+        norms = np.sqrt(2 * (moved * moved).sum(axis=1, keepdims=True))
+        is_safe = (norms > 1e-7 * scale * abs(points).max(axis=1, keepdims=True) + 1e-100).all()
+        return moved / norms if is_safe and scale < 1e5 else None
+    if source.name == "seuclidean" and source.is_metric:
+        moved = (points - points[0]) / np.sqrt(params["V"])
+    elif source.name == "mahalanobis" and source.is_metric:
+        factor = np.linalg.cholesky((params["VI"] + params["VI"].T) / 2)
+        moved = np.einsum("if,fg->ig", points - points[0], factor)
+    else:
+        return None
+    return moved if abs(moved).max() * scale < 1e5 else None
+
+
 class Library(Features):
     """Any other named metric, through SciPy or scikit-learn."""
 
@@ -145,9 +179,24 @@ class Library(Features):
                 )
         return self._checked(out, rows, columns)
 
+    def floor(self, scale: float) -> Floor:
+        """Work in float32, where the metric is a Euclidean one in other coordinates."""
+        points, params = self.points, self.params
+        if sparse.issparse(points) or "w" in params or not 1e-15 < scale < 1e15:
+            return super().floor(scale)
+        if self.name == "hamming":
+            return floors.Sums.hamming(points, scale)
+        if self.name == "haversine" and (abs(points) <= [np.pi / 2, 2 * np.pi]).all():
+            (cos_lat, cos_lon), (sin_lat, sin_lon) = np.cos(points.T), np.sin(points.T)
+            on_sphere = np.column_stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
+            return floors.Differences(on_sphere, scale, root=True, is_sphere=True)
+        if (moved := _as_euclidean(self, scale)) is None:
+            return super().floor(scale)
+        return floors.euclidean(moved, scale * (1 - 1e-6), root=self.name != "correlation")
+
     def _call(self, left: Floats, right: Floats) -> Any:
         if self.name == "haversine":
-            return haversine_distances(left, right)
+            return _haversine(left, right)
         if self.name == "nan_euclidean":
             return _nan_euclidean(left, right)
         return cdist(left, right, self.name, **self.params)

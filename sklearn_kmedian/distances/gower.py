@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, kernel
 from ..runtime.checks import check_amounts
 from .columns import Column, read_columns
+from .floors import Floor, Sums
 from .source import Source
 
 NUMBER = re.compile(r"[-+\u2212(]?[$€£]?\s?[.,]?\d[\d\s.,'\u2019]*([eE][-+]?\d+)?\s?[%$€£)]?")
@@ -73,8 +75,8 @@ class Scale:
     def encode(self, column: Column) -> Floats:
         """Return the column's numbers, with NaN for empty cells."""
         if self.codes is not None:
-            codes = self.codes | {None: np.nan}
-            return np.array([codes.get(label, UNSEEN) for label in _labels(column)])
+            codes, _ = self.codes, _labels(column)
+            return column.mapped(lambda label: codes.get(label, UNSEEN))
         values = column.numbers() if self.kind == "number" else column.seconds()
         if values is None:
             cell = column.example()
@@ -100,6 +102,11 @@ class _GowerSource(Source):
         seen = np.empty(len(columns))
         _gower(self._points, rows, others, self._weights, self._caps, self._gaps, seen, out)
         return out
+
+    def floor(self, scale: float) -> Floor:
+        if scale > 1e15 or self._weights.min() < 1e-15 * self._weights.max():  # beyond float32
+            return super().floor(scale)
+        return Sums(self._points, self._weights, self._caps, scale)
 
 
 @dataclass(frozen=True)
@@ -139,14 +146,21 @@ def _labels(column: Column) -> list[Any]:
     return labels
 
 
-def _warn_about_text(column: Column, labels: list[Any]) -> None:
+def _warn_about_text(column: Column) -> None:
     """Warn about text that will count as unrelated categories, but is unlikely to be meant so."""
-    sample = [str(label) for label in labels[:: 1 + len(labels) // 2000]]
-    if np.mean([bool(DATE.fullmatch(text)) for text in sample]) >= MOSTLY:
+    sample = [str(label) for label in column.sample()]
+    counts = Counter(sample)
+
+    def share(pattern: re.Pattern[str]) -> float:
+        return sum(n for text, n in counts.items() if pattern.fullmatch(text)) / len(sample)
+
+    if share(DATE) >= MOSTLY:
         guess, advice = "dates", "Parse it as dates"
-    elif np.mean([bool(NUMBER.fullmatch(text)) for text in sample]) >= MOSTLY:
+    elif share(NUMBER) >= MOSTLY:
         guess, advice = "numbers", "Convert it to numbers"
-    elif len(labels) >= IDENTIFIER_CELLS and len(set(labels)) >= MOSTLY * len(labels):
+    elif len(sample) >= IDENTIFIER_CELLS and len(set(column.labels())) >= MOSTLY * np.nansum(
+        column.mapped(lambda _: 1)
+    ):
         guess, advice = "an identifier", "Drop it"
     else:
         return
@@ -169,7 +183,7 @@ def _fit_scale(position: int, weight: float, column: Column) -> Scale | None:
                 # Dividing by infinity makes a constant column count as 0, also for new rows.
                 extent = float(np.ptp(present)) or np.inf
                 return Scale(position, weight, kind, float(present.min()), extent)
-    labels = [label for label in _labels(column) if label is not None]
+    labels = _labels(column)
     if not labels:
         return None
     scale = Scale(position, weight, "label")
@@ -178,7 +192,7 @@ def _fit_scale(position: int, weight: float, column: Column) -> Scale | None:
         extent = np.ptp([ranks[label] for label in set(labels)]) or 1
         return replace(scale, codes={label: float(rank / extent) for label, rank in ranks.items()})
     if not column.is_categorical:
-        _warn_about_text(column, labels)
+        _warn_about_text(column)
     distinct = sorted(set(labels), key=str)
     return replace(scale, codes={label: float(code) for code, label in enumerate(distinct)})
 

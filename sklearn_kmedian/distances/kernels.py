@@ -1,8 +1,7 @@
-"""Compiled distances between rows of ``points`` and the columns of ``others``.
+"""Compiled distances, from exact differences in float64.
 
-Each works on exact differences in float64, and adds up the features in their order, so a
-pair's distance does not depend on the block that it is in. The inner loops run over
-``others``: they vectorize without any reordering of sums.
+A pair's distance does not depend on the block that it is in. The kernels for narrow rows
+take the centers as the columns of ``others``, and vectorize over those.
 """
 
 import numpy as np
@@ -60,3 +59,22 @@ def absolute(points: Floats, rows: Ints, others: Floats, summed: bool, out: Floa
             else:
                 for b in range(width):
                     totals[b] = max(totals[b], abs(x - y[b]))
+
+
+@kernel(fastmath=True)
+def wide(
+    points: Floats, rows: Ints, centers: Floats, columns: Ints, power: int, root: bool, out: Floats
+) -> None:
+    """Replace each zero in `out` by a sum of differences to the `power` 1 or 2, or its root."""
+    for a in range(len(rows)):
+        x = points[rows[a]]
+        for b in range(len(columns)):
+            if out[a, b] == 0:
+                y, total = centers[columns[b]], 0.0
+                if power == 2:
+                    for f in range(len(x)):
+                        total += (x[f] - y[f]) * (x[f] - y[f])
+                else:
+                    for f in range(len(x)):
+                        total += abs(x[f] - y[f])
+                out[a, b] = np.sqrt(total) if root else total

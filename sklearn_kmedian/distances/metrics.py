@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ..runtime import paths
 from ..runtime.arrays import Floats
 from ..runtime.checks import LARGEST
-from .features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean
+from .features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean, Wide
 from .gower import fit_gower
 from .source import Source
 
@@ -86,7 +86,8 @@ class FeatureMetric:
             kind = Called
         elif self.name in COMPILED and not self.params:
             if not self.is_sparse:
-                kind = Compiled
+                is_wide = paths.is_wide(points.shape[1]) and self.name != "chebyshev"
+                kind = Wide if is_wide else Compiled
             elif self.name not in ("manhattan", "chebyshev"):
                 kind = SparseEuclidean
         name = "cityblock" if self.name == "manhattan" and self.params else self.name
@@ -172,5 +173,5 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
             name, params = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}[power], {}
     elif name == "mahalanobis":
         is_metric = _conditioning(params["VI"]) < 1e8
-    is_sparse = sparse.issparse(X) and paths.stays_sparse(X.shape[0] * X.shape[1])
+    is_sparse = sparse.issparse(X) and paths.stays_sparse(X.shape[0] * X.shape[1], X.nnz)
     return FeatureMetric(name, params, bool(is_metric), is_sparse)

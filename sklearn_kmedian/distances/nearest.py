@@ -83,11 +83,21 @@ def _fill_block(block: Floats, volumes: Floats, longest: int) -> tuple[Ints, Int
     return counts, columns[:used].copy(), distances[:used].copy(), shares[:used].copy()
 
 
+def _fill_rows(
+    source: Source, rows: Ints, columns: Ints, volumes: Floats, longest: int
+) -> tuple[Ints, Ints, Floats, Floats]:
+    def radii_in(block: Floats) -> Floats:
+        counts, _, distances, _ = _fill_block(block, volumes, longest)
+        return distances[counts.cumsum() - 1]
+
+    return _fill_block(source.block_nearest(rows, columns, radii_in), volumes, longest)
+
+
 def _task(
     source: Source, rows: Ints, columns: Ints, volumes: Floats, longest: int, tile: int
 ) -> tuple[Ints, Ints, Floats, Floats]:
     if source.tiles is None or tile < 0:
-        return _fill_block(source.block(rows, columns), volumes, longest)
+        return _fill_rows(source, rows, columns, volumes, longest)
     from_pivot = source.block(source.tiles.pivots[tile : tile + 1], columns)
     unit_radius = _fill_block(from_pivot, volumes, longest)[2][-1]
     near = np.flatnonzero(
@@ -95,8 +105,8 @@ def _task(
     )
     if volumes.min() < volumes.max():  # ties matter only among whole centers
         near = near[from_pivot[0, near].argsort(kind="stable")]  # so that few insertions move
-    counts, found, distances, shares = _fill_block(
-        source.block(rows, columns[near]), volumes[near], longest
+    counts, found, distances, shares = _fill_rows(
+        source, rows, columns[near], volumes[near], longest
     )
     return counts, near.astype(np.int32)[found], distances, shares
 

@@ -1,13 +1,14 @@
 """The interface that every kind of distance implements, and the stored matrix."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, kernel, spans
+from ..runtime.arrays import Floats, Ints, Mask, kernel
+from .floors import Exact, Floor
 
 # Pairs per block: 1 MB of float64, which stays in a core's cache between two kernels.
 BLOCK_PAIRS = 1 << 17
@@ -34,9 +35,12 @@ class Source(ABC):
     detour: float = np.inf
     #: Whether blocks may be computed by several threads at once, to any gain.
     is_threaded: bool = True
-    #: The best number of columns in a block, and a factor on the fewest worth one.
+    #: Whether `block_where` saves enough time to be worth finding the pairs that it can skip.
+    can_skip: bool = False
+    #: The working memory that this source takes.
+    n_bytes: int = 0
+    #: The best number of columns in a block.
     group_width: int = 256
-    widening: int = 1
     #: Compact runs of points, where the metric allows far pairs to be skipped.
     tiles: Tiles | None = None
 
@@ -47,15 +51,23 @@ class Source(ABC):
         Neither `rows` nor `columns` is empty.
         """
 
-    def blocks_within(
-        self, rows: Ints, columns: Ints, radii: Floats
-    ) -> Iterator[tuple[Ints, Floats]]:
-        """Yield positions in `rows` and their blocks, exact at least inside the rows' radii.
+    def block_where(self, rows: Ints, columns: Ints, wanted: Mask) -> Floats:
+        """Return a block in which pairs that are not `wanted` may be infinite."""
+        return self.block(rows, columns)
 
-        A pair beyond its radius may come as infinity, and a row with no other left out.
-        """
-        for span in spans(len(rows), BLOCK_PAIRS // len(columns)):
-            yield np.arange(span.start, span.stop), self.block(rows[span], columns)
+    def block_within(self, rows: Ints, columns: Ints, radii: Floats) -> Floats:
+        """Return a block in which pairs beyond their row's radius may be infinite."""
+        return self.block(rows, columns)
+
+    def block_nearest(
+        self, rows: Ints, columns: Ints, radii_in: Callable[[Floats], Floats]
+    ) -> Floats:
+        """Do the same for the radii that a function finds in the block."""
+        return self.block(rows, columns)
+
+    def floor(self, scale: float) -> Floor:
+        """Return the quickest way to codes of the distances times `scale`."""
+        return Exact(self.block, scale, self.pair_work, self.is_metric)
 
 
 @kernel()
@@ -99,7 +111,7 @@ class PartlyStored(Source):
 
     def __init__(self, source: Source, rows: Ints, columns: Ints, matrix: Floats) -> None:
         self._source, self._rows, self._columns = source, rows, columns
-        self._stored = Stored(matrix)
+        self._stored, self.n_bytes = Stored(matrix), matrix.nbytes
         self.is_metric, self.is_threaded = source.is_metric, source.is_threaded
 
     def block(self, rows: Ints, columns: Ints) -> Floats:

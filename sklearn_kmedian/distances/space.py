@@ -9,11 +9,12 @@ from scipy import sparse
 from scipy.linalg import issymmetric
 
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, spans
+from ..runtime.arrays import Floats, Ints, Mask, kernel, part, spans
 from ..runtime.run import Run
 from .costs import Costs
 from .metrics import Metric
 from .source import BLOCK_PAIRS, Source, Stored
+from .store import Store
 from .tiling import arrange
 
 
@@ -23,6 +24,7 @@ class Space:
 
     If `is_square`, the two are the same, and the source gives distances between clients.
     If `sites_are_rows`, they are also the same to the caller, as in the estimator.
+    Several fits can share a `store` of the rounded distances.
     """
 
     source: Source
@@ -30,16 +32,43 @@ class Space:
     site_points: Ints
     is_square: bool
     sites_are_rows: bool = False
+    store: Store | None = None
+
+
+@part()
+def _compare(points: Floats, a: int, b: int) -> int:
+    """Compare two rows column by column. NaN equals NaN, and comes last."""
+    for f in range(points.shape[1]):
+        x, y = points[a, f], points[b, f]
+        if x != y and (x == x or y == y):
+            return -1 if x < y or y != y else 1
+    return 0
+
+
+@kernel()
+def _sort_rows(points: Floats, order: Ints, spare: Ints, is_new: Mask) -> None:
+    """Sort by merging. NumPy's lexsort would sort every column, also where the first decide."""
+    n_rows, width = len(order), 1
+    while width < n_rows:
+        for begin in range(0, n_rows, 2 * width):
+            middle, end = min(begin + width, n_rows), min(begin + 2 * width, n_rows)
+            a, b = begin, middle
+            for to in range(begin, end):
+                if b == end or (a < middle and _compare(points, order[a], order[b]) <= 0):
+                    spare[to], a = order[a], a + 1
+                else:
+                    spare[to], b = order[b], b + 1
+        for at in range(n_rows):
+            order[at] = spare[at]
+        width *= 2
+    for at in range(1, n_rows):
+        is_new[at] = _compare(points, order[at - 1], order[at]) != 0
 
 
 def _distinct_dense(points: Floats) -> tuple[Ints, Ints]:
-    order = points[:, 0].argsort()
-    if (np.diff(points[order, 0]) > 0).all():
-        is_new = np.ones(len(order), dtype=bool)
-    else:
-        order = np.lexsort(points.T[::-1])
-        bits = (points[order] + 0.0).view(np.int64)  # NaN equals NaN, and -0.0 equals 0.0
-        is_new = np.append(True, (bits[1:] != bits[:-1]).any(axis=1))
+    order, is_new = points[:, 0].argsort(kind="stable"), np.ones(len(points), dtype=bool)
+    if not (np.diff(points[order, 0]) > 0).all():
+        _sort_rows(points, order, np.empty_like(order), is_new)
     point_of_row = np.empty(len(order), dtype=np.intp)
     point_of_row[order] = is_new.cumsum() - 1
     return order[is_new], point_of_row
@@ -68,16 +97,17 @@ def feature_space(metric: Metric, encoded: Any, run: Run) -> Space:
         some, before = np.arange(min(n_points, 12)), time.perf_counter()
         source.block(some, some)
         source.pair_work = 1e9 * (time.perf_counter() - before) / len(some) ** 2
-    if source.is_metric and paths.tiles(n_points):
+    if source.is_metric and paths.tiles(n_points, run.room):
         order, tiles = arrange(source, n_points)
         points, point_of_row = points[order], order.argsort()[point_of_row]
         source = metric.source(points, points)
         source.tiles = tiles
-    if paths.stores(n_points, source.pair_work, run.affordable()):
+    if paths.stores(n_points, source.pair_work, run.affordable(), run.room):
         everything = np.arange(n_points)
         stored = Stored(
             Costs(source, everything, everything, run.workers).dense(), source.is_metric
         )
+        stored.n_bytes = stored.matrix.nbytes
         stored.tiles, stored.detour, source = source.tiles, source.detour, stored
     return Space(source, point_of_row, point_of_row, is_square=True, sites_are_rows=True)
 

@@ -1,5 +1,6 @@
 """The passes over all pairs that lie within a radius of their row: gains, and lists."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, entries, kernel, spans
-from .source import SLACK, Source
+from .source import BLOCK_PAIRS, SLACK, Source
 
 # The most float64 distances that one task holds at once while it makes lists.
 TASK_PAIRS = 1 << 22
@@ -45,17 +46,17 @@ def column_groups(source: Source, columns: Ints) -> list[slice]:
         return spans(len(columns), source.group_width)
     groups, start = [], 0
     for cut in np.unique(columns.searchsorted(source.tiles.starts)).tolist():
-        if (
-            cut - start >= source.widening * paths.sizes().block_columns
-            or cut == len(columns) > start
-        ):
+        if cut - start >= paths.sizes().block_columns or cut == len(columns) > start:
             groups.append(slice(start, cut))
             start = cut
     return groups
 
 
-def _near_rows(source: Source, balls: Balls, columns: Ints) -> Ints:
-    """Return the positions of all rows whose ball may hold one of the columns."""
+def near_rows(source: Source, balls: Balls, columns: Ints, by_row: bool = True) -> Ints:
+    """Return the positions of all rows whose ball may hold one of the columns.
+
+    Unless `by_row`, only whole tiles are ruled out.
+    """
     if source.tiles is None:
         return np.arange(len(balls.rows))
     tile = int(source.tiles.starts.searchsorted(columns[len(columns) // 2], side="right")) - 1
@@ -65,10 +66,18 @@ def _near_rows(source: Source, balls: Balls, columns: Ints) -> Ints:
     near = entries(
         balls.tile_starts, np.flatnonzero(to_tiles <= (balls.tile_radii + spread) * SLACK)
     )
-    if not len(near):
+    if not len(near) or not by_row:
         return near
     to_rows = source.block(balls.rows[near], pivot)[:, 0]
     return near[to_rows <= (balls.radii[near] + spread) * SLACK]
+
+
+def _blocks(
+    source: Source, balls: Balls, near: Ints, columns: Ints
+) -> Iterator[tuple[Ints, Floats]]:
+    for span in spans(len(near), BLOCK_PAIRS // len(columns)):
+        at = near[span]
+        yield at, source.block_within(balls.rows[at], columns, balls.radii[at])
 
 
 @kernel()
@@ -85,9 +94,9 @@ def _add_gains(
 
 def gains_task(source: Source, balls: Balls, columns: Ints) -> tuple[Floats, int]:
     """Return each column's sum of weight * max(0, radius - distance), and the pairs seen."""
-    gains, near = np.zeros(len(columns)), _near_rows(source, balls, columns)
-    for at, block in source.blocks_within(balls.rows[near], columns, balls.radii[near]):
-        _add_gains(block, near[at], balls.radii, balls.weights, balls.reach, gains)
+    gains, near = np.zeros(len(columns)), near_rows(source, balls, columns)
+    for at, block in _blocks(source, balls, near, columns):
+        _add_gains(block, at, balls.radii, balls.weights, balls.reach, gains)
     return gains, len(near) * len(columns)
 
 
@@ -126,8 +135,7 @@ def _collect(
 def _lists(
     source: Source, balls: Balls, near: Ints, columns: Ints, dtype: Any
 ) -> tuple[Ints, Ints, Floats]:
-    found = source.blocks_within(balls.rows[near], columns, balls.radii[near])
-    blocks = [(near[at], block) for at, block in found]
+    blocks = list(_blocks(source, balls, near, columns))
     counts = np.zeros(len(columns), dtype=np.intp)
     for at, block in blocks:
         _count(block, at, balls.radii, counts)
@@ -144,6 +152,6 @@ def pairs_task(
     source: Source, balls: Balls, columns: Ints, dtype: Any
 ) -> list[tuple[Ints, Ints, Floats]]:
     """Return, for runs of columns: how many rows hold each, those rows, weight * distance."""
-    near = _near_rows(source, balls, columns)
+    near = near_rows(source, balls, columns)
     runs = spans(len(columns), max(8, TASK_PAIRS // (len(near) + 1)))
     return [_lists(source, balls, near, columns[run], dtype) for run in runs]

@@ -1,6 +1,7 @@
 """One whole fit, from checked input to a result. The estimator and ``solve`` both end here."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -50,10 +51,16 @@ def fit(
     problem, rows = build_problem(space, data, settings, run.workers)
     start = Start(np.arange(0)) if start is None else rows.translate(start)
     sites, outcome = solve_problem(problem, settings, run, start)
-    if sites is not None:
-        problem, rows = problem.with_sites(sites), rows.with_sites(sites)
-    result = report(problem, rows, outcome, settings)
+    rows = rows if sites is None else rows.with_sites(sites)
+    result = report(outcome.problem, rows, outcome, settings)
     run.progress.show(result.objective, result.lower_bound)
     run.progress.stage("done")
     _warn_if_cut_short(result, settings, run)
     return result
+
+
+def shared_space(space: Space, data: RowData, settings: Settings, run: Run) -> Space:
+    """Return the space with its rounded distances held, for fits with no more sites than this."""
+    problem = build_problem(space, data, settings, run.workers)[0]
+    store = problem.with_store(problem.min_open, run).costs.store
+    return replace(space, store=store if store and store.n_bytes else None)

@@ -154,7 +154,7 @@ def build_problem(
     client_rows = np.full(len(clients), len(point_of_row))
     np.minimum.at(client_rows, client_of_row[weighted], weighted)
 
-    costs = replace(everyone, rows=everyone.rows[clients])
+    costs = replace(everyone, rows=everyone.rows[clients], store=space.store)
     problem = Problem(
         costs=costs,
         weights=demand[clients],

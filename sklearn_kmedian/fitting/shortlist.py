@@ -43,9 +43,9 @@ class Survey:
     is_in_reach: bool
 
 
-def _ready(problem: Problem) -> Problem:
+def _ready(problem: Problem, run: Run) -> Problem:
     is_slow = problem.costs.source.pair_work > paths.SLOW
-    if is_slow and problem.n_clients * problem.n_sites <= paths.MAX_STORED:
+    if is_slow and problem.n_clients * problem.n_sites <= run.room / 10:
         return replace(problem, costs=problem.costs.stored())
     return problem
 
@@ -63,7 +63,7 @@ def trial_problem(problem: Problem, start: Start, budget: float, run: Run) -> Tr
     clients = union(problem.n_clients, run.rng.permutation(problem.n_clients)[:size])
     weights = problem.weights[clients] * problem.weights.sum() / problem.weights[clients].sum()
     homes = clients.searchsorted(problem.homes).clip(max=len(clients) - 1)
-    small = _ready(problem.with_clients(clients, weights, homes).with_sites(sites))
+    small = _ready(problem.with_clients(clients, weights, homes).with_sites(sites), run)
     return Trial(replace(small, homes=small.costs.homes(small.is_square)), clients, sites)
 
 
@@ -118,15 +118,15 @@ def _by_leaders(
     return certificate if certificate and certificate.bound > 0 else None
 
 
-def shortlist(problem: Problem, survey: Survey, budget: float) -> tuple[Ints, Problem]:
+def shortlist(problem: Problem, survey: Survey, budget: float, run: Run) -> tuple[Ints, Problem]:
     """Return as many of the best sites as the budget allows, and the problem on them."""
     count = budget / 4 / problem.costs.work(1)
     if problem.costs.source.pair_work > paths.SLOW:
-        count = min(count, paths.MAX_STORED / problem.n_clients - len(survey.centers))
+        count = min(count, run.room / 10 / problem.n_clients - len(survey.centers))
     else:
         count /= paths.READS
     sites = union(problem.n_sites, survey.ranking[: max(0, int(count))], survey.centers)
-    return sites, _ready(problem.with_sites(sites))
+    return sites, _ready(problem.with_sites(sites), run)
 
 
 def _through_groups(problem: Problem, duals: Floats, size: int, run: Run) -> Certificate:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..problem.problem import Problem, Solution, Start
 from ..problem.settings import Settings
+from ..relaxation.certificate import Certificate
 from ..relaxation.fractional import Relaxation
 from ..relaxation.solvers import relax
 from ..rounding.phases import Rounding, round_lp
@@ -22,12 +23,15 @@ from .shortlist import shortlist, survey_sites, trial_problem, weak_certificate
 RELAXATION_TIME = 0.85
 # The gap at which the stages before an exact search may stop.
 BEFORE_EXACT = 1e-5
+# Swaps trust rounded distances that are at most this much too low.
+MAX_ROUGHNESS = 2e-3
 
 
 @dataclass(frozen=True)
 class Outcome:
     """What each stage gave: `rounded` is the best raw draw, `answer` the final solution."""
 
+    problem: Problem
     relaxation: Relaxation
     rounding: Rounding
     rounded: Solution
@@ -44,12 +48,15 @@ def _first_solution(
     problem: Problem, settings: Settings, run: Run, start: Start
 ) -> tuple[Solution, Start]:
     """Return a feasible solution, and the best start: if it helps, from merged clients."""
+    problem, exact = problem.rough, problem
     solution = seed(problem, start.centers, run)
-    coarse = coarsen(problem, solution, run)
+    coarse = coarsen(exact, solution, run)
     if coarse is None:
         return refine(problem, solution, run), start
     small_start = Start(coarse.sites.searchsorted(solution.centers))
-    small = _stages(coarse.problem, _preliminary(settings), run.share(0.5).quiet(), small_start)
+    held = exact.costs.store.n_bytes if exact.costs.store else 0
+    part = replace(run.share(0.5).quiet(), room=run.room - held)
+    small = _stages(coarse.problem, _preliminary(settings), part, small_start)
     duals, opening = small.relaxation.certificate.duals, small.relaxation.fractional.opening
     start = coarse.start(small.answer.centers, duals, opening, problem.n_sites)
     return recenter(problem, problem.evaluate(start.centers), run), start
@@ -69,6 +76,23 @@ def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) 
     return [draws[number] for number in np.argsort(costs or [0], kind="stable")]
 
 
+def _polished(
+    problem: Problem, best: Solution, draws: list[Ints], certificate: Certificate, run: Run
+) -> Solution:
+    """Search on the rough problem, unless its costs are far off."""
+    rough, found = problem.rough, best
+    if rough is not problem:
+        found = rough.evaluate(best.centers)
+        if found.objective < (1 - MAX_ROUGHNESS) * best.objective:
+            rough, found = problem, best
+    bound = certificate.bound - (best.objective - found.objective)
+    found = recenter(rough, polish(rough, found, draws, certificate.gains, bound, run), run)
+    if np.array_equal(found.centers, best.centers):
+        return best
+    found = found if rough is problem else problem.evaluate(found.centers)
+    return min(best, found, key=lambda solution: solution.objective)
+
+
 def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Outcome:
     """Solve the relaxation, round it, and improve the rounded solution."""
     exact = run
@@ -76,26 +100,26 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
         run = replace(run, tol=max(run.tol, BEFORE_EXACT))
         settings = replace(settings, solver=settings.solver.replace("auto", "dual"))
     early = run.share(RELAXATION_TIME)
+    problem = problem.with_store(problem.min_open, early)
     solution, start = _first_solution(problem, settings, early, start)
 
     run.progress.stage("relaxation")
-    improve = partial(follow_opening, problem, early)
+    improve = partial(follow_opening, early)
     relaxation = relax(problem, solution, start, improve, settings, early)
     incumbent, certificate, bound = relaxation.incumbent, relaxation.certificate, relaxation.bound
 
     run.progress.stage("rounding")
     rounding = round_lp(problem, relaxation.fractional, must_solve=settings.solver == "cvxpy")
-    draws = _ranked_draws(problem, rounding, settings.n_draws, run)
+    draws = _ranked_draws(problem.rough, rounding, settings.n_draws, run)
     is_known = np.array_equal(draws[0], incumbent.centers)
     rounded = incumbent if is_known else problem.evaluate(draws[0])
     if not (settings.polish or settings.exact):
-        return Outcome(relaxation, rounding, rounded, rounded, bound)
+        return Outcome(problem, relaxation, rounding, rounded, rounded, bound)
 
     run.progress.stage("polishing")
     answer = min(rounded, incumbent, key=lambda solution: solution.objective)
     if not run.closed(answer.objective, bound):
-        answer = polish(problem, answer, draws, certificate.gains, certificate.bound, run)
-        answer = recenter(problem, answer, run)
+        answer = _polished(problem, answer, draws, certificate, run)
 
     if settings.exact or not (settings.is_plain or run.closed(answer.objective, bound)):
         run.progress.stage("exact search" if settings.exact else "polishing")
@@ -106,7 +130,7 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
         bound = max(bound, proven)
     elif not run.closed(answer.objective, bound):  # a plain fit keeps the bound that duals prove
         answer = settle(problem, answer, certificate.duals, certificate.gains, bound, run)
-    return Outcome(relaxation, rounding, rounded, answer, bound)
+    return Outcome(problem, relaxation, rounding, rounded, answer, bound)
 
 
 def solve_problem(
@@ -127,7 +151,7 @@ def solve_problem(
     if survey.is_in_reach:
         return None, _stages(problem, settings, run, Start(survey.centers))
 
-    sites, short = shortlist(problem, survey, budget)
+    sites, short = shortlist(problem, survey, budget, run)
     outcome = _stages(
         short, settings, run.share(0.7).quiet(), Start(sites.searchsorted(survey.centers))
     )

@@ -41,15 +41,21 @@ def _numeric_frame(frame: Any) -> Any:
     return np.column_stack([_numbers(column) for column in read_columns(frame.to_native())])
 
 
-def _numeric(estimator: Any, X: Any, frame: Any, allow_empty: bool) -> Any:
+def _floats(estimator: Any, X: Any, frame: Any) -> Any:
+    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in FLOATS:
+        return X  # as scikit-learn would, which takes a tenth of a small fit to say so
     options = {"accept_sparse": "csr", "ensure_all_finite": False, "estimator": estimator}
     try:
-        rows = check_array(X if frame is None else _numeric_frame(frame), dtype=FLOATS, **options)
+        return check_array(X if frame is None else _numeric_frame(frame), dtype=FLOATS, **options)
     except ValueError as error:
         if frame is None and "string" in str(error) and np.ndim(X) == 2:
             for column in read_columns(np.asarray(X, dtype=object)):
                 _numbers(column)
         raise
+
+
+def _numeric(estimator: Any, X: Any, frame: Any, allow_empty: bool) -> Any:
+    rows = _floats(estimator, X, frame)
     values = rows.data if sparse.issparse(rows) else rows
     is_bad = np.isinf(values) if allow_empty else ~np.isfinite(values)
     if is_bad.any():

@@ -1,6 +1,7 @@
 """The problem that the stages solve, in the paper's terms, and solutions to it."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,11 @@ import numpy as np
 from ..constraints.base import Limits
 from ..distances.costs import Costs, Neighbors
 from ..distances.nearest import Nearest
+from ..distances.rough import RoughCosts
+from ..distances.store import Store
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner
+from ..runtime.run import Run
 
 # Solutions remember this many centers per client: the radius of neighbor lists that let
 # a swap search close one center, and then another, without looking further.
@@ -102,6 +107,29 @@ class Problem:
         """The number of sites."""
         return len(self.fees)
 
+    @cached_property
+    def rough(self) -> "Problem":
+        """The same on distances that are rounded down, if it has those; else itself."""
+        costs = self.costs
+        if costs.store is None or isinstance(costs, RoughCosts) or self.reach is not None:
+            return self
+        rough = RoughCosts(costs.source, costs.rows, costs.columns, costs.workers, costs.store)
+        return replace(self, costs=rough)
+
+    def with_store(self, k: int, run: Run) -> "Problem":
+        """Return this problem with its distances rounded down too, if that pays at about k."""
+        costs, source = self.costs, self.costs.source
+        if costs.store is not None and costs.store.holds(costs.rows):
+            return self
+        store, is_tiled = Store(source, costs.rows, costs.columns), source.tiles is not None
+        n_pairs, work = self.n_clients * self.n_sites, store.floor.pair_work
+        is_held = paths.holds(n_pairs, work, is_tiled, run.affordable(), run.room - source.n_bytes)
+        if not paths.is_rough(is_held, work, source.pair_work, is_tiled, k):
+            return replace(self, costs=replace(costs, store=None))
+        if is_held:
+            store.hold(costs.rows, costs.columns, run)
+        return replace(self, costs=replace(costs, store=store))
+
     def evaluate(self, centers: Ints) -> Solution:
         """Serve each client from its nearest of the sorted `centers`."""
         labels, distances = self.costs.nearest(centers, RANKS)
@@ -164,5 +192,9 @@ class Problem:
     def with_clients(self, clients: Ints, weights: Floats, homes: Ints) -> "Problem":
         """Return the problem for some sorted clients, with new weights."""
         return replace(
-            self, costs=self.costs.take(clients), weights=weights, homes=homes, reach=None
+            self,
+            costs=replace(self.costs.take(clients), store=None),
+            weights=weights,
+            homes=homes,
+            reach=None,
         )

@@ -1,4 +1,4 @@
-"""The volume algorithm of Barahona and Anbil, on the neighbor lists of some sites.
+"""The volume algorithm of Barahona and Anbil, on the lists or dense rows of some sites.
 
 It climbs the dual function along a running average of subgradients. The same average of
 the oracle's answers is a fractional solution, inside the polytope of any constraint. Duals
@@ -6,182 +6,157 @@ are weighted here, in the units of the lists, and stay below the lists' caps.
 """
 
 from collections import deque
-from itertools import pairwise
 
 import numpy as np
 
-from ..constraints.base import Choice, Limits
+from ..constraints.base import Limits
 from ..distances.costs import Neighbors
+from ..distances.rough import DenseRows
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, kernel
+from ..runtime.arrays import Floats, Ints, aligned_rows, spans
 from ..runtime.run import Run
 from ..runtime.workers import Workers
+from .steps import FIGURES, Answers, State, absorb, climb_by_count, price, propose
 
-# The step is PACE * (target - value) / |direction|^2. The pace grows on a success that
-# agrees with the direction, and shrinks after PATIENCE failures in a row.
-FIRST_PACE, MAX_PACE = 0.1, 2.0
-GROWTH, DECAY, PATIENCE = 1.1, 0.66, 10
-# The weight of a new subgradient in the average. Less is smoother, and slower.
-MIN_WEIGHT, MAX_WEIGHT = 0.01, 0.1
+FIRST_PACE = 0.1
+# A hasty ascent has a short memory at first. It takes a third fewer steps, and ends less exactly.
+HASTE = 0.05
 # How many of the oracle's answers are kept for the fractional solution.
 MEMORY = 400
 
 
-@kernel(fastmath=True)
-def _advance(
-    duals: Floats, direction: Floats, scales: Floats, caps: Floats, step: float, trial: Floats
-) -> float:
-    total = 0.0
-    for j in range(len(duals)):
-        moved = duals[j] + step * scales[j] * direction[j]
-        moved = moved if moved > 0 else 0.0
-        trial[j] = moved if moved < caps[j] else caps[j]
-        total += trial[j]
-    return total
-
-
-@kernel(fastmath=True)
-def list_gains(
-    lists: Neighbors, duals: Floats, positions: Ints, fees: Floats, gains: Floats
-) -> None:
-    """Fill `gains` with the net gains of the sites at `positions` in the lists."""
-    starts, clients, costs = lists.starts, lists.clients, lists.costs
-    zero = costs.dtype.type(0)
-    for s in range(len(positions)):
-        total = zero
-        for at in range(np.uintp(starts[positions[s]]), np.uintp(starts[positions[s] + 1])):
-            surplus = duals[clients[at]] - costs[at]
-            total += surplus if surplus > zero else zero
-        gains[s] = total - fees[s]
-
-
-@kernel(fastmath=True)
-def _absorb(
-    lists: Neighbors,
-    trial: Floats,
-    chosen: Ints,
-    amounts: Floats,
-    scales: Floats,
-    slope: Floats,
-    direction: Floats,
-    is_first: bool,
-) -> tuple[float, float, float]:
-    """Mix the subgradient at `trial` into `direction`.
-
-    Return its weight, the new direction's squared norm, and the two's inner product.
-    """
-    starts, clients, costs, caps = lists.starts, lists.clients, lists.costs, lists.caps
-    for j in range(len(slope)):
-        slope[j] = 1.0
-    for s in range(len(chosen)):
-        for at in range(np.uintp(starts[chosen[s]]), np.uintp(starts[chosen[s] + 1])):
-            slope[clients[at]] -= amounts[s] * (costs[at] < trial[clients[at]])
-    new = old = cross = 0.0
-    for j in range(len(slope)):
-        value = 0.0 if (trial[j] >= caps[j]) & (slope[j] > 0) else slope[j]
-        slope[j] = value
-        new += scales[j] * value * value
-        old += scales[j] * direction[j] * direction[j]
-        cross += scales[j] * value * direction[j]
-    apart = new - 2 * cross + old
-    weight = (old - cross) / apart if apart > 0 else MAX_WEIGHT
-    weight = MIN_WEIGHT if weight < MIN_WEIGHT else MAX_WEIGHT if weight > MAX_WEIGHT else weight
-    weight = 1.0 if is_first else weight
-    for j in range(len(slope)):
-        direction[j] += weight * (slope[j] - direction[j])
-    rest = 1 - weight
-    return weight, weight * weight * new + 2 * weight * rest * cross + rest * rest * old, cross
-
-
 class Volume:
-    """The state of one ascent. `attach` gives it sites to work on, and may be repeated.
+    """One ascent. `attach` gives it sites to work on, and may be repeated.
 
-    `duals` is the best point so far, with its `value` and the net `gains` of the attached
-    sites. Client j's steps are proportional to ``scales[j]``.
+    `duals` is the best point so far, with its `value`, its `total` and the net `gains` of the
+    attached sites. Client j's steps are proportional to ``scales[j]``.
     """
 
-    def __init__(self, duals: Floats, scales: Floats, workers: Workers) -> None:
-        self.duals = duals.copy()
-        self.pace = FIRST_PACE
-        self.work = 0.0
-        self._scales, self._workers = scales, workers
-        self._direction, self._trial, self._slope = np.zeros((3, len(duals)), dtype=duals.dtype)
-        self._norm, self._failures = 0.0, 0
-        self._answers: deque[tuple[Ints, Floats, float]] = deque(maxlen=MEMORY)
+    def __init__(
+        self, duals: Floats, scales: Floats, workers: Workers, is_hasty: bool = False
+    ) -> None:
+        self.duals, self.work, self._workers = duals.copy(), 0.0, workers
+        trial, levels, direction, slope = (
+            row[: len(duals)] for row in aligned_rows(4, len(duals), duals.dtype)
+        )
+        figures, none = np.zeros(1, dtype=FIGURES), np.empty(0)
+        self._state = State(
+            self.duals, trial, levels, direction, slope, scales, scales, none, none, figures
+        )
+        self._figures = figures[0]
+        self._answers: deque[Answers] = deque()
+        self.pace, self._figures["haste"] = FIRST_PACE, HASTE * is_hasty
+
+    @property
+    def pace(self) -> float:
+        """The length of a step, as a share of the one that would reach the target."""
+        return float(self._figures["pace"])
+
+    @pace.setter
+    def pace(self, pace: float) -> None:
+        self._figures["pace"] = pace
+
+    @property
+    def value(self) -> float:
+        """The bound of `duals`, if there were no other sites."""
+        return float(self._figures["value"])
+
+    @property
+    def total(self) -> float:
+        """The sum of `duals`."""
+        return float(self._figures["total"])
 
     def attach(
-        self, lists: Neighbors, limits: Limits, fees: Floats, positions: Ints | None = None
+        self,
+        pairs: Neighbors | DenseRows,
+        limits: Limits,
+        fees: Floats,
+        positions: Ints | None = None,
     ) -> None:
-        """Work on the sites at `positions` in `lists`, to which `limits` and `fees` belong."""
-        self._lists, self._limits, self._fees = lists, limits, fees
-        self._positions = np.arange(len(fees)) if positions is None else positions
-        self._sites = lists.sites[self._positions]
-        n_pairs = (lists.starts[self._positions + 1] - lists.starts[self._positions]).sum()
-        self._pair_work = paths.STEP_PAIR * float(n_pairs)
+        """Work on the sites at `positions` in `pairs`, to which `limits` and `fees` belong."""
+        positions = np.arange(len(fees)) if positions is None else positions
+        self._limits, self._fees, self._sites = limits, fees, pairs.sites[positions]
+        self._lists = pairs if isinstance(pairs, Neighbors) else None
+        self._dense = pairs if isinstance(pairs, DenseRows) else None
+        if isinstance(pairs, DenseRows):
+            self._at = pairs.at[positions]
+            self._pair_work = paths.CODE_PAIR * len(fees) * len(self.duals)
+        else:
+            self._at, lengths = positions, pairs.starts[positions + 1] - pairs.starts[positions]
+            self._pair_work = paths.STEP_PAIR * float(lengths.sum())
         self.step_work = self._pair_work + paths.STEP_CLIENT * len(self.duals) + paths.STEP
-        self.value = -np.inf
-        self._step(0.0)
+        self.gains, trial_gains = np.empty((2, len(fees)))
+        self._state = self._state._replace(
+            caps=pairs.caps, gains=self.gains, trial_gains=trial_gains
+        )
+        self._order = np.concatenate([limits.fixed_sites, limits.free_sites])
+        self._figures["value"] = -np.inf
 
     def climb(self, n_steps: int, target: float, enough: float, run: Run) -> None:
-        """Take steps aimed at the value `target`; stop early at the value `enough`."""
-        for _ in range(n_steps):
-            if self.value >= enough or run.out_of_time():
-                return
-            if self._norm < 1e-12:  # the subgradient is zero: nothing is left to gain
-                self.pace = 0.0
-                return
-            self._step(self.pace * (target - self.value) / self._norm)
+        """Take steps aimed at the value `target`; stop early at the value `enough`.
 
-    def answers(self) -> tuple[tuple[Ints, ...], tuple[Floats, ...], Floats]:
-        """Return the sites and amounts of the oracle's recent answers, and their shares."""
-        sites, amounts, weights = zip(*reversed(self._answers), strict=True)
-        left = np.cumprod(1 - np.array(weights))
-        count = min(len(left), int(np.count_nonzero(left >= 0.01)) + 1)
-        shares = -np.diff(left[:count], prepend=1.0)
-        return sites[:count], amounts[:count], shares / shares.sum()
+        The first step after `attach` only finds the value, and is always taken.
+        """
+        if self._limits.is_count and self._pair_work < paths.THREAD_WORK:
+            self._climb_by_count(n_steps, target, enough)
+        else:
+            for _ in range(n_steps):
+                is_over = self.value >= enough or self._figures["norm"] < 1e-12 or run.out_of_time()
+                if is_over and self.value > -np.inf:
+                    break
+                self._step(target)
+        if self._figures["norm"] < 1e-12:  # the subgradient is zero: nothing is left to gain
+            self.pace = 0.0
+
+    def answers(self) -> Answers:
+        """Return the oracle's recent answers, with their shares of the average as weights."""
+        sites, amounts, counts, weights = map(np.concatenate, zip(*self._answers, strict=True))
+        left = np.cumprod(1 - weights[::-1][:MEMORY])
+        kept = min(len(left), int(np.count_nonzero(left >= 0.01)) + 1)
+        shares = (weights[::-1][:kept] * np.append(1.0, left[: kept - 1]))[::-1]
+        first = len(sites) - counts[-kept:].sum()
+        n_steps = len(weights)
+        while n_steps - len(self._answers[0].weights) >= kept:
+            n_steps -= len(self._answers.popleft().weights)
+        return Answers(sites[first:], amounts[first:], counts[-kept:], shares / shares.sum())
 
     def opening(self, n_sites: int) -> Floats:
         """Return the average of the oracle's answers: the fractional solution."""
-        sites, amounts, shares = self.answers()
-        weighted = np.concatenate(amounts) * np.repeat(shares, list(map(len, sites)))
-        return np.minimum(np.bincount(np.concatenate(sites), weighted, minlength=n_sites), 1.0)
+        sites, amounts, counts, shares = self.answers()
+        return np.minimum(np.bincount(sites, amounts * shares.repeat(counts), n_sites), 1.0)
 
-    def _gains(self) -> Floats:
-        lists, gains = self._lists, np.empty(len(self._fees))
-        if self._pair_work < paths.THREAD_WORK:
-            list_gains(lists, self._trial, self._positions, self._fees, gains)
-            return gains
-        cuts = np.linspace(0, len(gains), 2 * self._workers.threads + 1).astype(int)
-        parts = [slice(*ends) for ends in pairwise(cuts)]
-        tasks = [(lists, self._trial, self._positions[p], self._fees[p], gains[p]) for p in parts]
-        self._workers.map(list_gains, tasks, self._pair_work)
-        return gains
-
-    def _step(self, step: float) -> None:
-        lists, trial = self._lists, self._trial
-        total = _advance(self.duals, self._direction, self._scales, lists.caps, step, trial)
-        gains = self._gains()
-        choice = self._limits.best(gains)
-        weight, self._norm, agreement = _absorb(
-            lists,
-            trial,
-            chosen=self._positions[choice.sites],
-            amounts=choice.amounts,
-            scales=self._scales,
-            slope=self._slope,
-            direction=self._direction,
-            is_first=not self._answers,
+    def _climb_by_count(self, n_steps: int, target: float, enough: float) -> None:
+        limits = self._limits
+        size = n_steps * min(limits.max_open, len(self._at))
+        out = Answers(
+            np.empty(size, np.intp), np.ones(size), np.empty(n_steps, np.intp), np.empty(n_steps)
         )
-        self._answers.append((self._sites[choice.sites], choice.amounts, weight))
-        self.work += self.step_work
-        if total - choice.value > self.value:
-            self.value, self.total, self.gains = total - choice.value, total, gains
-            self.choice: Choice = choice
-            self.duals, self._trial = trial, self.duals
-            self._failures = 0
-            if agreement > 0 and step:
-                self.pace = min(self.pace * GROWTH, MAX_PACE)
+        taken = climb_by_count(
+            self._state, self._lists, self._dense, self._at, self._fees, self._order,
+            len(limits.fixed_sites), limits.max_open, target, enough, out,
+        )  # fmt: skip
+        size = out.counts[:taken].sum()
+        sites = self._sites[out.sites[:size]]
+        self._answers.append(
+            Answers(sites, out.amounts[:size], out.counts[:taken], out.weights[:taken])
+        )
+        self.work += taken * self.step_work
+
+    def _step(self, target: float) -> None:
+        state, lists, dense, at = self._state, self._lists, self._dense, self._at
+        gains = state.trial_gains
+        propose(state, dense, target)
+        if self._pair_work < paths.THREAD_WORK:
+            price(state, lists, dense, at, self._fees, gains)
         else:
-            self._failures += 1
-            if self._failures == PATIENCE:
-                self.pace, self._failures = self.pace * DECAY, 0
+            parts = spans(len(at), 2 * -(-len(at) // (4 * self._workers.threads)))
+            tasks = [
+                (state, lists, dense, at[part], self._fees[part], gains[part]) for part in parts
+            ]
+            self._workers.map(price, tasks, self._pair_work)
+        sites, amounts, gain = self._limits.best(gains)
+        weight = absorb(state, lists, dense, at, sites, amounts, gain)
+        self._answers.append(
+            Answers(self._sites[sites], amounts, np.array([len(sites)]), np.array([weight]))
+        )
+        self.work += self.step_work

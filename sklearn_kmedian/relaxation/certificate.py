@@ -7,13 +7,16 @@ Give each client j a number lambda_j, and each site the gain
 constraint's oracle bounds the last sum. Everything here is float64, over all sites.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..problem.problem import Problem
-from ..runtime.arrays import Floats, Ints, inner, largest, owners, safe_difference
+from ..runtime.arrays import EPSILON, Floats, Ints, inner, largest, owners, safe_difference, union
 from ..runtime.run import Run
+
+# A site is done with below this share of its threshold. Closer ones guide the search.
+RULED_OUT = 0.98
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ def with_repeats(problem: Problem, certificate: Certificate, repeats: Ints) -> C
     """
     k, weights, gains = problem.limits.max_open, problem.weights, certificate.gains.copy()
     top = np.sort(largest(gains, k))
+    if (repeats[top] == 1).all():
+        return certificate
     kept = gains[top].min() / np.maximum(gains[top], 1e-300)
     lists = problem.costs.pairs(top, certificate.duals, np.ones(len(weights)), np.float64)
     duals = certificate.duals.copy()
@@ -71,10 +76,47 @@ def with_repeats(problem: Problem, certificate: Certificate, repeats: Ints) -> C
 
     # No gain has risen, so only sites whose old gain beats the new k-th need pricing.
     gains[top] = problem.costs.gains(top, duals, weights)[0]
-    rivals = np.flatnonzero(gains > gains[top].min())
-    if len(rivals):
-        gains[rivals] = problem.costs.gains(rivals, duals, weights)[0]
+    least = gains[top].min()
+    for costs in (problem.rough.costs, problem.costs)[problem.rough is problem :]:
+        if len(rivals := np.flatnonzero(gains > least)):
+            gains[rivals] = costs.gains(rivals, duals, weights)[0]
     repeated = np.repeat(gains, np.minimum(repeats, k))
     best = float(repeated[largest(repeated, k)].sum())
     bound = safe_difference(inner(weights, duals), best, 0.0, len(weights) + k)
     return Certificate(duals, gains, bound, is_priced=False)
+
+
+def sharpened(problem: Problem, rough: Certificate, run: Run) -> Certificate:
+    """Replace each overestimated gain that lowers the bound by the exact one."""
+    if not rough.is_priced or not rough.duals.any():
+        return rough
+    gains, is_exact, limits = rough.gains.copy(), rough.gains == 0, problem.limits
+    while len(sites := limits.best(gains - problem.fees).sites) and not is_exact[sites].all():
+        if (gains < rough.gains).any():  # the first sites have shown what rivals must beat
+            needed = limits.thresholds(np.where(is_exact, gains - problem.fees, -1.0))
+            sites = np.append(sites, np.flatnonzero(gains - problem.fees > needed))
+        sites = union(problem.n_sites, sites[~is_exact[sites]])
+        found = problem.costs.gains(sites, rough.duals, problem.weights, None, run)[0]
+        gains[sites], is_exact[sites] = np.minimum(found, gains[sites]), True
+        if not np.isfinite(found).all():
+            return replace(bound_from(problem, rough.duals, gains), is_priced=False)
+    return bound_from(problem, rough.duals, gains)
+
+
+def recertify(
+    problem: Problem, known: Certificate, duals: Floats, likely: Ints, run: Run
+) -> tuple[Certificate | None, float]:
+    """Do as `certify`, but price only the sites that the `known` gains cannot rule out.
+
+    No gain has risen by more than all duals together. `likely` sites have gains near the top.
+    """
+    weights, fees = problem.weights, problem.fees
+    rise = inner(weights, np.maximum(duals - known.duals, 0))
+    gains = (known.gains + rise) * (1 + (problem.n_clients + 8) * EPSILON)
+    gains[likely], work = problem.costs.gains(likely, duals, weights, problem.reach)
+    offered = np.full(len(gains), -1.0)
+    offered[likely] = gains[likely] - fees[likely]
+    rivals = np.flatnonzero(gains > RULED_OUT * (problem.limits.thresholds(offered) + fees))
+    if len(rivals):
+        gains[rivals], work = problem.costs.gains(rivals, duals, weights, problem.reach, run)
+    return (bound_from(problem, duals, gains) if np.isfinite(gains).all() else None), work

@@ -17,10 +17,7 @@ from ..problem.problem import Problem
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, kernel, largest, union
 from ..runtime.run import Run
-from .certificate import Certificate, bound_from
-
-# A site is done with below this share of its threshold. Closer ones guide the search.
-DONE = 0.98
+from .certificate import RULED_OUT, Certificate, bound_from
 
 
 @kernel()
@@ -94,6 +91,6 @@ def certify_by_leaders(
         probed = union(n_sites, likely, largest(problem.reduced(gains), paths.sizes().probed))
         gains[probed], is_priced[probed] = costs.gains(probed, duals, weights)[0], True
         needed = problem.limits.thresholds(np.where(is_priced, gains - fees, -1.0)) + fees
-        is_left = ~is_priced[left] & (gains[left] > DONE * needed[left])
+        is_left = ~is_priced[left] & (gains[left] > RULED_OUT * needed[left])
         left, n_done, radius = left[is_left], len(left) - int(is_left.sum()), radius / 2
     return replace(bound_from(problem, duals, gains), is_priced=not len(left)), spent

@@ -45,6 +45,18 @@ def part(*, fastmath: bool = False) -> Callable[[Function], Function]:
     return cast(Any, njit(no_cpython_wrapper=True, forceinline=True, **_options(fastmath)))
 
 
+def aligned_rows(n_rows: int, length: int, dtype: Any) -> Floats:
+    """Return rows of zeros, at least so long, that each start at a line of the cache.
+
+    Vector loads across two lines take twice the time. The rows are an odd number of lines apart,
+    so that they do not compete for the same ones.
+    """
+    row_bytes = 64 * (-(-length * np.dtype(dtype).itemsize // 64) | 1)
+    space = np.zeros(n_rows * row_bytes + 64, dtype=np.uint8)
+    first = -space.__array_interface__["data"][0] % 64
+    return space[first : first + n_rows * row_bytes].view(dtype).reshape(n_rows, -1)
+
+
 def spans(total: int, size: int) -> list[slice]:
     """Cut ``range(total)`` into slices of at most `size`."""
     size = max(1, size)
@@ -94,7 +106,11 @@ def largest(values: Floats, count: int) -> Ints:
 
 def rank_in_group(groups: Ints, values: Floats) -> Ints:
     """Return each item's rank within its group: 0 for the largest value."""
-    order = np.lexsort((-values, groups))
+    if len(values) > 1000:  # two quick sorts, of which the first need not be stable
+        order = (-values).argsort()
+        order = order[groups[order].astype(np.min_scalar_type(groups.max())).argsort(kind="stable")]
+    else:
+        order = np.lexsort((-values, groups))
     ordered = groups[order]
     rank = np.empty(len(order), dtype=np.intp)
     rank[order] = np.arange(len(order)) - np.searchsorted(ordered, ordered)

@@ -6,10 +6,14 @@ so that one seed gives one answer. A fit asks these questions in order:
 =========  ======================================================================
 sparse     Do sparse rows stay sparse?
 tiles      Are the points ordered into compact runs, so that far pairs are skipped?
-stored     Are all distances computed once, or a block at a time on demand?
+stored     Are slow distances computed once, and kept in float64?
+rough      Do the ascent and the swaps run on distances rounded down to 16 bits?
+held       Are those computed once, or a block at a time on demand?
 shortlist  Is even one pass over all pairs too dear, so that few sites compete?
 coarse     Does a solution on merged clients come first, as a start?
+dense      Does the ascent read whole rows of them, or lists of the near pairs?
 covering   Are the gains of nearby sites bounded together?
+brief      Is the annealing brief, or thorough?
 milp       Does an exact search hand over to a MILP solver?
 =========  ======================================================================
 
@@ -23,23 +27,40 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
-from .memory import available_memory
+from .memory import NEGLIGIBLE, available_memory
 
 # ---- What things take
 
 # A pair that is read from a matrix, and one that a Python function computes.
 STORED_PAIR, CALLED_PAIR = 0.7, 3000.0
+# A pair whose code is read in a pass, and one that is copied across the diagonal.
+CODE_PAIR, MIRRORED_PAIR = 0.05, 0.4
 # A step of the ascent: per listed pair, per client, and in itself.
-STEP_PAIR, STEP_CLIENT, STEP = 0.4, 3.0, 1e4
+STEP_PAIR, STEP_CLIENT, STEP = 0.4, 2.0, 1e4
 # A sweep of the swap search, per listed pair and per site; a node of the tree besides its steps.
 SWEEP_PAIR, SWEEP_SITE, NODE = 4.0, 200.0, 2e5
 # Handing tasks to threads, and to a cluster. Less work than this stays where it is.
-THREAD_WORK, CLUSTER_WORK = 3e5, 5e6
+THREAD_WORK, CLUSTER_WORK = 3e5, 3e8
 
 
-def compiled_pair(n_features: int, is_screened: bool) -> float:
-    """Return the work of a pair of dense rows in one of our kernels."""
-    return 0.5 + (0.03 if is_screened else 0.06) * n_features
+def compiled_pair(n_features: int) -> float:
+    """Return the work of a pair of dense rows in one of our float64 kernels."""
+    return 0.5 + 0.06 * n_features
+
+
+def difference_pair(n_features: int) -> float:
+    """Return the work of a code from float32 differences."""
+    return 0.1 + 0.03 * n_features
+
+
+def product_pair(n_features: int) -> float:
+    """Return the work of a code from float32 inner products."""
+    return 0.15 + 0.011 * n_features
+
+
+def sparse_product_pair(n_values: float) -> float:
+    """Return the work of a code of sparse rows with `n_values` each."""
+    return 0.4 + 0.05 * n_values
 
 
 def gower_pair(n_columns: int, n_with_gaps: int) -> float:
@@ -68,6 +89,8 @@ MAX_ASCENT, MAX_ASCENT_PASSES, MAX_REFINING = 1.2e10, 3e10, 3e9
 MAX_POLISH, MAX_TIGHTENING, MAX_BRANCHING = 6e9, 1e8, 1e9
 # A pass between two looks at the clock.
 MAX_UNWATCHED = 4e8
+# A pass that is worth putting off until samples find nothing more.
+DEAR_PASS = 1e8
 
 
 # ---- Forcing a path
@@ -83,6 +106,8 @@ class Sizes(NamedTuple):
     #: The fewest columns that are worth a block, and worth finding those near a tile.
     block_columns: int = 24
     pruned_columns: int = 96
+    #: With fewer columns, reading wide rows takes longer than all their distances.
+    screened_columns: int = 16
     #: Covering: the first radius as a share of the mean dual; the share of the sites that may
     #: be leaders; and the sites priced at each radius, to learn the thresholds.
     first_radius: float = 1 / 16
@@ -129,33 +154,82 @@ def _choose(path: str, pays: Any) -> bool:
 # ---- The choices
 
 
-def stays_sparse(n_cells: int) -> bool:
-    """Few cells are quicker when made dense."""
-    return _choose("sparse", n_cells > 1 << 21)
+def stays_sparse(n_cells: int, n_values: int) -> bool:
+    """Few cells, and the narrow output of a one-hot encoder, are quicker when made dense."""
+    return _choose("sparse", n_cells > max(1 << 21, 16 * n_values))
 
 
-def tiles(n_points: int) -> bool:
-    """Few points gain nothing from tiles. The caller has checked that they lie in a metric."""
-    return _choose("tiles", n_points > 2500)
+def is_wide(n_features: int) -> bool:
+    """A pair of long rows is worth a loop of its own, and worth skipping."""
+    return _choose("wide", n_features >= 96)
 
 
-def screens(n_points: int, n_features: int) -> bool:
-    """Ruling Euclidean pairs out in float32 pays for many points in many dimensions."""
-    return _choose("screen", n_points > 2500 and n_features >= 6)
+def multiplies(n_features: int) -> bool:
+    """Products beat differences from some columns on, but lose the digits of near pairs."""
+    return _choose("products", n_features > 8)
 
 
-def stores(n_points: int, pair_work: float, affordable: float) -> bool:
-    """Store 50 MB of any but the quickest distances, and 512 MB of slow ones."""
-    is_small = pair_work >= 1.2 and n_points <= 2500
-    is_slow = pair_work >= 8 and n_points <= 8000
+def _fits(n_bytes: float, room: float) -> bool:
+    return n_bytes <= room and (n_bytes < NEGLIGIBLE or 1.5 * n_bytes < available_memory())
+
+
+def tiles(n_points: int, room: float) -> bool:
+    """Tiles pay for points in a metric that are many, and whose codes do not fit into `room`."""
+    return _choose("tiles", n_points > 2500 and not _fits(2 * n_points**2, room))
+
+
+def stores(n_points: int, pair_work: float, affordable: float, room: float) -> bool:
+    """Store distances that are slow even as codes, if there is room for them and their codes."""
     in_time = n_points**2 * pair_work <= max(affordable / 2, 1e8)
-    return _choose(
-        "stored", in_time and (is_small or (is_slow and 16 * n_points**2 < available_memory()))
-    )
+    return _choose("stored", pair_work >= SLOW and in_time and _fits(10 * n_points**2, room))
+
+
+def holds(n_pairs: int, pair_work: float, is_tiled: bool, affordable: float, room: float) -> bool:
+    """Hold codes if they fit, but for quick ones of which tiles skip most."""
+    in_time = n_pairs * pair_work <= max(affordable, 1e8)
+    pays = not is_tiled or pair_work > 0.2
+    return _choose("held", pays and in_time and _fits(2 * n_pairs, room))
+
+
+def is_rough(is_held: bool, code_work: float, pair_work: float, is_tiled: bool, k: int) -> bool:
+    """Codes on demand must be quicker than distances, of which tiles skip most at a large k."""
+    is_pruned = is_tiled and k >= sizes().pruned_columns and k * code_work > 100 * pair_work
+    return _choose("rough", is_held or (code_work < pair_work and not is_pruned))
+
+
+def is_dense(density: float, n_bytes: float, is_held: bool, room: float) -> bool:
+    """Whole rows beat lists if many of their pairs are near. Unless held, they need room."""
+    return _choose("dense", density > 0.07 if is_held else density > 0.12 and n_bytes <= room / 4)
+
+
+def anneals_briefly(gap: float, contrast: float, sweep_work: float, n_clients: int, k: int) -> bool:
+    """Long annealing pays in few dimensions, where a second center is much further than the first.
+
+    That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own,
+    for few centers, or in a small fit.
+    """
+    is_dear, is_vain = sweep_work > 7e5, contrast < 1.4 or gap > 3e-3 or k < 8
+    return _choose("brief", (is_dear and is_vain) or (n_clients <= 1000 and k <= 20))
+
+
+def idle_runs(run_work: float, n_pairs: int) -> float:
+    """Return how many annealing runs may find nothing: about the rest of the fit's work."""
+    return max(3, max(8e7, 2 * n_pairs) / run_work)
+
+
+def branches_briefly(n_clients: int, n_sites: int, k: int, effort: float) -> bool:
+    """A short search must get past its first nodes, each of some forty steps."""
+    node_work = 40 * n_clients * (STEP_CLIENT + STEP_PAIR * n_sites * min(1, 3 / k))
+    return _choose("tightening", 8 * node_work <= MAX_TIGHTENING * max(effort, 1))
+
+
+def uses_cluster(work: float) -> bool:
+    """Only a long pass is worth the way to a Dask cluster."""
+    return _choose("cluster", work >= CLUSTER_WORK)
 
 
 # The stages read a distance about READS times, so a shortlist of SLOW ones is stored.
-READS, SLOW, MAX_STORED = 10, 100.0, 6e7
+READS, SLOW = 10, 100.0
 
 
 def rereads(pair_work: float) -> int:
@@ -192,6 +266,11 @@ def coarsens(n_cells: int, k: int) -> bool:
 def cells_are_narrow(width: float, cluster_width: float) -> bool:
     """Cells must be much narrower than clusters. In many dimensions they are not."""
     return _choose("narrow", 0 < width <= 0.25 * cluster_width)
+
+
+def reprices(pass_work: float) -> bool:
+    """A dear pass builds on the one before. A cheap one tells the search more about each site."""
+    return _choose("repricing", pass_work > 3 * DEAR_PASS)
 
 
 def covers(work: float, affordable: float) -> bool:

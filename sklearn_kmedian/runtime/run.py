@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 
 from .paths import MAX_PASS
 from .workers import Workers
@@ -61,7 +62,8 @@ class Progress:
 class Run:
     """The random stream, the wanted gap, the allowed work and the deadline of a fit.
 
-    `effort` multiplies every limit on work. `cut_short` collects the reasons for which a
+    `effort` multiplies every limit on work. `room` is the bytes that pairs may be stored in.
+    `cut_short` collects the reasons for which a
     stage ended early, so that the fit can warn once.
     """
 
@@ -70,6 +72,7 @@ class Run:
     effort: float = 1.0
     max_pass: float = MAX_PASS
     deadline: float = math.inf
+    room: float = field(default_factory=lambda: 2.0**20 * get_config()["working_memory"])
     workers: Workers = field(default_factory=Workers)
     progress: Progress = field(default_factory=Progress)
     cut_short: set[str] = field(default_factory=set)

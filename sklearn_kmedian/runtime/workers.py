@@ -9,8 +9,8 @@ from typing import Any, Self, TypeVar
 
 import joblib
 
+from . import paths
 from .arrays import spans
-from .paths import CLUSTER_WORK, THREAD_WORK
 
 Output = TypeVar("Output")
 
@@ -72,7 +72,7 @@ class Workers:
         self, function: Callable[..., Output], tasks: Sequence[Any], work: float
     ) -> list[Output]:
         """Return ``function(*task)`` for each task, computed on this machine."""
-        if work < THREAD_WORK or len(tasks) < 2 or self.threads < 2:
+        if work < paths.THREAD_WORK or len(tasks) < 2 or self.threads < 2:
             return [function(*task) for task in tasks]
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self.threads - 1, thread_name_prefix="kmedian")
@@ -104,9 +104,10 @@ class Workers:
         tasks: Sequence[Any],
         work: float,
         threaded: bool,
+        is_local: bool,
     ) -> list[Output]:
         """Return ``function(shared, *task)`` for each task; a cluster gets `shared` once."""
-        if self._client is None or work < CLUSTER_WORK:
+        if self._client is None or is_local or not paths.uses_cluster(work):
             return self.map(function, [(shared, *task) for task in tasks], work * threaded)
         if id(shared) not in self._sent:
             # Every worker holds a copy, so the loss of one loses no data.

@@ -103,17 +103,16 @@ class Tree:
         volume.pace = PACE
         volume.attach(self._lists, limits, self._fees[alive], alive)
         enough = self._cutoff() / self._unit * (1 + 1e-11)
+        volume.climb(1, enough, enough, self._run)
         for _ in range(MAX_CLIMBS):
             before = volume.value
             volume.climb(STEPS, 1.001 * self.incumbent.objective / self._unit, enough, self._run)
             if volume.value >= enough or volume.value - before < PROGRESS * (enough - before):
                 break
         self.work += volume.work
-        chosen = volume.choice.sites
+        chosen, _, gain = limits.best(volume.gains)
         fees, n_terms = self._fees[alive[chosen]].sum(), len(node.duals) + len(chosen)
-        return volume, self._unit * safe_difference(
-            volume.total, volume.choice.value, fees, n_terms
-        )
+        return volume, self._unit * safe_difference(volume.total, gain, fees, n_terms)
 
     def _expand(self, node: _Node) -> None:
         limits = self._limits.take(node.alive, fixed=node.forced)

@@ -15,9 +15,8 @@ from ..runtime.run import Run
 from .branching import Tree, cutoff
 from .milp import START_SECONDS, Milp, solve_apart
 
-# A short search looks at no more sites than this per center, and some more. With more clients
-# than this it would not get past its first nodes.
-SITES_PER_CENTER, EXTRA_SITES, MAX_CLIENTS = 10, 200, 50_000
+# A short search looks at no more sites than this per center, and some more.
+SITES_PER_CENTER, EXTRA_SITES = 10, 200
 # A plain fit branches too, with at least this many clients and at most this many spare sites.
 SETTLED_CLIENTS, SETTLED_SITES = 2000, 25
 # The MILP's first windows reach this share of a client's cost, or of the gap if that is more.
@@ -44,11 +43,13 @@ def tighten(
 
     Under a constraint swaps are weak, because the best move often changes several centers.
     """
-    if run.out_of_time() or problem.n_clients > MAX_CLIENTS * run.effort:
+    if run.out_of_time():
         return best, bound
     most = min(SITES_PER_CENTER * len(best.centers) + EXTRA_SITES, problem.listable(best))
     limit = cutoff(best.objective, 0.0, run)
     sites, others = _survivors(best, problem.reduced(gains), bound, limit, most)
+    if not paths.branches_briefly(problem.n_clients, len(sites), len(best.centers), run.effort):
+        return best, bound
     tree = Tree(problem, sites, best, duals, bound, 0.0, run)
     tree.search(paths.MAX_TIGHTENING * run.effort)
     return tree.incumbent, min(tree.bound, others)

@@ -1,34 +1,55 @@
 """Improves the draws of the rounding: annealed swaps, and recombination of the results."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..distances.costs import Neighbors
 from ..problem.problem import RANKS, Problem, Solution
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, largest, union
-from ..runtime.run import Run
+from ..runtime.arrays import Floats, Ints, inner, largest, union
+from ..runtime.run import Run, relative_gap
 from .recombine import recombine
 from .swaps import LEAST_GAIN, Local, SwapSearch
 
 # The sites searched: those of least reduced cost, this many per center and some more.
 CORE_PER_CENTER, CORE_EXTRA = 6, 40
-# Runs start at these temperatures, in units of the gap per center, and keep one while it
-# pays. Data in many dimensions gains most from the coolest, grids from the hottest.
-HEATS = (2.0, 40.0, 0.7, 10.0)
-# No run is hotter than this share of a cluster's cost. Each cools by COOLING in SWEEPS.
-HOTTEST, COOLING, SWEEPS = 0.03, 15, 10
-# The search ends after this many pairs of runs without gain, or this many in all.
-PATIENCE, MAX_PAIRS = 8, 40
+# During the ascent, swaps try this many of the most open sites per center.
+FOLLOWED = 5
+# No run is hotter than this share of a cluster's cost.
+HOTTEST = 0.03
+# The search ends after this many pairs of runs.
+MAX_PAIRS = 40
 # With this few clients, or this loose a `tol`, one try at each temperature is enough.
 FEW_CLIENTS, LOOSE_TOL = 1000, 1e-3
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 FINES = (1.1, 1.5, 3.0)
 
 
+class _Schedule(NamedTuple):
+    """How to anneal, and when to give up."""
+
+    #: Runs start at these temperatures, in units of the gap per center, and keep one while it
+    #: pays. Data in many dimensions gains most from the coolest, grids from the hottest.
+    heats: tuple[float, ...]
+    #: The factor on that for each sweep.
+    cooling: Floats
+    #: The search ends after so many pairs of runs that close less than a share of the gap.
+    patience: int
+    progress: float
+
+
+THOROUGH = _Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patience=8, progress=0)
+BRIEF = _Schedule((0.7, 2.0, 0.3, 1.0), np.array([1, 1 / 3]), patience=7, progress=0.02)
+
+
 def follow_opening(
-    problem: Problem, run: Run, incumbent: Solution, lists: Neighbors, unit: float, opening: Floats
+    run: Run, problem: Problem, incumbent: Solution, radii: Floats, opening: Floats
 ) -> Solution:
-    """Return the better of `incumbent` and what swaps make of the most open listed sites."""
+    """Return the better of `incumbent` and what swaps make of the most open sites."""
+    unit = problem.unit(incumbent)
+    likely = largest(opening, FOLLOWED * len(incumbent.centers) + 10)
+    sites = union(problem.n_sites, likely[opening[likely] > 0], incumbent.centers)
+    lists = problem.neighbors(sites, radii, unit)
     search, listed = SwapSearch(problem, lists, unit, run), opening[lists.sites]
     order = (-listed).argsort(kind="stable")
     start = search.limits.complete(order[: max(problem.min_open, np.count_nonzero(listed > 0.3))])
@@ -70,16 +91,26 @@ def polish(
     loads = search.limits.packing().loads[leader.centers].sum()
     worth = (gains - problem.fees - np.maximum(reduced, 0))[best.centers].clip(0).sum()
     price = worth / unit / loads if loads else 0.0
-    run_work = (paths.SWEEP_PAIR * search.n_pairs + paths.SWEEP_SITE * len(sites)) * (SWEEPS + 4)
+    sweep_work = paths.SWEEP_PAIR * search.n_pairs + paths.SWEEP_SITE * len(sites)
+    gap = relative_gap(best.objective, bound)
+    contrast = inner(problem.weights, best.distances[:, :2].max(axis=1)) / (best.objective or 1.0)
+    is_brief = paths.anneals_briefly(
+        gap, contrast, sweep_work, problem.n_clients, len(best.centers)
+    )
+    schedule = BRIEF if is_brief and run.effort <= 1 else THOROUGH
+    run_work = sweep_work * (len(schedule.cooling) + 4)
     n_pairs = min(MAX_PAIRS, paths.MAX_POLISH / (2 * run_work + 1)) * run.effort
     is_thorough = problem.n_clients > FEW_CLIENTS and run.tol < LOOSE_TOL
-    patience = (PATIENCE if is_thorough else len(HEATS)) * run.effort
+    patience: float = schedule.patience if is_thorough else len(schedule.heats)
+    idle_runs = paths.idle_runs(run_work, problem.n_clients * problem.n_sites)
+    patience = min(patience, idle_runs) * run.effort
     idle = failures = 0
     for number in range(int(n_pairs)):
         if run.closed(best.objective, bound) or run.out_of_time() or idle >= patience:
             break
-        hot = min(HEATS[failures % len(HEATS)] * (best.objective - bound), HOTTEST * best.objective)
-        heat = hot / unit / len(best.centers) / COOLING ** np.linspace(0, 1, SWEEPS)
+        gap, heats = best.objective - bound, schedule.heats
+        hot = min(heats[failures % len(heats)] * gap, HOTTEST * best.objective)
+        heat = hot / unit / len(best.centers) * schedule.cooling
         fine = FINES[number % len(FINES)] * price
         starts = sites.searchsorted(draws[number % len(draws)]), leader.centers
         tasks = [(start, heat, fine, run.rng.integers(2**63)) for start in starts]
@@ -100,7 +131,8 @@ def polish(
             radii = np.maximum(radii, wider)
             search = SwapSearch(problem, problem.neighbors(sites, radii, unit), unit, run)
             leader = search.measure(sites.searchsorted(best.centers))
-        idle = 0 if best.objective < before.objective * (1 - run.tol / 20) else idle + 1
+        enough = max(run.tol / 20 * best.objective, schedule.progress * gap)
+        idle = 0 if best.objective < before.objective - enough else idle + 1
         failures += idle > 0
         run.progress.show(cost=best.objective)
     return best

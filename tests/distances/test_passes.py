@@ -22,7 +22,7 @@ def view(request):
     name, n_features, scale, offset = request.param
     X = make_blobs(3000, n_features, centers=6, random_state=0)[0] * scale + offset
     with Workers(2) as workers:
-        space = feature_space(fit_metric(name, {}, X), X, Run(None, 0.0, workers=workers))
+        space = feature_space(fit_metric(name, {}, X), X, Run(None, 0.0, room=0, workers=workers))
         assert (space.source.tiles is not None) == (name != "sqeuclidean")
         X = X[space.client_points.argsort()]
         rows = np.flatnonzero(np.arange(3000) % 10)

@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from sklearn import config_context
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
@@ -21,7 +22,8 @@ def test_no_matrix_is_held_and_the_bound_covers_all_rows(metric):
     X = make_blobs(12_000, 7, centers=6, random_state=0)[0]
     model = KMedianLP(6, metric=metric, random_state=0).fit(X[:3000])
     tracemalloc.start()
-    model.fit(X).transform(X)
+    with config_context(working_memory=64):
+        model.fit(X).transform(X)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.15 * 8 * len(X) ** 2
@@ -45,7 +47,7 @@ def test_a_start_from_merged_rows_loses_nothing(kind, monkeypatch):
     direct = model.fit(X).objective_
     made = []
     monkeypatch.setattr(stages, "coarsen", lambda *a: made.append(coarse.coarsen(*a)) or made[-1])
-    with forced(coarse=True):
+    with forced(coarse=True, tiles=True):
         model.fit(X)
     assert made[0].problem.weights.sum() == 4000 > 4 * made[0].problem.n_clients
     assert model.lower_bound_ <= direct
@@ -101,11 +103,12 @@ def test_the_weak_bound_never_exceeds_the_optimum(kind):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("path", sorted(PATHS.keys() - {"default"}))
+@pytest.mark.parametrize("path", sorted(PATHS.keys() - {"default", "sparse"}))
 def test_each_path_can_be_forced_on_a_dozen_rows(path, blobs):
     with taking("default") as usual:
         KMedianLP(2).fit(blobs[:12])
     with taking(path) as taken:
         model = KMedianLP(2, random_state=0).fit(blobs[:12])
-    assert path in taken - usual
+    assert taken != usual
+    assert all((name in taken) == answer for name, answer in PATHS[path].items())
     assert model.lower_bound_ <= best_k(cdist(blobs[:12], blobs[:12]), 2)

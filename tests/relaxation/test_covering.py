@@ -34,7 +34,7 @@ def test_more_work_tightens_the_bound_up_to_that_of_all_gains(kind, metric, n_fe
     weights = np.random.default_rng(0).uniform(0.2, 3, N)
     model = KMedianLP(metric=metric, solver="dual", tol=0.01, random_state=0, **OPTIONS[kind])
     model.fit(X, sample_weight=weights)
-    space = feature_space(fit_metric(metric, {}, X), X, Run(None, 0.0))
+    space = feature_space(fit_metric(metric, {}, X), X, Run(None, 0.0, room=0))
     data = RowData.checked((N, N), sample_weight=weights)
     settings = Settings(**{"constraint": None} | OPTIONS[kind])
     problem, rows = build_problem(space, data, settings, Workers())

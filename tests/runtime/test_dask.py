@@ -7,8 +7,10 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
+from sklearn import config_context
 
 from sklearn_kmedian import KMedianLP
+from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.runtime.workers import Workers
 
 X = np.random.default_rng(0).normal(size=(4000, 4))
@@ -19,6 +21,12 @@ def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
         yield client
+
+
+@pytest.fixture(autouse=True)
+def beyond_memory():
+    with config_context(working_memory=8), forced(cluster=True):
+        yield
 
 
 def assert_equals_the_local_fit(model):
@@ -39,7 +47,7 @@ def test_the_workers_do_the_work_and_get_the_data_once(client, monkeypatch):
     with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
         model = KMedianLP(8, random_state=0).fit(X)
     assert len({task["worker"] for task in stream.data}) == 2
-    assert sum(hasattr(item, "points") for item in sent) == 1
+    assert sum(hasattr(item, "floor") for item in sent) == 1
     assert_equals_the_local_fit(model)
 
 

@@ -19,7 +19,7 @@ def hard_case(seed, kind, monkeypatch):
     """Random costs have a wide LP gap. Without polishing, the search must find the optimum."""
     monkeypatch.setattr("sklearn_kmedian.fitting.stages.polish", lambda problem, best, *_: best)
     monkeypatch.setattr(
-        "sklearn_kmedian.fitting.stages.follow_opening", lambda p, r, best, *_: best
+        "sklearn_kmedian.fitting.stages.follow_opening", lambda r, p, best, *_: best
     )
     monkeypatch.setattr("sklearn_kmedian.fitting.stages.refine", lambda problem, best, run: best)
     rng = np.random.default_rng(seed)

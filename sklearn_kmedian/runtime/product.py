@@ -1,0 +1,51 @@
+"""A small float32 matrix product for kernels, whose sums stay in vector registers.
+
+BLAS would do, but its last bits depend on its number of threads, and that is a setting of the
+whole process. This one also spares the copies in and out.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+#: The product's shape: it fills three quarters of the processor's vector registers.
+HEIGHT, LANES = 6, 64 if "+avx512f" in binding.get_host_cpu_features().flatten() else 16
+
+
+@intrinsic
+def multiply(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
+    """Set ``out[:HEIGHT] = left[rows[:HEIGHT]] @ panel``. The last two have LANES columns."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, rows, panel, out = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        )
+        vector, index = ir.VectorType(ir.FloatType(), LANES), cgutils.intp_t
+        zeros = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
+        depth = builder.extract_value(left.shape, 1)
+
+        def line(array: Any, number: Any) -> Any:
+            first = builder.gep(array.data, [builder.mul(number, index(LANES))])
+            return builder.bitcast(first, vector.as_pointer())
+
+        numbers = [builder.load(builder.gep(rows.data, [index(r)])) for r in range(HEIGHT)]
+        starts = [builder.gep(left.data, [builder.mul(number, depth)]) for number in numbers]
+        sums = [cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for _ in starts]
+        with cgutils.for_range(builder, depth) as loop:
+            others = builder.load(line(panel, loop.index), align=4)
+            for start, total in zip(starts, sums, strict=True):
+                value = builder.load(builder.gep(start, [loop.index]))
+                one = builder.insert_element(ir.Constant(vector, None), value, cgutils.int32_t(0))
+                term = builder.fmul(
+                    builder.shuffle_vector(one, one, zeros), others, flags=["contract"]
+                )
+                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        for r, total in enumerate(sums):
+            builder.store(builder.load(total), line(out, index(r)), align=4)
+        return context.get_dummy_value()
+
+    return types.none(left, rows, panel, out), build
