@@ -149,7 +149,7 @@ class Costs:
         self, task: Any, shared: Any, given: tuple[Any, ...], columns: Ints, run: Run | None
     ) -> tuple[Floats, float]:
         """Join the gains of ``task(shared, *given, group)`` over groups of the columns."""
-        tasks = [(*given, columns[group]) for group in column_groups(self.source, columns)]
+        tasks = [(columns[group],) for group in column_groups(self.source, columns)]
         work, threaded = self.work(len(columns)), self.source.is_threaded
         # A cluster cannot read what is held here.
         is_local = self.store is not None and (self.store.n_bytes > 0 or shared is not self.store)
@@ -160,7 +160,7 @@ class Costs:
             if done and run is not None and run.out_of_time():
                 break
             for part, count in self.workers.map_shared(
-                task, shared, tasks[batch], work, threaded, is_local
+                task, shared, given, tasks[batch], work, threaded, is_local
             ):
                 gains[done : done + len(part)] = part
                 done, seen = done + len(part), seen + count

@@ -76,7 +76,7 @@ class Compiled(Features):
         """Run the kernel. Its inner loop is over the columns, so let those be the many."""
         function, flag = COMPILED[self.name]
         out = np.empty((len(rows), len(columns)))
-        function(self.points, rows, self.centers.take(columns, axis=0).T.copy(), flag, out)
+        function(self.points, rows, self.centers[columns].T.copy(), flag, out)
         return out
 
 

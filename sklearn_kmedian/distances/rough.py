@@ -14,7 +14,7 @@ from .store import Store
 from .within import Balls, column_groups, near_rows
 
 # Pairs whose codes a task makes at a time, and reads at a time where they are held.
-MADE_PAIRS, HELD_PAIRS = 1 << 20, 1 << 22
+MADE_PAIRS, HELD_PAIRS = 1 << 19, 1 << 22
 
 
 class DenseRows(NamedTuple):
@@ -39,9 +39,13 @@ def _gains_task(
     store: Store, balls: Balls, levels: Floats, weights: Floats, columns: Ints
 ) -> tuple[Floats, int]:
     gains, near = np.zeros(len(columns)), _near(store, balls, columns)
-    for span in spans(len(near), max(codes.RUN, MADE_PAIRS // len(columns))):
+    width = max(codes.RUN, MADE_PAIRS // len(columns))
+    # One buffer, since a Dask worker hands each freed one back to the system.
+    made, at = np.empty((len(columns), min(width, len(near))), np.uint16), np.arange(len(columns))
+    for span in spans(len(near), width):
         some = near[span]
-        codes.add_gains(*store.codes(columns, balls.rows[some]), levels[some], weights[some], gains)
+        store.floor.write(columns, balls.rows[some], made, 0, 0)
+        codes.add_gains(made, at, levels[some], weights[some], gains)
     return gains, len(near) * len(columns)
 
 

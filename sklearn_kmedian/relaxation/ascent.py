@@ -35,7 +35,7 @@ MATERIAL = 0.3
 # float32 cannot tell smaller relative differences.
 RESOLUTION = 1e-6
 # With this few clients steps are cheap, and the next two rules do not apply.
-FEW_CLIENTS = 1000
+FEW_CLIENTS = 2000
 # Sites must also cost the bound this share of the gap that is left anyway.
 MATERIAL_OF_GAP = 0.04
 # Most of a gap is the LP's own. So the ascent has also converged once two rounds close less than

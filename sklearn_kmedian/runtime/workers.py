@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -26,10 +27,10 @@ def _default_threads() -> int:
     return int(limit) if limit.isdigit() and int(limit) > 0 else int(joblib.cpu_count())
 
 
-def _run_batch(function: Callable[..., Output], tasks: Sequence[Any], shared: Any) -> list[Output]:
-    if hasattr(shared, "result"):  # with one worker left, joblib runs a batch where it is
-        shared = shared.result()
-    return [function(shared, *task) for task in tasks]
+def _run_batch(
+    function: Callable[..., Output], tasks: Sequence[Any], shared: Any, sent: Any
+) -> list[Output]:
+    return [function(shared, *sent.given, *task) for task in tasks]
 
 
 class Workers:
@@ -101,23 +102,34 @@ class Workers:
         self,
         function: Callable[..., Output],
         shared: Any,
+        given: tuple[Any, ...],
         tasks: Sequence[Any],
         work: float,
         threaded: bool,
         is_local: bool,
     ) -> list[Output]:
-        """Return ``function(shared, *task)`` for each task; a cluster gets `shared` once."""
-        if self._client is None or is_local or not paths.uses_cluster(work):
-            return self.map(function, [(shared, *task) for task in tasks], work * threaded)
+        """Return ``function(shared, *given, *task)`` for each task.
+
+        A cluster gets `shared` once per fit, and `given` once per call.
+        """
+        client = self._client
+        if client is None or is_local or not paths.uses_cluster(work):
+            return self.map(partial(function, shared, *given), tasks, work * threaded)
+        # Every worker holds a copy, so the loss of one loses no data.
         if id(shared) not in self._sent:
-            # Every worker holds a copy, so the loss of one loses no data.
-            [future] = self._client.scatter([shared], broadcast=True, hash=False)
-            self._sent[id(shared)] = shared, future
-        future = self._sent[id(shared)][1]
+            self._sent[id(shared)] = shared, client.scatter([shared], broadcast=True, hash=False)[0]
+        [arguments] = client.scatter([SimpleNamespace(given=given)], broadcast=True, hash=False)
         batches = BATCHES_PER_WORKER * max(1, joblib.effective_n_jobs(-1))
-        # As arguments, the tasks would be scattered to one worker, and be lost with it.
-        results = joblib.Parallel(n_jobs=-1, batch_size=1)(
-            joblib.delayed(partial(_run_batch, function, tasks[span]))(future)
+        futures = [
+            client.submit(
+                partial(_run_batch, function, tasks[span]),
+                self._sent[id(shared)][1],
+                arguments,
+                pure=False,
+            )
             for span in spans(len(tasks), -(-len(tasks) // batches))
-        )
-        return [result for batch in results for result in batch]
+        ]
+        try:
+            return [result for batch in client.gather(futures) for result in batch]
+        finally:
+            client.cancel(futures)
