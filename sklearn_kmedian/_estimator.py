@@ -19,14 +19,13 @@ from ._result import Result
 from ._summary import summarize
 from .fitting.fit import fit
 from .inputs.measured import Measured
-from .inputs.row_data import RowData, check_weights
-from .inputs.rows import validate_rows
+from .inputs.row_data import RowData, check_weights, warn_about_rows
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from .runtime.arrays import Floats, Ints, inner
 from .runtime.workers import Workers
 
 # Raise this with any change to what a pickle holds, and migrate older ones in `__setstate__`.
-_PICKLE_FORMAT = 1
+_PICKLE_FORMAT = 2
 
 
 class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -43,8 +42,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         None leaves the number to the constraint or the opening cost; with neither it is 8.
     metric : str or callable, default="euclidean"
         Any metric of scikit-learn or SciPy; "gower" for tables with mixed columns; a function
-        ``metric(row, center)``; or "precomputed", where ``X[j, i]`` is the cost of serving
-        row j from row i.
+        ``metric(row, center)`` of rows or of any objects; or "precomputed", where ``X[j, i]``
+        is the cost of serving row j from row i.
     metric_params : dict or None, default=None
         Keywords for the metric. Gower takes ``{"weights": {column: weight}}``.
     constraint : Knapsack, a matroid or None, default=None
@@ -83,8 +82,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     ----------
     medoid_indices_ : ndarray of shape (n_centers,)
         The positions in X of the centers.
-    cluster_centers_ : array, sparse matrix, DataFrame or None
-        Those rows of X. A frame with "gower" on a frame; None with "precomputed".
+    cluster_centers_ : array, sparse matrix, DataFrame, sequence or None
+        Those rows of X. With "gower" or objects, in the container of X; None with "precomputed".
     labels_ : ndarray of shape (n_samples,)
         Each row's nearest center, as a position in `medoid_indices_`.
     n_clusters_ : int
@@ -182,7 +181,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         Parameters
         ----------
         X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The rows; with "precomputed", their (n_samples, n_samples) distances.
+            The rows; with "precomputed", their (n_samples, n_samples) or condensed distances;
+            with a function as the metric, also any sequence of objects.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -205,9 +205,18 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         fitted, settings = copy(self), Settings.of(self)
         measured = Measured.learn(fitted, X)
         shape = (measured.n_rows, measured.n_rows)
-        data = RowData.checked(shape, sample_weight, center_cost, center_group, candidates, fixed)
+        per_row = {
+            "sample_weight": sample_weight,
+            "center_cost": center_cost,
+            "center_group": center_group,
+            "candidates": candidates,
+            "fixed": fixed,
+        }
+        data = RowData.checked(shape, **per_row)
+        warn_about_rows(X, self.constraint, **per_row)
         with settings.start() as run:
             fitted._adopt(fit(measured.space(run), data, settings, run), measured)
+        measured.warn_about_centers(fitted.medoid_indices_, data.fixed)
         self.__dict__ = fitted.__dict__
         return self
 
@@ -242,7 +251,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         measured = measure(self, X)
         with Workers(self.n_jobs) as workers:
             distances = measured.to_centers(workers).dense()
-        is_single = getattr(measured.rows, "dtype", None) == np.float32
+        is_single = str(getattr(measured.rows, "dtype", None)) == "float32"
         return distances.astype(np.float32) if is_single else distances
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
@@ -266,6 +275,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
             Minus the weighted sum of distances.
         """
         distances = measure(self, X).nearest(self.n_jobs)[1]
+        warn_about_rows(X, None, sample_weight=sample_weight)
         return -inner(check_weights(sample_weight, len(distances)), distances)
 
     def sample_centers(self, n_draws: int = 1, random_state: Any = None) -> list[Ints]:
@@ -308,13 +318,18 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
                 f"This model was saved in format {version}, and this release of sklearn-kmedian "
                 f"reads formats up to {_PICKLE_FORMAT}. Upgrade sklearn-kmedian to load it."
             )
+        if version < 2 and "_result" in state:
+            state["_columns"] = None
         super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         tags.input_tags.sparse = self.metric not in ("precomputed", "gower")
-        tags.input_tags.allow_nan = self.metric in ("nan_euclidean", "gower")
+        tags.input_tags.allow_nan = callable(self.metric) or self.metric in (
+            "nan_euclidean",
+            "gower",
+        )
         tags.input_tags.string = tags.input_tags.categorical = self.metric == "gower"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
@@ -325,6 +340,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
     def _adopt(self, result: Result, measured: Measured) -> None:
         self._result, self._metric_name, self._metric = result, measured.name, measured.metric
+        self._columns = measured.columns
         centers = None if measured.metric is None else measured.take(result.centers)
         self.medoid_indices_ = result.centers
         self.cluster_centers_ = None if centers is None else centers.rows
@@ -346,6 +362,5 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 def measure(model: KMedianLP, X: Any) -> Measured:
     """Return X, checked against a fit, in its metric and with its centers."""
     check_is_fitted(model)
-    rows = validate_rows(model, X, model._metric_name, reset=False)
     centers = model.medoid_indices_ if model._metric is None else model._center_points
-    return Measured(model._metric_name, model._metric, rows, centers)
+    return Measured(model._metric_name, model._metric, None, centers, model._columns).of(model, X)

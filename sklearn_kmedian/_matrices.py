@@ -3,25 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import check_array
 
 from ._result import Result
 from .distances.space import matrix_space
 from .fitting.fit import fit
-from .inputs.row_data import RowData, check_costs
+from .inputs.matrices import read_costs, warn_if_half_filled
+from .inputs.row_data import RowData, warn_about_order, warn_about_rows
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
-from .runtime.arrays import Floats
-
-
-def checked_costs(name: str, costs: ArrayLike) -> Floats:
-    """Return a dense float32 or float64 matrix of finite costs that are not negative."""
-    matrix: Floats = check_array(
-        costs, accept_sparse=True, dtype=[np.float64, np.float32], input_name=name
-    )
-    check_costs(name, matrix)
-    return matrix
 
 
 def solve(
@@ -91,9 +80,18 @@ def solve(
         verbose=verbose,
         random_state=random_state,
     )
-    matrix = checked_costs("costs", costs)
-    data = RowData.checked(
-        matrix.shape, sample_weight, center_cost, center_group, candidates, fixed
+    matrix = read_costs("costs", costs)
+    warn_if_half_filled("costs", matrix)
+    warn_about_order(getattr(costs, "index", None), sample_weight=sample_weight)
+    per_site = {
+        "center_cost": center_cost,
+        "center_group": center_group,
+        "candidates": candidates,
+        "fixed": fixed,
+    }
+    warn_about_rows(
+        getattr(costs, "T", None) if hasattr(costs, "columns") else None, constraint, **per_site
     )
+    data = RowData.checked(matrix.shape, sample_weight, **per_site)
     with settings.start() as run:
         return fit(matrix_space(matrix), data, settings, run)

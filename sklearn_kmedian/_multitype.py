@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._matrices import checked_costs
 from ._result import LPSolution
 from .distances.source import Source
 from .distances.space import Space
 from .fitting.fit import fit
+from .inputs.matrices import read_costs
 from .inputs.row_data import RowData, check_weights
 from .problem.problem import Start
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
@@ -36,7 +36,7 @@ class _BlockDiagonal(Source):
         for kind, matrix in enumerate(self._matrices):
             down, across = row_types == kind, column_types == kind
             sites = columns[across] - self.site_starts[kind]
-            out[np.ix_(down, across)] = matrix[np.ix_(clients[down], sites)]
+            out[np.ix_(down, across)] = matrix[np.ix_(clients[down], sites)].clip(0)
         return out
 
 
@@ -109,7 +109,7 @@ def solve_multitype(
     >>> [sites.tolist() for sites in solve_multitype([schools, clinics], 3).centers]
     [[0, 1], [0]]
     """
-    matrices = [checked_costs(f"costs[{kind}]", matrix) for kind, matrix in enumerate(costs)]
+    matrices = [read_costs(f"costs[{kind}]", matrix) for kind, matrix in enumerate(costs)]
     heights = [len(matrix) for matrix in matrices]
     if len(set(heights)) != 1:
         raise ValueError(f"costs must be matrices with the same number of rows; got {heights}.")

@@ -18,7 +18,7 @@ from .distances.source import BLOCK_PAIRS
 from .distances.space import Space
 from .fitting.fit import fit, shared_space
 from .inputs.measured import Measured
-from .inputs.row_data import RowData, check_weights
+from .inputs.row_data import RowData, check_weights, warn_about_rows
 from .problem.problem import Start
 from .problem.settings import Settings
 from .runtime.arrays import Floats, Ints, spans
@@ -66,6 +66,7 @@ def silhouette_scorer(
     >>> GridSearchCV(KMedianLP(), grid, scoring=silhouette_scorer).fit(X).best_params_
     {'n_clusters': 3}
     """
+    warn_about_rows(X, None, sample_weight=sample_weight)
     model, X = last_step(estimator, X)
     measured = measure(model, X)
     labels = measured.nearest(model.n_jobs)[0]
@@ -76,7 +77,7 @@ def silhouette_scorer(
     others, other_labels, has_itself = rows, labels[rows], True
     if measured.metric is None:
         others, other_labels = np.arange(len(model.labels_)), model.labels_
-        has_itself = len(labels) == len(others) and not np.diagonal(X).any()
+        has_itself = len(labels) == len(others) and not (measured.rows.diagonal() > 0).any()
     sizes = np.bincount(other_labels, minlength=model.n_clusters_)
     if np.count_nonzero(sizes) < 2:
         return -1.0
@@ -141,7 +142,9 @@ def _walk(
         if stop.is_set():
             break
         with settings.start() as run:
-            results.append(last := fit(space, data, settings, replace(run, room=room), start))
+            results.append(
+                last := fit(space, data, settings, replace(run, room=room, stop=stop), start)
+            )
         start = Start(last.centers, last.lp.duals, last.lp.opening.nonzero()[0])
     return results
 
@@ -192,7 +195,8 @@ def cost_path(
     values = sorted(set(given))
     if not values:
         raise ValueError(f"The range of {parameter} is empty.")
-    model, X = last_step(clone(estimator), X, fit=True)
+    table, (model, X) = X, last_step(clone(estimator), X, fit=True)
+    warn_about_rows(table, model.constraint, **fit_params)
     base = Settings.of(model)
     if tol is not None and not base.exact:
         base = replace(base, tol=tol)
@@ -218,6 +222,7 @@ def cost_path(
         finally:
             stop.set()
     results = [result for stretch in walked for result in stretch]
+    measured.warn_about_centers(np.unique(np.concatenate([r.centers for r in results])), data.fixed)
     return CostPath(
         parameter=parameter,
         values=np.array(values),

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.metrics.pairwise import haversine_distances
 
 from sklearn_kmedian import (
     GraphicMatroid,
@@ -67,24 +69,77 @@ def random_constraint(kind, n, rng):
     return None, lambda rows: True
 
 
+#: Each metric, its parameters, and the power of the rows' scale with which its distances grow.
+METRICS = [
+    ("euclidean", {}, 1),
+    ("euclidean", {}, 1),
+    ("euclidean", {"w": None}, 1),
+    ("cityblock", {}, 1),
+    ("chebyshev", {}, 1),
+    ("sqeuclidean", {}, 2),
+    ("minkowski", {"p": 3}, 1),
+    ("minkowski", {"p": 100}, 1),
+    ("minkowski", {"p": 0.5}, 1),
+    *((name, {}, 0) for name in ("canberra", "braycurtis", "hamming", "jaccard", "dice")),
+    *((name, {}, 0) for name in ("cosine", "correlation", "seuclidean", "mahalanobis")),
+    *((name, {}, 0) for name in ("jensenshannon", "gower", "haversine")),
+    ("nan_euclidean", {}, 1),
+    *[("precomputed", {}, 1)] * 4,
+]
+#: Their reference distances lose digits on clumps and offsets, so they get plain rows.
+DELICATE = {"cosine", "correlation", "mahalanobis", "jensenshannon", "haversine", "braycurtis"}
+
+
+def reference_distances(X, metric, params):
+    """Distances by SciPy, scikit-learn or the definition, of rows at an ordinary scale."""
+    apart = abs(X[:, None] - X)
+    if metric == "gower":
+        return (apart / np.where(np.ptp(X, axis=0) > 0, np.ptp(X, axis=0), 1)).mean(axis=2)
+    if metric == "minkowski":
+        apart, power = apart.astype(np.longdouble), np.longdouble(params["p"])
+        longest = apart.max(axis=2) + (apart.max(axis=2) == 0)
+        return (
+            longest * ((apart / longest[..., None]) ** power).sum(axis=2) ** (1 / power)
+        ).astype(float)
+    if metric == "seuclidean":
+        params = {"V": np.where(np.ptp(X, axis=0) > 0, X.var(axis=0, ddof=1), 1)}
+    if metric == "mahalanobis":
+        params = {"VI": np.linalg.inv(np.atleast_2d(np.cov(X.T)))}
+    if metric == "haversine":
+        return haversine_distances(X)
+    X = X != 0 if metric in ("jaccard", "dice") else X
+    return cdist(X, X, metric.replace("nan_", ""), **params) * (1 - np.eye(len(X)))
+
+
 def random_data(n, rng):
-    """Return X, its metric, and the exact distances."""
-    X = rng.normal(size=(n, rng.choice([1, 2, 7])))
-    shape = rng.integers(4)
-    if shape == 0:  # ties and duplicates
-        X = np.round(X)
-    elif shape == 1:  # far clumps
-        X = X * 10 ** rng.uniform(-4, 0, (n, 1)) + 30 * rng.integers(3, size=(n, 1))
-    scale = 10.0 ** rng.choice([0, 0, -9, 9])
-    X = (X + rng.choice([0, 0, 0, 1.7e9])) * scale
-    metric = rng.choice(
-        ["euclidean", "euclidean", "canberra", "cityblock", "sqeuclidean", "precomputed"]
-    )
+    """Return X, its metric with parameters, and the exact distances."""
+    metric, params, degree = METRICS[rng.integers(len(METRICS))]
+    is_single = rng.random() < 0.25
+    exponents = [0, 0, -30, 30] + [-200, 130] * (not is_single)
+    exponents += [-560] * (degree < 2 and metric != "precomputed" and not is_single)
+    scale = 2.0 ** int(rng.choice(exponents))  # a power of two scales every distance exactly
+    X = rng.normal(size=(n, rng.choice([1, 2, 7, 10])))
     if metric == "precomputed":  # neither symmetric nor a metric, with or without a diagonal
-        X = rng.integers(0, 9, (n, n)) if rng.random() < 0.5 else rng.random((n, n)) * scale
+        X = rng.integers(0, 9, (n, n)) if rng.random() < 0.5 else rng.random((n, n))
         X = X * (1 - np.eye(n) * rng.integers(2))
-    X = X.astype(rng.choice(["f8", "f8", "f4"]))
-    return X, str(metric), X.astype(float) if metric == "precomputed" else cdist(X, X, metric)
+    elif metric == "haversine":
+        X, scale = rng.uniform(-1.5, 1.5, (n, 2)) * [1, 2] * 10.0 ** -rng.integers(3), 1.0
+    elif metric in DELICATE:
+        X = rng.random((n, min(7, (n + 1) // 3) if metric == "mahalanobis" else 7)) + 0.01
+    elif metric in ("jaccard", "dice"):
+        X = np.column_stack([np.ones(n), np.round(X)])
+    else:
+        shape = rng.integers(4)
+        if shape == 0:  # ties and duplicates
+            X = np.round(X)
+        elif shape == 1:  # far clumps
+            X = X * 10 ** rng.uniform(-4, 0, (n, 1)) + 30 * rng.integers(3, size=(n, 1))
+        X = X + rng.choice([0, 0, 0, 1.7e9]) * (metric != "seuclidean")
+    params = {"w": rng.random(X.shape[1])} if "w" in params else params
+    X = X.astype("f4" if is_single else "f8")
+    costs = X.astype(float)
+    costs = costs if metric == "precomputed" else reference_distances(costs, metric, params)
+    return X * X.dtype.type(scale), metric, params, costs * scale**degree
 
 
 @dataclass
@@ -101,7 +156,8 @@ class Case:
 def random_case(seed, kind=None):
     rng = np.random.default_rng(seed)
     kind, n = kind or rng.choice(KINDS), int(rng.integers(2, 11))
-    X, metric, costs = random_data(n, rng)
+    n += 4 * (kind == "plain" and seed % 2)
+    X, metric, metric_params, costs = random_data(n, rng)
     weights = [np.ones(n), rng.integers(0, 4, n), 10 ** rng.uniform(-6, 6, n)][rng.integers(3)]
     weights = weights if weights.any() else np.ones(n)
     constraint, is_allowed = random_constraint(kind, n, rng)
@@ -122,6 +178,7 @@ def random_case(seed, kind=None):
     model = KMedianLP(
         k,
         metric=metric,
+        metric_params=metric_params,
         constraint=constraint,
         opening_cost=opening_cost,
         solver=solver,
@@ -152,22 +209,28 @@ def check(case):
         warnings.simplefilter("ignore")
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", SolverWarning)
+        X = case.X
+        if case.path == "sparse" and model.metric not in ("precomputed", "gower"):
+            X = sparse.csr_array(X)
         if optimum == np.inf:
             with pytest.raises(ValueError, match=r"No feasible center|fixed"):
-                model.fit(case.X, **case.fit_params)
+                model.fit(X, **case.fit_params)
             return
-        model.fit(case.X, **case.fit_params)
+        model.fit(X, **case.fit_params)
 
+    # The reference's own distances are that exact.
+    noise = 1e-9 if model.metric in DELICATE else 1e-15 if model.metric == "precomputed" else 1e-13
     centers = model.medoid_indices_.tolist()
     assert len(set(centers)) == len(centers)
     for rows in (centers, model.rounded_indices_, *model.sample_centers(2, 0)):
         assert case.is_feasible(list(rows))
     assert model.objective_ == pytest.approx(
-        cost_of(case.costs, centers, weights, case.fees), rel=1e-12, abs=0
+        cost_of(case.costs, centers, weights, case.fees), rel=max(noise, 1e-12), abs=0
     )
-    np.testing.assert_array_equal(model.labels_, model.predict(case.X))
-    assert 0 <= model.lp_.bound <= model.lower_bound_ <= optimum * (1 + 1e-15)
-    assert optimum <= model.objective_ * (1 + 1e-12)
+    with taking(case.path), warnings.catch_warnings(action="ignore"):
+        np.testing.assert_array_equal(model.labels_, model.predict(case.X))
+    assert 0 <= model.lp_.bound <= model.lower_bound_ <= optimum * (1 + noise)
+    assert optimum <= model.objective_ * (1 + max(noise, 1e-12))
     if model.exact:
         assert model.optimality_gap_ <= 2e-9
     if model.constraint is None and not model.opening_cost and model.objective_ > 0:

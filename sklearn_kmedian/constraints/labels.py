@@ -10,6 +10,8 @@ from ..runtime.checks import is_missing
 
 def label_table(name: str, values: Any, n_rows: int, n_columns: int | None = None) -> Any:
     """Return labels as an object array: one per row, or else `n_columns` per row."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(values), np.array(None), values.data)
     if hasattr(values, "to_list") and not hasattr(values, "columns"):
         values = values.to_list()
     if n_columns is None and isinstance(values, list | tuple):  # a tuple can be a label

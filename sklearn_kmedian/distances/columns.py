@@ -73,7 +73,10 @@ class Column:
         return [None if value != value else value for value in values.tolist()], positions
 
     def _holds_only(self, *types: type) -> bool:
-        return all(issubclass(kind, types) for kind in set(map(type, self.labels())))
+        kinds = set(map(type, self.labels()))
+        if np.timedelta64 in kinds and np.timedelta64 not in types:  # it passes for an integer
+            return False
+        return all(issubclass(kind, types) for kind in kinds)
 
 
 def _parses(cell: Any) -> bool:
@@ -144,7 +147,13 @@ def _read_series(series: Any) -> Column:
     """Return a column of a Narwhals frame."""
     is_boolean = series.dtype == nw.Boolean
     if is_boolean or series.dtype.is_integer() or series.dtype.is_float():
-        numbers = np.array(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+        try:
+            numbers = np.array(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
+        except ValueError:  # Arrow refuses to round integers above 2^53
+            numbers = np.array(
+                [np.nan if is_missing(cell) else cell for cell in series.to_list()],
+                dtype=np.float64,
+            )
         return Column(series.name, numbers, is_categorical=is_boolean)
     cells, values = _factorize(series.to_list())
     if series.dtype not in (nw.Categorical, nw.Enum):

@@ -153,7 +153,7 @@ class Costs:
         work, threaded = self.work(len(columns)), self.source.is_threaded
         # A cluster cannot read what is held here.
         is_local = self.store is not None and (self.store.n_bytes > 0 or shared is not self.store)
-        timed = run is not None and run.deadline < np.inf
+        timed = run is not None and (run.deadline < np.inf or is_local)
         batches = spans(len(tasks), int(len(tasks) * paths.MAX_UNWATCHED / work) + 2)
         gains, done, seen = np.full(len(columns), np.inf), 0, 0
         for batch in batches if timed else [slice(None)]:

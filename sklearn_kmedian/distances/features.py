@@ -1,5 +1,6 @@
 """Sources that compute distances from rows of features."""
 
+import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from sklearn.metrics.pairwise import manhattan_distances
 
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, spans
-from . import floors, kernels
+from . import floors, formulas, kernels
 from .floors import Floor
 from .source import BLOCK_PAIRS, Source
 
@@ -31,7 +32,7 @@ class Features(Source):
 
     def __init__(self, name: Any, params: Mapping[str, Any], points: Any, centers: Any) -> None:
         self.name, self.params, self.points, self.centers = name, params, points, centers
-        self.pair_work = self._pair_work(points.shape[1])
+        self.pair_work = self._pair_work(points.shape[-1])
 
     def _pair_work(self, n_features: int) -> float:
         return paths.library_pair(self.name, n_features)
@@ -42,7 +43,7 @@ class Features(Source):
             is_valid = (distances >= -ROUNDING) & (distances < np.inf)
             a, b = np.unravel_index(is_valid.argmin(), distances.shape)
             row, center = (
-                np.array2string(_dense(points[[index]])[0], threshold=8, precision=4)
+                _shown(_dense(points[[index]])[0])
                 for points, index in [(self.points, rows[a]), (self.centers, columns[b])]
             )
             value = "NaN" if np.isnan(distances[a, b]) else f"{distances[a, b]:g}"
@@ -51,6 +52,12 @@ class Features(Source):
                 f"rows {row} and {center}. Distances must be finite and not negative."
             )
         return np.maximum(distances, 0.0, order="C")
+
+
+def _shown(row: Any) -> str:
+    if isinstance(row, np.ndarray):
+        return np.array2string(row, threshold=8, precision=4)
+    return reprlib.repr(row)
 
 
 def _dense(points: Any) -> Floats:
@@ -120,25 +127,6 @@ class SparseEuclidean(Features):
         return np.sqrt(squares) if self.name == "euclidean" else squares
 
 
-def _nan_euclidean(left: Floats, right: Floats) -> Floats:
-    """Compute scikit-learn's ``nan_euclidean`` from exact differences."""
-    squares, shared = np.zeros((2, len(left), len(right)))
-    for x, y in zip(left.T, right.T, strict=True):
-        difference = x[:, None] - y
-        is_present = ~np.isnan(difference)
-        squares += np.where(is_present, difference, 0) ** 2
-        shared += is_present
-    distances: Floats = np.sqrt(squares * left.shape[1] / np.where(shared > 0, shared, np.nan))
-    return distances
-
-
-def _haversine(left: Floats, right: Floats) -> Floats:
-    """Compute scikit-learn's ``haversine``, without its checks of each small block."""
-    along, across = (np.sin((x[:, None] - y) / 2) for x, y in zip(left.T, right.T, strict=True))
-    squares = along**2 + np.cos(left[:, :1]) * np.cos(right[:, 0]) * across**2
-    return np.asarray(2 * np.arcsin(np.sqrt(squares.clip(0, 1))))
-
-
 def _as_euclidean(source: Features, scale: float) -> Floats | None:
     """Return points with the source's distances, if float64 moves none by 1e-8 of a unit."""
     points, params = source.points, source.params
@@ -158,7 +146,7 @@ def _as_euclidean(source: Features, scale: float) -> Floats | None:
 
 
 class Library(Features):
-    """Any other named metric, through SciPy or scikit-learn."""
+    """Any other named metric, through SciPy, scikit-learn or a formula."""
 
     def _pair_work(self, n_features: int) -> float:
         if self.name == "manhattan":
@@ -186,7 +174,7 @@ class Library(Features):
             return super().floor(scale)
         if self.name == "hamming":
             return floors.Sums.hamming(points, scale)
-        if self.name == "haversine" and (abs(points) <= [np.pi / 2, 2 * np.pi]).all():
+        if self.name == "haversine" and self.is_metric:
             (cos_lat, cos_lon), (sin_lat, sin_lon) = np.cos(points.T), np.sin(points.T)
             on_sphere = np.column_stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
             return floors.Differences(on_sphere, scale, root=True, is_sphere=True)
@@ -195,10 +183,8 @@ class Library(Features):
         return floors.euclidean(moved, scale * (1 - 1e-6), root=self.name != "correlation")
 
     def _call(self, left: Floats, right: Floats) -> Any:
-        if self.name == "haversine":
-            return _haversine(left, right)
-        if self.name == "nan_euclidean":
-            return _nan_euclidean(left, right)
+        if self.name in ("haversine", "jensenshannon", "minkowski", "nan_euclidean"):
+            return getattr(formulas, self.name)(left, right, **self.params)
         return cdist(left, right, self.name, **self.params)
 
 
@@ -211,12 +197,12 @@ class Called(Features):
         return paths.CALLED_PAIR
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
-        """Call the function on copies of the rows."""
+        """Call the function on copies of the rows, or on the caller's objects."""
         function: Callable[..., float] = self.name
         left, right = (
             [part[[number]] for number in range(part.shape[0])]
             if sparse.issparse(part)
-            else list(part)
+            else [row.copy() if isinstance(row, np.ndarray) else row for row in part]
             for part in (self.points[rows], self.centers[columns])
         )
         out = np.empty((len(rows), len(columns)))

@@ -1,8 +1,6 @@
 """Gower's distance: the weighted mean of per-column distances, for tables of mixed types."""
 
-import re
 import warnings
-from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,13 +13,8 @@ from ..runtime.checks import check_amounts
 from .columns import Column, read_columns
 from .floors import Floor, Sums
 from .source import Source
+from .suspects import check_same_kind, kind_of, time_kind, warn_about_spellings, warn_about_text
 
-NUMBER = re.compile(r"[-+\u2212(]?[$€£]?\s?[.,]?\d[\d\s.,'\u2019]*([eE][-+]?\d+)?\s?[%$€£)]?")
-DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}([ T].*)?")
-# Text is taken for numbers, dates or identifiers if this share of its cells suggests it.
-MOSTLY = 0.8
-# Fewer cells than this are often all different by chance.
-IDENTIFIER_CELLS = 20
 # The code of a category that the fit did not see: at least 1 from every other.
 UNSEEN = -1e6
 
@@ -71,11 +64,15 @@ class Scale:
     low: float = 0.0
     extent: float = 1.0
     codes: dict[Any, float] | None = None
+    time_kind: str | None = None
 
     def encode(self, column: Column) -> Floats:
         """Return the column's numbers, with NaN for empty cells."""
         if self.codes is not None:
-            codes, _ = self.codes, _labels(column)
+            codes = self.codes
+            if new := {label: None for label in _labels(column) if label not in codes}:
+                check_same_kind(column, set(map(kind_of, codes)), new)
+                warn_about_spellings(column, codes, new)
             return column.mapped(lambda label: codes.get(label, UNSEEN))
         values = column.numbers() if self.kind == "number" else column.seconds()
         if values is None:
@@ -84,13 +81,16 @@ class Scale:
             raise ValueError(
                 f"Column {column.name!r} held {self.kind}s at fit, but now has {found}."
             )
+        if self.time_kind is not None:
+            check_same_kind(column, {self.time_kind}, column.labels())
         return (_finite(column, values) - self.low) / self.extent
 
 
 class _GowerSource(Source):
     def __init__(self, metric: "Gower", points: Floats, centers: Floats) -> None:
         self._points, self._centers = points, centers
-        self._weights = np.array([scale.weight for scale in metric.scales])
+        weights = np.array([scale.weight for scale in metric.scales])
+        self._weights = np.ldexp(weights, 1 - np.frexp(weights.max())[1])  # so that none underflows
         self._caps = np.array([1.0 if scale.codes else np.inf for scale in metric.scales])
         self._gaps = np.array(metric.gaps)
         self.pair_work = paths.gower_pair(len(self._gaps), int(self._gaps.sum()))
@@ -127,10 +127,9 @@ class Gower:
 
 
 def _finite(column: Column, values: Floats) -> Floats:
-    if (is_infinite := np.isinf(values)).any():
-        raise ValueError(
-            f"Column {column.name!r} contains infinity, in row {is_infinite.argmax()}."
-        )
+    if (is_huge := abs(values) > 1e300).any():
+        what = "infinity" if np.isinf(values[is_huge.argmax()]) else "a value that is too large"
+        raise ValueError(f"Column {column.name!r} contains {what}, in row {is_huge.argmax()}.")
     return values
 
 
@@ -146,32 +145,6 @@ def _labels(column: Column) -> list[Any]:
     return labels
 
 
-def _warn_about_text(column: Column) -> None:
-    """Warn about text that will count as unrelated categories, but is unlikely to be meant so."""
-    sample = [str(label) for label in column.sample()]
-    counts = Counter(sample)
-
-    def share(pattern: re.Pattern[str]) -> float:
-        return sum(n for text, n in counts.items() if pattern.fullmatch(text)) / len(sample)
-
-    if share(DATE) >= MOSTLY:
-        guess, advice = "dates", "Parse it as dates"
-    elif share(NUMBER) >= MOSTLY:
-        guess, advice = "numbers", "Convert it to numbers"
-    elif len(sample) >= IDENTIFIER_CELLS and len(set(column.labels())) >= MOSTLY * np.nansum(
-        column.mapped(lambda _: 1)
-    ):
-        guess, advice = "an identifier", "Drop it"
-    else:
-        return
-    warnings.warn(
-        f"Column {column.name!r} is text that looks like {guess}, such as {sample[0]!r}. Each "
-        f"value counts as a category of its own. {advice}, or give it a categorical dtype.",
-        DataWarning,
-        stacklevel=2,
-    )
-
-
 def _fit_scale(position: int, weight: float, column: Column) -> Scale | None:
     """Return a column's scale, or None if it is all empty."""
     if not column.is_categorical:
@@ -182,7 +155,14 @@ def _fit_scale(position: int, weight: float, column: Column) -> Scale | None:
                     return None
                 # Dividing by infinity makes a constant column count as 0, also for new rows.
                 extent = float(np.ptp(present)) or np.inf
-                return Scale(position, weight, kind, float(present.min()), extent)
+                return Scale(
+                    position,
+                    weight,
+                    kind,
+                    float(present.min()),
+                    extent,
+                    time_kind=time_kind(column) if kind == "time" else None,
+                )
     labels = _labels(column)
     if not labels:
         return None
@@ -191,9 +171,9 @@ def _fit_scale(position: int, weight: float, column: Column) -> Scale | None:
         ranks = {label: rank for rank, label in enumerate(column.order)}
         extent = np.ptp([ranks[label] for label in set(labels)]) or 1
         return replace(scale, codes={label: float(rank / extent) for label, rank in ranks.items()})
-    if not column.is_categorical:
-        _warn_about_text(column)
-    distinct = sorted(set(labels), key=str)
+    distinct = sorted(dict.fromkeys(labels), key=str)
+    if column.is_categorical or not warn_about_text(column):
+        warn_about_spellings(column, distinct)
     return replace(scale, codes={label: float(code) for code, label in enumerate(distinct)})
 
 

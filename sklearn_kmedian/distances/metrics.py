@@ -1,5 +1,6 @@
 """Turns ``metric`` and ``metric_params`` into a fitted metric."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -7,11 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from ..exceptions import DataWarning
 from ..runtime import paths
 from ..runtime.arrays import Floats
 from ..runtime.checks import LARGEST
 from .features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean, Wide
+from .formulas import has_tiny
 from .gower import fit_gower
+from .objects import ObjectMetric, is_objects
 from .source import Source
 
 ALIASES = {
@@ -27,6 +31,7 @@ TRUE_METRICS = {"euclidean", "manhattan", "chebyshev", "seuclidean", "canberra",
 TRUE_METRICS |= {"haversine", "jaccard", "rogerstanimoto", "sokalsneath", "jensenshannon"}
 NAMES = {"sqeuclidean", "cosine", "correlation", "braycurtis", "minkowski", "mahalanobis"}
 NAMES |= {"nan_euclidean", "gower", "precomputed"} | ALIASES.keys() | BOOLEAN | TRUE_METRICS
+SQUARING = ("euclidean", "seuclidean", "mahalanobis")
 
 
 class Metric(Protocol):
@@ -37,6 +42,18 @@ class Metric(Protocol):
 
     def source(self, points: Any, centers: Any) -> Source:
         """Return the costs of serving `points` from `centers`."""
+
+
+def _rows_near_one(X: Any) -> Any:
+    """Scale each row by a power of two, so that its squares neither underflow nor overflow."""
+    largest = abs(X).max(axis=1)
+    powers = -np.frexp(largest.toarray().ravel() if sparse.issparse(X) else largest)[1]
+    if abs(powers).max() < 300:
+        return X
+    if sparse.issparse(X):
+        X.data = np.ldexp(X.data, powers.repeat(np.diff(X.indptr)))
+        return X
+    return np.ldexp(X, powers[:, None])
 
 
 def _unit_rows(X: Any) -> Any:
@@ -55,12 +72,13 @@ def _unit_rows(X: Any) -> Any:
 
 @dataclass(frozen=True)
 class FeatureMetric:
-    """A named or callable metric on numeric rows."""
+    """A named or callable metric on numeric rows. Columns are multiplied by any `factors`."""
 
     name: Any
     params: dict[str, Any]
     is_metric: bool
     is_sparse: bool
+    factors: Floats | None = None
 
     def encode(self, X: Any) -> Any:
         """Return a float64 copy in the layout of the training data."""
@@ -69,11 +87,26 @@ class FeatureMetric:
             points.sum_duplicates()
             points.eliminate_zeros()
             values = points.data
+            if max(points.nnz, *points.shape) < 2**31:  # scikit-learn reads no wider indices
+                points.indices, points.indptr = (
+                    part.astype(np.int32) for part in (points.indices, points.indptr)
+                )
         else:
             points = np.array(X.toarray() if sparse.issparse(X) else X, dtype=np.float64, order="C")
             values = points
-        if (values > LARGEST).any() or (values < -LARGEST).any():
+        if callable(self.name):
+            return points
+        if (
+            np.fmax.reduce(values, None, initial=0) > LARGEST
+            or np.fmin.reduce(values, None, initial=0) < -LARGEST
+        ):
             raise ValueError(f"X has values too large for distances, beyond {LARGEST:g}. Scale it.")
+        if self.factors is not None:
+            points *= self.factors
+        if self.name in ("cosine", "correlation"):
+            points = _rows_near_one(points)
+        if self.name == "jensenshannon":
+            _check_distributions(points)
         if self.name == "cosine" and not self.params:
             return _unit_rows(points)
         is_boolean = isinstance(self.name, str) and self.name in BOOLEAN
@@ -82,20 +115,67 @@ class FeatureMetric:
     def source(self, points: Any, centers: Any) -> Source:
         """Pick the quickest way to compute this metric."""
         kind: type[Features] = Library
-        if callable(self.name):
+        name, params, is_metric = self.name, self.params, self.is_metric
+        if name in SQUARING and any(map(_has_tiny, {id(p): p for p in (points, centers)}.values())):
+            name, params, is_metric = _without_squares(self)
+        if callable(name):
             kind = Called
-        elif self.name in COMPILED and not self.params:
+        elif name in COMPILED and not params:
             if not self.is_sparse:
-                is_wide = paths.is_wide(points.shape[1]) and self.name != "chebyshev"
-                kind = Wide if is_wide else Compiled
-            elif self.name not in ("manhattan", "chebyshev"):
+                kind = Wide if paths.is_wide(points.shape[1]) and name != "chebyshev" else Compiled
+            elif name not in ("manhattan", "chebyshev"):
                 kind = SparseEuclidean
-        name = "cityblock" if self.name == "manhattan" and self.params else self.name
-        source = kind(name, self.params, points, centers)
-        source.is_metric = self.is_metric
+        source = kind(
+            "cityblock" if name == "manhattan" and params else name, params, points, centers
+        )
+        source.is_metric = is_metric
         is_squared = self.name in ("sqeuclidean", "cosine") and not self.params
-        source.detour = 2.0 if self.is_metric else 4.0 if is_squared else np.inf
+        source.detour = 2.0 if is_metric else 4.0 if is_squared else np.inf
         return source
+
+
+def _has_tiny(points: Any) -> bool:
+    return has_tiny(points.data if sparse.issparse(points) else points.ravel())
+
+
+def _without_squares(metric: FeatureMetric) -> tuple[str, dict[str, Any], bool]:
+    """Return the name and parameters of a form that does not underflow, and if it is a metric."""
+    if metric.name == "mahalanobis":
+        return metric.name, metric.params, False
+    weights = 1 / metric.params["V"] if metric.name == "seuclidean" else metric.params.get("w")
+    return "minkowski", {"w": weights}, metric.is_metric
+
+
+def _check_distributions(points: Any) -> None:
+    lowest = points.min(axis=1)
+    lowest = lowest.toarray().ravel() if sparse.issparse(points) else lowest
+    if len(bad := np.flatnonzero((lowest < 0) | (points.sum(axis=1) <= 0))):
+        raise ValueError(
+            f'metric="jensenshannon" compares distributions, but row {bad[0]} of X has a negative '
+            "value or only zeros."
+        )
+
+
+def _check_rows(name: str, X: Any) -> None:
+    """Raise or warn where a metric cannot tell the rows of the fit apart."""
+    if name == "sqeuclidean" and 0 < float(abs(X).max()) < 1e-140:
+        raise ValueError("X has values too small for squared distances, below 1e-140. Scale it.")
+    if name == "cosine" and len(zero := np.flatnonzero(np.ravel((X != 0).sum(axis=1)) == 0)):
+        warnings.warn(
+            f"{len(zero)} row(s) of X are all zeros, and have no direction: {zero[:10].tolist()}. "
+            "They count as at cosine distance 1 from every other row, and 0 from each other. "
+            "Drop them, or they may form a cluster of their own.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def _column_factors(name: str, params: dict[str, Any], X: Any) -> Floats | None:
+    """Return powers of two for a metric that learns the columns' scales, if those are extreme."""
+    if name not in ("seuclidean", "mahalanobis") or any(v is not None for v in params.values()):
+        return None
+    powers = -np.frexp(np.ptp(X.toarray() if sparse.issparse(X) else X, axis=0).astype(float))[1]
+    return np.ldexp(1.0, powers.clip(max=1000)) if abs(powers).max() > 100 else None
 
 
 def check_metric_name(metric: Any) -> None:
@@ -144,7 +224,7 @@ def _check_params(name: str, params: dict[str, Any], n_features: int) -> None:
         )
     if not params:
         return
-    if name in ("haversine", "nan_euclidean") or "out" in params:
+    if name in ("haversine", "nan_euclidean", "jensenshannon") or "out" in params:
         raise ValueError(f"metric={name!r} does not take the metric_params {sorted(params)}.")
     try:
         cdist(*np.ones((2, 1, n_features)), name.replace("manhattan", "cityblock"), **params)
@@ -159,11 +239,16 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
     """Return the metric for the validated rows `X`."""
     if metric == "gower":
         return fit_gower(params, X)
+    if callable(metric) and is_objects(X):
+        return ObjectMetric(metric, params)
     if callable(metric):
         return FeatureMetric(metric, params, is_metric=False, is_sparse=sparse.issparse(X))
     name = ALIASES.get(metric, metric)
     params = {key: np.copy(value) if np.ndim(value) else value for key, value in params.items()}
+    if (factors := _column_factors(name, params, X)) is not None:
+        X = (X.toarray() if sparse.issparse(X) else X) * factors
     params = _learn(name, params, X)
+    _check_rows(name, X)
     _check_params(name, params, X.shape[1])
     is_metric = name in TRUE_METRICS
     if name == "minkowski":
@@ -172,6 +257,10 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
         if params.get("w") is None and power in (1, 2, np.inf):
             name, params = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}[power], {}
     elif name == "mahalanobis":
-        is_metric = _conditioning(params["VI"]) < 1e8
+        is_metric = _conditioning(params["VI"]) < 1e6
+    elif name == "seuclidean":
+        is_metric = bool((params["V"] > 0).all())
+    elif name == "haversine":  # beyond the poles its terms cancel, and lose their digits
+        is_metric = float(abs(X[:, [0]]).max()) <= np.pi / 2 and float(abs(X).max()) <= 2 * np.pi
     is_sparse = sparse.issparse(X) and paths.stays_sparse(X.shape[0] * X.shape[1], X.nnz)
-    return FeatureMetric(name, params, bool(is_metric), is_sparse)
+    return FeatureMetric(name, params, bool(is_metric), is_sparse, factors)

@@ -79,14 +79,17 @@ def _gather(matrix: Floats, rows: Ints, columns: Ints, out: Floats) -> None:
         row = np.uintp(rows[a])
         if is_run:
             for b in range(len(columns)):
-                out[a, b] = matrix[row, np.uintp(columns[0] + b)]
+                out[a, b] = max(0.0, matrix[row, np.uintp(columns[0] + b)])
         else:
             for b in range(len(columns)):
-                out[a, b] = matrix[row, np.uintp(columns[b])]
+                out[a, b] = max(0.0, matrix[row, np.uintp(columns[b])])
 
 
 class Stored(Source):
-    """Costs held as a float32 or float64 matrix, which is never copied or changed."""
+    """Costs held as a float32 or float64 matrix, which is never copied or changed.
+
+    An entry below zero is round-off, and reads as zero.
+    """
 
     pair_work = paths.STORED_PAIR
     group_width = 1024

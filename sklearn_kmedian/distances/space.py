@@ -13,6 +13,7 @@ from ..runtime.arrays import Floats, Ints, Mask, kernel, part, spans
 from ..runtime.run import Run
 from .costs import Costs
 from .metrics import Metric
+from .objects import distinct_objects
 from .source import BLOCK_PAIRS, Source, Stored
 from .store import Store
 from .tiling import arrange
@@ -76,6 +77,8 @@ def _distinct_dense(points: Floats) -> tuple[Ints, Ints]:
 
 def distinct_rows(points: Any) -> tuple[Ints, Ints]:
     """Return one row per distinct point, and each row's point, whatever the rows' order."""
+    if points.dtype == object:
+        return distinct_objects(points)
     if not sparse.issparse(points):
         return _distinct_dense(points)
     keys = np.empty(points.shape[0], dtype=object)
@@ -129,5 +132,5 @@ def square_space(matrix: Floats) -> Space:
 def matrix_space(matrix: Floats) -> Space:
     """Return the space of any matrix of costs, clients by sites."""
     n_clients, n_sites = matrix.shape
-    is_square = n_clients == n_sites and not matrix.diagonal().any() and issymmetric(matrix)
+    is_square = n_clients == n_sites and not (matrix.diagonal() > 0).any() and issymmetric(matrix)
     return Space(Stored(matrix), np.arange(n_clients), np.arange(n_sites), bool(is_square))

@@ -24,7 +24,7 @@ BYTES_PER_ROW = 1500
 
 
 def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
-    if run.closed(result.objective, result.lower_bound):
+    if run.closed(result.objective, result.lower_bound) or run.stop.is_set():
         return
     state = (
         f"The centers are feasible and the bound is valid; the gap is {result.optimality_gap:.3%}."

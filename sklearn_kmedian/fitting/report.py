@@ -13,7 +13,7 @@ from ..problem.settings import Settings
 from ..relaxation.certificate import with_repeats
 from ..relaxation.fractional import Relaxation
 from ..rounding.phases import Rounding
-from ..runtime.arrays import Ints, entries, inner, pointers, spans
+from ..runtime.arrays import EPSILON, Ints, entries, inner, pointers, spans
 from ..runtime.run import relative_gap
 from .merging import Rows
 from .stages import Outcome
@@ -123,7 +123,8 @@ def report(problem: Problem, rows: Rows, outcome: Outcome, settings: Settings) -
     bound = max(outcome.bound, lp.bound)
     if bound > answer.objective * (1 + 1e-9):
         limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {answer.objective:g}")
-    bound = min(bound, answer.objective)
+    # A search can prove the objective itself, whose sum may have been rounded up.
+    bound = min(bound, answer.objective * (1 - 32 * EPSILON * bool(answer.objective % 1)))
     costs = problem.weights * answer.distances[:, 0]
     return Result(
         centers=rows.site_rows[centers],

@@ -1,21 +1,41 @@
 """Rows in a fitted metric: the one way from a caller's X to distances."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import validate_data
 
+from ..distances.columns import as_frame
 from ..distances.costs import Costs
-from ..distances.metrics import Metric, check_metric_name, fit_metric
+from ..distances.metrics import FeatureMetric, Metric, check_metric_name, fit_metric
+from ..distances.objects import ObjectMetric, is_objects
 from ..distances.source import Source, Stored
 from ..distances.space import Space, feature_space, square_space
-from ..runtime.arrays import Floats, Ints
+from ..exceptions import DataWarning
+from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.checks import check_mapping
 from ..runtime.run import Run
 from ..runtime.workers import Workers
-from .row_data import check_square_costs
+from .matrices import check_square, match_columns, order_of, read_costs
 from .rows import take_rows, validate_rows
+
+#: The labels of the columns in the order in which the metric reads them, and where X had each.
+Columns = tuple[list[str], Ints]
+
+
+def _ordered(rows: Floats, order: Ints) -> Floats:
+    return rows if (np.diff(order) > 0).all() else rows.take(order, axis=1)
+
+
+def _unnamed_columns(X: Any) -> Columns | None:
+    """Return the labels of a frame that scikit-learn does not check, since they are no text."""
+    if (frame := as_frame(X)) is None or all(isinstance(name, str) for name in frame.columns):
+        return None
+    return [str(name).strip() for name in frame.columns], np.arange(len(frame.columns))
 
 
 @dataclass(frozen=True)
@@ -23,12 +43,14 @@ class Measured:
     """Checked `rows`, and the `metric` that the caller named `name`; None if "precomputed".
 
     After a fit, `centers` holds the centers' points, or their columns if "precomputed".
+    `columns` is what a frame's labels said about the order of its columns.
     """
 
     name: Any
     metric: Metric | None
     rows: Any
     centers: Any = None
+    columns: Columns | None = None
 
     @classmethod
     def learn(cls, estimator: Any, X: Any) -> Self:
@@ -36,16 +58,59 @@ class Measured:
         name = estimator.metric
         check_metric_name(name)
         params = check_mapping("metric_params", estimator.metric_params)
-        rows = validate_rows(estimator, X, name, reset=True)
-        if name == "precomputed":
-            check_square_costs(rows, params)
-            return cls(name, None, rows)
-        return cls(name, fit_metric(name, params, rows), rows)
+        if name != "precomputed":
+            rows = validate_rows(estimator, X, name, reset=True)
+            return cls(name, fit_metric(name, params, rows), rows, columns=_unnamed_columns(X))
+        rows = read_costs("X", X)
+        validate_data(estimator, rows if as_frame(X) is None else X, skip_check_array=True)
+        if (columns := match_columns(X, rows)) is not None:
+            rows = _ordered(rows, columns[1])
+        check_square(rows, params)
+        return cls(name, None, rows, columns=columns)
+
+    def of(self, estimator: Any, X: Any) -> Self:
+        """Return other rows in this metric, checked against the estimator's fit."""
+        order = None if self.columns is None else order_of(self.columns[0], X)
+        if self.metric is None:
+            rows = read_costs("X", X, estimator.n_features_in_)
+            if order is None:
+                checked = rows if as_frame(X) is None else X
+                validate_data(estimator, checked, reset=False, skip_check_array=True)
+                order = None if self.columns is None else self.columns[1]
+            return replace(self, rows=rows if order is None else _ordered(rows, order))
+        if order is not None and (np.diff(order) < 0).any():
+            warnings.warn(
+                "X has the columns of the fit in another order, and they are read by position. "
+                "Put them in the order of the fit.",
+                DataWarning,
+                stacklevel=2,
+            )
+        metric = self.metric
+        has_objects = isinstance(metric, ObjectMetric)
+        rows = validate_rows(estimator, X, self.name, reset=False, has_objects=has_objects)
+        if callable(self.name) and isinstance(metric, FeatureMetric) and is_objects(rows):
+            metric = ObjectMetric(self.name, metric.params)  # series of a length that is new
+        return replace(self, metric=metric, rows=rows)
+
+    def warn_about_centers(self, centers: Ints, fixed: Mask) -> None:
+        """Warn about centers that are close to everything only because they are nearly empty."""
+        if self.name not in ("gower", "nan_euclidean") or sparse.issparse(self.points):
+            return
+        n_cells = (~np.isnan(self.points)).sum(axis=1)
+        centers = centers[~fixed[centers] & (n_cells[centers] <= np.median(n_cells) / 2)]
+        if len(centers):
+            warnings.warn(
+                f"The centers in rows {sorted(centers.tolist())} are empty in half of the columns "
+                "or more, which makes them close to every row. To choose among complete rows, "
+                "pass them as candidates, such as candidates=X.notna().all(axis=1).",
+                DataWarning,
+                stacklevel=2,
+            )
 
     @property
     def n_rows(self) -> int:
         """The number of rows."""
-        return int(self.rows.shape[0])
+        return int(self.rows.shape[0]) if hasattr(self.rows, "shape") else len(self.rows)
 
     @cached_property
     def points(self) -> Any:

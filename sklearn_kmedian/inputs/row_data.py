@@ -1,15 +1,15 @@
-"""Checks the per-row arrays and the cost matrices that callers pass."""
+"""Checks the per-row arrays that callers pass."""
 
 import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from ..constraints.base import Constraint
 from ..exceptions import DataWarning
 from ..runtime.arrays import Floats, Mask
-from ..runtime.checks import LARGEST, check_amounts, check_mask
+from ..runtime.checks import check_amounts, check_mask
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> Floats:
@@ -24,40 +24,27 @@ def check_weights(sample_weight: Any, n_rows: int) -> Floats:
     return weights
 
 
-def check_costs(name: str, matrix: Any) -> None:
-    """Raise if a finite matrix of costs is sparse, or has a negative or a huge entry."""
-    if sparse.issparse(matrix):
-        raise TypeError(
-            f"{name} is sparse, but a matrix of distances must be dense: a missing entry would "
-            "mean a distance of zero."
-        )
-    if matrix.min() < 0:
-        row, column = np.unravel_index(matrix.argmin(), matrix.shape)
-        raise ValueError(
-            f"Negative values in data passed as distances: {name}[{row}, {column}] is "
-            f"{matrix[row, column]:g}."
-        )
-    if float(matrix.max()) > LARGEST:
-        raise ValueError(f"{name} has distances beyond {LARGEST:g}, too large to be added up.")
+def warn_about_order(labels: Any, **per_row: Any) -> None:
+    """Warn about each Series or frame that has the `labels` of X, but in another order."""
+    for name, values in per_row.items():
+        index: Any = getattr(values, "index", None)
+        if not hasattr(index, "equals") or not hasattr(labels, "equals") or index.equals(labels):
+            continue
+        if len(index) == len(labels) and index.isin(labels).all() and labels.isin(index).all():
+            warnings.warn(
+                f"The index of {name} has the labels of X in another order. It is read by "
+                f"position, not by label. To match by label, pass {name}.loc[X.index]; to go by "
+                f"position without this warning, {name}.to_numpy().",
+                DataWarning,
+                stacklevel=2,
+            )
 
 
-def check_square_costs(matrix: Floats, params: dict[str, Any]) -> None:
-    """Raise unless the matrix is square, and warn if it looks like similarities."""
-    if params:
-        raise ValueError(f'metric="precomputed" takes no metric_params; got {list(params)}.')
-    if matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(
-            f'With metric="precomputed" X must be a square matrix; got shape {matrix.shape}. '
-            "For clients and sites that differ, use sklearn_kmedian.solve."
-        )
-    diagonal = matrix.diagonal()
-    if diagonal.all() and (diagonal > matrix.mean(axis=1)).all():
-        warnings.warn(
-            "X looks like a matrix of similarities: its diagonal is larger than its other "
-            "entries. Distances are expected, such as 1 - similarity.",
-            DataWarning,
-            stacklevel=2,
-        )
+def warn_about_rows(X: Any, constraint: Any, **per_row: Any) -> None:
+    """Do so for the per-row parameters of a fit, and for those of its constraint."""
+    own = vars(constraint) if isinstance(constraint, Constraint) else {}
+    own = {name: value for name, value in own.items() if name != "limits"}
+    warn_about_order(getattr(X, "index", None), **per_row, **own)
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,19 @@
 """Checks X for a metric, with errors that name the column."""
 
 import warnings
+from collections.abc import Mapping, Set, Sized
 from typing import Any, NoReturn
 
+import narwhals as nw
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from ..distances.columns import Column, as_frame, read_columns
+from ..distances.columns import as_frame, read_columns
 from ..exceptions import DataWarning
-from ..runtime.arrays import Floats
-from .row_data import check_costs
-
-FLOATS = [np.float64, np.float32]
-
-
-def _numbers(column: Column) -> Floats:
-    if (numbers := column.numbers()) is None:
-        raise ValueError(
-            f"Column {column.name!r} is not numeric: it has values such as {column.example()!r}. "
-            'Use metric="gower", which takes text, categories and dates, or encode the column.'
-        )
-    return numbers
+from ..runtime.arrays import Ints
+from .numbers import as_floats, unmasked
 
 
 def _refuse_cell(name: Any, row: int, is_empty: bool) -> NoReturn:
@@ -34,28 +25,8 @@ def _refuse_cell(name: Any, row: int, is_empty: bool) -> NoReturn:
     )
 
 
-def _numeric_frame(frame: Any) -> Any:
-    """Return the frame as an array if a column needs more than scikit-learn's conversion."""
-    if all(dtype.is_integer() or dtype.is_float() for dtype in frame.schema.values()):
-        return frame.to_native()
-    return np.column_stack([_numbers(column) for column in read_columns(frame.to_native())])
-
-
-def _floats(estimator: Any, X: Any, frame: Any) -> Any:
-    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in FLOATS:
-        return X  # as scikit-learn would, which takes a tenth of a small fit to say so
-    options = {"accept_sparse": "csr", "ensure_all_finite": False, "estimator": estimator}
-    try:
-        return check_array(X if frame is None else _numeric_frame(frame), dtype=FLOATS, **options)
-    except ValueError as error:
-        if frame is None and "string" in str(error) and np.ndim(X) == 2:
-            for column in read_columns(np.asarray(X, dtype=object)):
-                _numbers(column)
-        raise
-
-
-def _numeric(estimator: Any, X: Any, frame: Any, allow_empty: bool) -> Any:
-    rows = _floats(estimator, X, frame)
+def _numeric(X: Any, frame: Any, allow_empty: bool) -> Any:
+    rows = as_floats(X)
     values = rows.data if sparse.issparse(rows) else rows
     is_bad = np.isinf(values) if allow_empty else ~np.isfinite(values)
     if is_bad.any():
@@ -77,6 +48,8 @@ def _table(estimator: Any, X: Any, frame: Any) -> Any:
         if 0 in frame.shape:
             raise ValueError(f"X must have a row and a column; got shape {frame.shape}.")
         return X
+    if isinstance(X, np.ndarray) and X.dtype.kind in "mM" and X.ndim == 2 and X.size:
+        return X
     # Left to NumPy, a list that mixes numbers and text would become all text.
     dtype = object if isinstance(X, list | tuple) else None
     return check_array(X, dtype=dtype, ensure_all_finite=False, estimator=estimator)
@@ -94,25 +67,60 @@ def _warn_about_degrees(rows: Any) -> None:
         )
 
 
-def validate_rows(estimator: Any, X: Any, metric: Any, *, reset: bool) -> Any:
-    """Return X as a float array or CSR matrix; for Gower, as a frame or an array of any dtype.
+def _is_table(X: Any, n_columns: int | None) -> bool:
+    """Tell whether a function is to get rows of floats, rather than the objects themselves."""
+    if sparse.issparse(X):
+        return True
+    if (frame := as_frame(X)) is not None:
+        return all(column.numbers() is not None for column in read_columns(frame.to_native()))
+    is_sequence = isinstance(X, list | tuple)
+    if is_sequence and not (X and all(type(row) in (list, tuple, np.ndarray) for row in X)):
+        return False
+    if not is_sequence and hasattr(X, "to_list"):  # a Series
+        return False
+    try:
+        array = np.asarray(X)
+        if array.ndim == 1 and array.dtype.kind == "f":  # it most likely lacks a reshape
+            return True
+        is_text = array.dtype.kind in "SU"
+        if array.ndim != 2 or array.dtype.kind in "cmM" or (is_text and is_sequence):
+            return False
+        array.astype(float)
+    except (TypeError, ValueError):
+        return False
+    return not is_sequence or n_columns in (None, array.shape[1])
+
+
+def _objects(X: Any) -> Any:
+    if isinstance(X, str | bytes | Set | Mapping) or not isinstance(X, Sized):
+        raise TypeError(f"X must be a sequence with an object per row; got a {type(X).__name__}.")
+    if not len(X):
+        raise ValueError("X must have a row; got an empty sequence.")
+    return X
+
+
+def validate_rows(
+    estimator: Any, X: Any, metric: Any, *, reset: bool, has_objects: bool = False
+) -> Any:
+    """Return X as a float array or CSR matrix; for Gower or objects, as it came.
 
     If `reset`, the estimator learns the columns' number and names; else X must match them.
     """
-    if metric == "precomputed":
-        rows = check_array(
-            X, accept_sparse="csr", dtype=FLOATS, estimator=estimator, input_name="X"
-        )
-        check_costs("X", rows)
-        validate_data(estimator, X, reset=reset, skip_check_array=True)
-        return rows
-    frame = as_frame(X)
+    n_columns = None if reset else getattr(estimator, "n_features_in_", None)
+    X, frame = unmasked(X), as_frame(X)
     if frame is not None:  # a wrong column is the likelier cause of any error
         validate_data(estimator, X, reset=reset, skip_check_array=True)
+    if callable(metric) and (has_objects or not _is_table(X, n_columns)):
+        if reset and frame is None:
+            for name in ("n_features_in_", "feature_names_in_"):
+                vars(estimator).pop(name, None)
+        return _objects(X)
     if metric == "gower":
         rows = _table(estimator, X, frame)
+    elif callable(metric):
+        rows = as_floats(X)
     else:
-        rows = _numeric(estimator, X, frame, allow_empty=metric == "nan_euclidean")
+        rows = _numeric(X, frame, allow_empty=metric == "nan_euclidean")
     if frame is None:
         validate_data(estimator, rows, reset=reset, skip_check_array=True)
     if metric == "haversine":
@@ -120,7 +128,13 @@ def validate_rows(estimator: Any, X: Any, metric: Any, *, reset: bool) -> Any:
     return rows
 
 
-def take_rows(rows: Any, positions: Any) -> Any:
+def take_rows(rows: Any, positions: Ints) -> Any:
     """Return a copy of some validated rows, in the same kind of container."""
-    frame = as_frame(rows)
-    return rows[positions] if frame is None else frame[positions.tolist(), :].to_native()
+    if isinstance(rows, np.ndarray) or sparse.issparse(rows):
+        return rows[positions]
+    view = nw.from_native(rows, eager_only=True, allow_series=True, pass_through=True)
+    if isinstance(view, nw.DataFrame):
+        return view[positions.tolist(), :].to_native()
+    if isinstance(view, nw.Series):
+        return view[positions.tolist()].to_native()
+    return [rows[position] for position in positions.tolist()]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._estimator import KMedianLP
+from ..distances.objects import is_objects
 from ..inputs.measured import Measured
 from ..runtime.arrays import Floats, Ints
 from ..runtime.workers import Workers
@@ -74,7 +75,7 @@ def to_plane(model: KMedianLP, measured: Measured) -> Plane:
     if measured.metric is None and rows.shape[0] != rows.shape[1]:
         raise ValueError('With metric="precomputed", X must be the matrix that was fitted.')
     are_arrays = isinstance(rows, np.ndarray) and isinstance(centers, np.ndarray)
-    if not are_arrays or measured.name == "gower" or rows.shape[1] > 2:
+    if not are_arrays or measured.name == "gower" or is_objects(rows) or rows.shape[1] > 2:
         return _project(measured)
     names = [str(name) for name in getattr(model, "feature_names_in_", ["x0", "x1"])]
     if rows.shape[1] == 1:

@@ -4,8 +4,6 @@ CVXPY takes most of a second to import, so it is imported where it is used.
 """
 
 import math
-import threading
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +13,17 @@ from scipy import sparse
 from ..constraints.base import Limits
 from ..distances.costs import Neighbors
 from ..exceptions import SolverError
+from ..runtime import highs, paths
 from ..runtime.arrays import Floats, Ints, entries, owners, pointers
+from ..runtime.run import Run
+
+# How other solvers are told of a time limit. They run in this process.
+TIME_LIMITS = {
+    "CLARABEL": "time_limit",
+    "OSQP": "time_limit",
+    "SCS": "time_limit_secs",
+    "GUROBI": "TimeLimit",
+}
 
 
 def packing_matrix(limits: Limits) -> tuple[Any, Any]:
@@ -38,38 +46,92 @@ def opening_variable(limits: Limits, integer: bool = False) -> tuple[Any, list[A
     return opening, [*rows, matrix @ opening <= capacities] if len(capacities) else rows
 
 
-def solve_model(model: Any, options: Mapping[str, Any], seconds: float = math.inf) -> bool:
+class _OutOfTime(Exception):
+    """Leaves CVXPY, which would warn about an answer that was cut short."""
+
+
+def _as_arrays(data: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
+    """Return CVXPY's data for HiGHS in the form of `highs.run_here`."""
+    matrix, n_columns = data["A"].tocsc(), len(data["c"])
+    is_equality = np.arange(len(data["b"])) < data["dims"].zero
+    lower, upper = data["lower_bounds"], data["upper_bounds"]
+    return {
+        "col_cost": data["c"],
+        "col_lower": np.full(n_columns, -np.inf) if lower is None else lower,
+        "col_upper": np.full(n_columns, np.inf) if upper is None else upper,
+        "row_lower": np.where(is_equality, data["b"], -np.inf),
+        "row_upper": data["b"],
+        "matrix": (matrix.indptr, matrix.indices, matrix.data),
+        "is_integer": np.isin(np.arange(n_columns), data["int_vars_idx"]),
+        "options": options,
+    }
+
+
+def _highs(run: Run | None) -> Any:
+    """Return CVXPY's interface to HiGHS, made to stop at the run's deadline and at Ctrl-C."""
+    from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
+
+    seconds_left = (lambda: math.inf) if run is None else run.seconds_left
+
+    class Stoppable(HIGHS):
+        def name(self) -> str:
+            return "STOPPABLE_HIGHS"
+
+        def solve_via_data(
+            self,
+            data: Any,
+            warm_start: bool,
+            verbose: bool,
+            solver_opts: Any,
+            solver_cache: Any = None,
+        ) -> Any:
+            options = {"log_to_console": verbose, **solver_opts}
+            options |= options.pop("highs_options", {})
+            model = _as_arrays(data, options)
+            is_integer = model["is_integer"].any()
+            if paths.solves_apart(data["A"].nnz, is_integer):
+                results = highs.run_apart(model, seconds_left)
+            else:
+                model["options"].setdefault("time_limit", seconds_left())
+                results = highs.run_here(model)
+            status = "kTimeLimit" if results is None else results["model_status"]
+            if results is None or (status == "kTimeLimit" and seconds_left() < math.inf):
+                if not (
+                    results
+                    and is_integer
+                    and math.isfinite(results["info"].objective_function_value)
+                ):
+                    raise _OutOfTime
+                return results | {"model_status": "kOptimal"}  # a solution, and a valid bound
+            if status != "kOptimal":
+                raise RuntimeError(status)
+            return results
+
+    return Stoppable()
+
+
+def solve_model(model: Any, options: Mapping[str, Any], run: Run | None = None) -> bool:
     """Solve a CVXPY problem to optimality. Return False if the time ran out first.
 
-    The solver runs in a thread of its own, because it does not look for Ctrl-C.
+    Of a MILP that ran out of time with a solution, that solution is kept.
     """
-    options = {"solver": "HIGHS", **options}
-    if options["solver"] == "HIGHS" and seconds < math.inf:
-        options.setdefault("time_limit", seconds + 0.1)
-        # CVXPY would warn about the answer of a solver that nobody waits for any more.
-        warnings.filterwarnings("ignore", "Solution may be inaccurate", module=__name__)
-    errors: list[BaseException] = []
-
-    def work() -> None:
-        try:
-            model.solve(**options)
-        except BaseException as error:
-            errors.append(error)
-
-    thread = threading.Thread(target=work, name="kmedian-lp", daemon=True)
-    thread.start()
-    while thread.is_alive() and seconds > 0:
-        thread.join(min(seconds, 0.2))
-        seconds -= 0.2
-    if thread.is_alive():
+    options = dict(options)
+    name = options.pop("solver", "HIGHS")
+    is_timed = run is not None and run.deadline < math.inf
+    if run is not None and is_timed and str(name).upper() in TIME_LIMITS:
+        options.setdefault(TIME_LIMITS[name.upper()], max(run.seconds_left(), 0.01))
+    try:
+        model.solve(solver=_highs(run) if str(name).upper() == "HIGHS" else name, **options)
+        status = repr(model.status)
+    except _OutOfTime:
         return False
-    if errors and not isinstance(errors[0], Exception):
-        raise errors[0]
-    if errors or model.status != "optimal":
-        status = f"'solver_error' ({errors[0]})" if errors else repr(model.status)
-        message = f"The LP solver {options['solver']} ended with status {status}."
-        raise SolverError(message) from (errors[0] if errors else None)
-    return True
+    except MemoryError:
+        raise
+    except Exception as error:
+        status = f"'solver_error' ({error})"
+    if status != "'optimal'" and not (run is not None and run.out_of_time()):
+        raise SolverError(f"The LP solver {name} ended with status {status}.")
+    return status == "'optimal'"
 
 
 def cut_matrix(lists: Neighbors, clients: Ints, levels: Floats) -> Any:

@@ -151,14 +151,21 @@ class Problem:
 
     def unit(self, solution: Solution) -> float:
         """Return the cost that counts as 1 in float32 work, so that scale does not matter."""
-        return solution.objective / self.n_clients or 1.0
+        unit = solution.objective / self.n_clients or 1.0
+        if not (unit > 1e-300 and float(self.weights.max()) / unit < 1e300):
+            raise ValueError(
+                f"The weighted distances, of about {unit:.0e}, are too small for float64. "
+                "Scale X or the weights."
+            )
+        return unit
 
     def radii(self, solution: Solution, rank: int) -> Floats:
         """Return each client's distance to its `rank`-th center, or a radius as wide.
 
         No radius is so wide that one client would cost more than the whole solution.
         """
-        ceiling = 1.01 * solution.objective / self.weights
+        with np.errstate(over="ignore"):
+            ceiling = 1.01 * solution.objective / self.weights
         if solution.distances.shape[1] < rank:
             return np.minimum(ceiling, 4 * solution.distances.max() or np.inf)
         return np.minimum(ceiling, solution.distances[:, rank - 1])

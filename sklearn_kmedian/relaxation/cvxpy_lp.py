@@ -80,7 +80,7 @@ class _Master:
             rows += [opening <= self._corner_matrix() @ mixture, cp.sum(mixture) <= 1]
         objective = cp.sum(cost) + problem.fees[self.sites] / self.unit @ opening
         model = cp.Problem(cp.Minimize(objective), [cuts, *rows])
-        if not solve_model(model, options, run.seconds_left()):
+        if not solve_model(model, options, run):
             return None
         openings = np.zeros(problem.n_sites)
         openings[self.sites] = np.where(opening.value > NOISE, np.minimum(opening.value, 1), 0)

@@ -25,7 +25,7 @@ WORTHWHILE = 0.1
 # The most clients whose limit is worked out at a time: each takes a sort of all clients.
 MAX_SUSPECTS = 1000
 # Rounding in the distances must not make a limit too tight.
-MARGIN = 1 + 1e-10
+MARGIN = 1 + 1e-8
 
 
 def travel_limits(problem: Problem, clients: Ints, guess: float) -> Floats:

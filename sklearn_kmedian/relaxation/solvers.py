@@ -43,7 +43,7 @@ def _solve_lp(
     value = min(warm.fractional.value, goal)
     is_loose = value - warm.bound > max(LOOSE[problem.limits.is_count] * run.tol, 1e-8) * value
     may_finish = settings.solver == "auto" and problem.limits.is_explicit
-    if may_finish and is_loose and model_size(problem, warm) <= CHEAP_MODEL:
+    if may_finish and is_loose and model_size(problem, warm) <= CHEAP_MODEL * min(1, run.effort):
         try:
             return finish(problem, warm, settings.cvxpy_options, run, goal, AUTO_ROUNDS)
         except SolverError as error:

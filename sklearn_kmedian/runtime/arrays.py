@@ -1,10 +1,12 @@
 """Array types, the Numba decorator and index helpers shared by every stage."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 # The names are for the reader: NumPy's stubs get the dtypes of bincount and others wrong.
@@ -14,6 +16,24 @@ Mask = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 EPSILON = float(np.finfo(np.float64).eps)
+# Products below this lose digits, so their error is absolute.
+UNDERFLOW = 1e-300
+
+
+class _ForgivingCache(FunctionCache):
+    """Numba's cache, but a damaged file or a full disk only means compiling again."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
 
 
 def _options(fastmath: bool) -> dict[str, Any]:
@@ -32,10 +52,10 @@ def kernel(*, fastmath: bool = False) -> Callable[[Function], Function]:
     """Compile a function on first use, and cache it wherever a cache can be written."""
 
     def decorate(function: Function) -> Any:
-        try:
-            return njit(cache=True, **_options(fastmath))(function)
-        except RuntimeError:  # neither the install nor the home folder is writable
-            return njit(**_options(fastmath))(function)
+        dispatcher = njit(**_options(fastmath))(function)
+        with suppress(RuntimeError):  # neither the install nor the home folder is writable
+            dispatcher._cache = _ForgivingCache(function)
+        return dispatcher
 
     return decorate
 
@@ -127,4 +147,8 @@ def safe_difference(total: float, gain: float, fees: float, n_terms: int) -> flo
 
     `gain` is net of `fees`; no sum behind either number has more than `n_terms` terms.
     """
-    return total - gain - (n_terms + 64) * EPSILON * (total + abs(gain) + 2 * fees)
+    return (
+        total
+        - gain
+        - (n_terms + 64) * EPSILON * (total + abs(gain) + 2 * fees + UNDERFLOW * (total > 0))
+    )

@@ -42,8 +42,14 @@ def check_mapping(name: str, value: Any) -> dict[str, Any]:
     return dict(value or {})
 
 
+def _unmasked(name: str, values: Any) -> Any:
+    if isinstance(values, np.ma.MaskedArray) and values.mask.any():
+        raise ValueError(f"{name} has masked entries; the first is in row {values.mask.argmax()}.")
+    return np.asarray(values)
+
+
 def _one_per_row(name: str, values: Any, n_rows: int, unit: str = "row") -> Any:
-    array = np.asarray(values)
+    array = _unmasked(name, values)
     if array.shape != (n_rows,):
         raise ValueError(
             f"{name} must have one entry per {unit}, shape ({n_rows},); got shape {array.shape}."
@@ -81,7 +87,7 @@ def check_mask(name: str, values: Any, n_rows: int) -> Mask | None:
     """Return a boolean mask. Integers are refused, since they could also be row numbers."""
     if values is None:
         return None
-    array = np.asarray(values)
+    array = _unmasked(name, values)
     if array.dtype == object and all(isinstance(value, bool | np.bool_) for value in array.flat):
         array = array.astype(bool)
     if array.dtype != bool:

@@ -8,7 +8,23 @@ from pathlib import Path
 
 # Smaller requests are not worth the system calls.
 NEGLIGIBLE = 1 << 26
-CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def _cgroup_limits(root: Path = Path("/")) -> list[int]:
+    """Return the limits of this process's control groups and of all above, as Slurm sets them."""
+    groups, limits = {"/"}, []
+    with suppress(OSError):
+        groups |= {
+            line.split(":", 2)[-1] for line in (root / "proc/self/cgroup").read_text().splitlines()
+        }
+    for group in {parent for name in groups for parent in (Path(name), *Path(name).parents)}:
+        for pattern in (
+            "sys/fs/cgroup{}/memory.max",
+            "sys/fs/cgroup/memory{}/memory.limit_in_bytes",
+        ):
+            with suppress(OSError, ValueError):
+                limits.append(int((root / pattern.format(group)).read_text()))
+    return limits
 
 
 def available_memory() -> float:
@@ -24,9 +40,7 @@ def available_memory() -> float:
             page * int(pages) for pages in Path("/proc/self/statm").read_text().split()[:2]
         )
     room = [page * os.sysconf("SC_PHYS_PAGES") - resident]
-    for path in CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            room.append(int(Path(path).read_text()) - resident)
+    room += [limit - resident for limit in _cgroup_limits()]
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
         room.append(address_space - mapped)

@@ -202,14 +202,14 @@ def is_dense(density: float, n_bytes: float, is_held: bool, room: float) -> bool
     return _choose("dense", density > 0.07 if is_held else density > 0.12 and n_bytes <= room / 4)
 
 
-def anneals_briefly(gap: float, contrast: float, sweep_work: float, n_clients: int, k: int) -> bool:
+def anneals_briefly(gap: float, contrast: float, sweep_work: float, k: int) -> bool:
     """Long annealing pays in few dimensions, where a second center is much further than the first.
 
     That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own,
-    for few centers, or in a small fit.
+    or for few centers. Cheap sweeps are always worth it.
     """
     is_dear, is_vain = sweep_work > 7e5, contrast < 1.4 or gap > 3e-3 or k < 8
-    return _choose("brief", (is_dear and is_vain) or (n_clients <= 1000 and k <= 20))
+    return _choose("brief", is_dear and is_vain)
 
 
 def idle_runs(run_work: float, n_pairs: int) -> float:
@@ -276,6 +276,11 @@ def reprices(pass_work: float) -> bool:
 def covers(work: float, affordable: float) -> bool:
     """Cover if a pass is more than the fit can afford; always if very dear, never if cheap."""
     return _choose("covering", work > min(max(affordable, 2e8), 3e10))
+
+
+def solves_apart(n_nonzeros: int, is_integer: bool) -> bool:
+    """HiGHS gets a process of its own, unless it will be done before that could start."""
+    return _choose("apart", n_nonzeros > (300 if is_integer else 30_000))
 
 
 def branching_before_milp() -> float:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass, field, replace
+from threading import Event, RLock
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,9 @@ class Progress:
         if shown:
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(
+            # Its watching thread would outlive the fit, and its lock fix how processes start.
+            bar = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": RLock()})
+            self._bar = bar(
                 total=len(self.STAGES) - 1,
                 desc=self.STAGES[0],
                 miniters=0,
@@ -64,7 +67,7 @@ class Run:
 
     `effort` multiplies every limit on work. `room` is the bytes that pairs may be stored in.
     `cut_short` collects the reasons for which a
-    stage ended early, so that the fit can warn once.
+    stage ended early, so that the fit can warn once. Setting `stop` ends the time at once.
     """
 
     rng: np.random.Generator
@@ -75,15 +78,16 @@ class Run:
     room: float = field(default_factory=lambda: 2.0**20 * get_config()["working_memory"])
     workers: Workers = field(default_factory=Workers)
     progress: Progress = field(default_factory=Progress)
+    stop: Event = field(default_factory=Event)
     cut_short: set[str] = field(default_factory=set)
 
     def seconds_left(self) -> float:
         """Return the time until the deadline."""
-        return max(0.0, self.deadline - time.monotonic())
+        return 0.0 if self.stop.is_set() else max(0.0, self.deadline - time.monotonic())
 
     def out_of_time(self) -> bool:
         """Tell whether the deadline has passed, and note it if so."""
-        if time.monotonic() < self.deadline:
+        if self.seconds_left() > 0:
             return False
         self.cut_short.add("time")
         return True

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
-from types import SimpleNamespace
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -15,12 +14,13 @@ from .arrays import spans
 
 Output = TypeVar("Output")
 
-BATCHES_PER_WORKER = 4
+BATCHES_PER_WORKER = 2
 
 
 def _default_threads() -> int:
     """Use every core, unless told otherwise as joblib tells its worker processes."""
-    configured = joblib.parallel.get_active_backend()[1]
+    with joblib.parallel_config(prefer=None, require=None):  # either would read as one job
+        configured = joblib.parallel.get_active_backend()[1]
     if configured is not None:
         return int(joblib.effective_n_jobs(configured))
     limit = os.environ.get("OMP_NUM_THREADS", "")
@@ -28,9 +28,9 @@ def _default_threads() -> int:
 
 
 def _run_batch(
-    function: Callable[..., Output], tasks: Sequence[Any], shared: Any, sent: Any
+    function: Callable[..., Output], given: Any, tasks: Sequence[Any], shared: Any
 ) -> list[Output]:
-    return [function(shared, *sent.given, *task) for task in tasks]
+    return [function(shared, *given, *task) for task in tasks]
 
 
 class Workers:
@@ -54,7 +54,7 @@ class Workers:
 
     def __exit__(self, *_: object) -> None:
         if self._pool is not None:
-            self._pool.shutdown(wait=False, cancel_futures=True)
+            self._pool.shutdown(cancel_futures=True)
         self._sent.clear()
 
     @property
@@ -110,7 +110,7 @@ class Workers:
     ) -> list[Output]:
         """Return ``function(shared, *given, *task)`` for each task.
 
-        A cluster gets `shared` once per fit, and `given` once per call.
+        A cluster gets `shared` once per fit.
         """
         client = self._client
         if client is None or is_local or not paths.uses_cluster(work):
@@ -118,13 +118,12 @@ class Workers:
         # Every worker holds a copy, so the loss of one loses no data.
         if id(shared) not in self._sent:
             self._sent[id(shared)] = shared, client.scatter([shared], broadcast=True, hash=False)[0]
-        [arguments] = client.scatter([SimpleNamespace(given=given)], broadcast=True, hash=False)
+        # The rest travels with each batch: scattering to a worker that has just died hangs.
         batches = BATCHES_PER_WORKER * max(1, joblib.effective_n_jobs(-1))
         futures = [
             client.submit(
-                partial(_run_batch, function, tasks[span]),
+                partial(_run_batch, function, given, tasks[span]),
                 self._sent[id(shared)][1],
-                arguments,
                 pure=False,
             )
             for span in spans(len(tasks), -(-len(tasks) // batches))

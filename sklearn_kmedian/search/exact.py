@@ -13,7 +13,7 @@ from ..runtime.arrays import Floats, Ints, largest, spans, union
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from .branching import Tree, cutoff
-from .milp import START_SECONDS, Milp, solve_apart
+from .milp import Milp, solve_milp
 
 # A short search looks at no more sites than this per center, and some more.
 SITES_PER_CENTER, EXTRA_SITES = 10, 200
@@ -107,7 +107,7 @@ def _by_milp(
 
     window = max(WINDOW * unit, WINDOW_OF_GAP * gap) / problem.weights.mean()
     floors, radii, bound = duals, duals, -math.inf
-    while bound < cutoff(best.objective, grain, run) and run.seconds_left() > START_SECONDS:
+    while bound < cutoff(best.objective, grain, run) and not run.out_of_time():
         widths = np.minimum(window, gap / problem.weights)
         radii = np.minimum(np.maximum(radii, duals + widths), served)
         floors = np.minimum(floors, duals - widths).clip(0, radii)
@@ -121,9 +121,8 @@ def _by_milp(
             limits=limits,
             fees=problem.fees[sites] / unit,
             gap=max(run.tol / 4 * best.objective, 0.99 * grain) / unit,
-            seconds=run.seconds_left() - START_SECONDS,
         )
-        found, proven = solve_apart(milp)
+        found, proven = solve_milp(milp, run)
         bound = max(bound, proven * unit * (1 - 1e-10))
         if found is None or not limits.allows(found):
             break

@@ -2,14 +2,9 @@
 
 It suits many small clusters, whose independent doubts would multiply in a plain search tree,
 and gaps too narrow for the tree's ascents to resolve.
-HiGHS cannot be stopped from CVXPY, so it runs in a child process, which Ctrl-C can end.
 """
 
 import math
-import os
-import pickle
-import subprocess
-import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +13,10 @@ from scipy import sparse
 
 from ..constraints.base import Limits
 from ..distances.costs import Neighbors
-from ..exceptions import SolverError
-from ..problem.lp import opening_variable
+from ..problem.lp import opening_variable, solve_model
 from ..runtime.arrays import Floats, Ints, owners, pointers, ranges
+from ..runtime.run import Run
 
-# About how long the child takes to start and to state the model.
-START_SECONDS = 4.0
 # The search starts next to the optimum, so HiGHS's dearer heuristics only take time.
 OPTIONS = {
     "mip_rel_gap": 0.0,
@@ -49,7 +42,6 @@ class Milp:
     limits: Limits
     fees: Floats
     gap: float
-    seconds: float
 
 
 def _balls(
@@ -79,7 +71,7 @@ def _balls(
     )
 
 
-def solve_here(milp: Milp) -> tuple[Ints | None, float]:
+def solve_milp(milp: Milp, run: Run) -> tuple[Ints | None, float]:
     """Return the positions of the best solution found, if any, and a bound."""
     import cvxpy as cp
 
@@ -102,39 +94,7 @@ def solve_here(milp: Milp) -> tuple[Ints | None, float]:
         paid += lengths @ is_empty
         rows.append(is_empty >= is_innermost + inner @ is_empty - added @ opening)
     model = cp.Problem(cp.Minimize(paid), [cp.sum(opening) >= 1, *rows])
-    model.solve(solver="HIGHS", mip_abs_gap=milp.gap, time_limit=milp.seconds, **OPTIONS)
-    if model.status not in ("optimal", "user_limit"):
-        raise SolverError(f"status {model.status!r}")
-    info = model.solver_stats.extra_stats
-    has_solution = math.isfinite(info.objective_function_value)
-    found = np.flatnonzero(opening.value > 0.5) if has_solution else None
-    return found, float(np.maximum(least, floors).sum() + info.mip_dual_bound)
-
-
-def solve_apart(milp: Milp) -> tuple[Ints | None, float]:
-    """Do as `solve_here`, in a child process. Out of time, return no solution and no bound."""
-    try:
-        child = subprocess.run(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-            input=pickle.dumps(milp),
-            capture_output=True,
-            timeout=milp.seconds + START_SECONDS if milp.seconds < math.inf else None,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            check=True,
-        )
-    except subprocess.TimeoutExpired:
+    if not solve_model(model, OPTIONS | {"mip_abs_gap": milp.gap}, run):
         return None, -math.inf
-    except subprocess.CalledProcessError as error:
-        last_words = error.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise SolverError(f"The MILP solver failed: {last_words or error}") from error
-    except OSError as error:
-        raise SolverError(f"The MILP solver could not be started: {error}") from error
-    answer: tuple[Ints | None, float] = pickle.loads(child.stdout)
-    return answer
-
-
-def serve() -> None:
-    """Be the child: read a `Milp`, and write its answer where no solver's log can mix in."""
-    with os.fdopen(os.dup(1), "wb") as answers:
-        os.dup2(2, 1)
-        pickle.dump(solve_here(pickle.load(sys.stdin.buffer)), answers)
+    proven = model.solver_stats.extra_stats.mip_dual_bound
+    return np.flatnonzero(opening.value > 0.5), float(np.maximum(least, floors).sum() + proven)

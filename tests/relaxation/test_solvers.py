@@ -113,3 +113,9 @@ def test_cvxpy_with_nothing_to_solve():
     X, weights = 1e9 * np.arange(7.0)[:, None] ** 2, 10.0 ** np.arange(-1, 6)
     model = KMedianLP(7, metric="sqeuclidean", solver="cvxpy").fit(X, sample_weight=weights)
     assert (model.lp_.value, model.lp_.bound, model.lp_.status) == (0, 0, "optimal")
+
+
+def test_little_effort_does_not_leave_the_work_to_cvxpy():
+    X = np.random.default_rng(0).random((2000, 2))
+    model = KMedianLP(100, metric="chebyshev", solver_options={"effort": 1e-3}, random_state=0)
+    assert model.fit(X).lp_.solver == "dual"

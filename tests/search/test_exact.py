@@ -1,3 +1,4 @@
+import sys
 from itertools import combinations
 
 import numpy as np
@@ -7,8 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.instances import optima, orlib
 from sklearn_kmedian import KMedianLP, Knapsack, solve
-from sklearn_kmedian.exceptions import SolverWarning
+from sklearn_kmedian.runtime import highs
 from sklearn_kmedian.runtime.paths import forced
+from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.search import exact, milp
 from tests.random_cases import KINDS, random_constraint
 from tests.reference import best_k, brute_force
@@ -36,12 +38,11 @@ def test_proves_the_optimum(kind, window, monkeypatch):
     if window:
         monkeypatch.setattr(exact, "WINDOW", window)
         monkeypatch.setattr(exact, "WINDOW_OF_GAP", 0)
-        monkeypatch.setattr(exact, "solve_apart", milp.solve_here)
     had_gap = 0
     for seed in range(14):
         costs, options, optimum = hard_case(seed, kind, monkeypatch)
         if optimum < np.inf:
-            with forced(branching=not window, milp=bool(window)):
+            with forced(branching=not window, milp=bool(window), apart=False):
                 result = solve(costs, 4, exact=True, **options)
             assert optimum * (1 - 1e-9) <= result.lower_bound <= optimum * (1 + 1e-15)
             assert result.objective == pytest.approx(optimum, rel=1e-9)
@@ -71,8 +72,8 @@ def test_the_milp_charges_each_set_as_its_windows_say(seed):
     floors = caps * rng.random(30) * (seed % 2)
     problem = problem_of(costs, 3)
     lists = problem.neighbors(np.arange(9), caps, 1.0, np.float64)
-    found, bound = milp.solve_here(
-        milp.Milp(lists, floors, problem.limits.take(np.arange(9)), fees, 0.0, 60.0)
+    found, bound = milp.solve_milp(
+        milp.Milp(lists, floors, problem.limits.take(np.arange(9)), fees, 0.0), Run(None, 0.0)
     )
 
     def charged(centers):
@@ -85,16 +86,22 @@ def test_the_milp_charges_each_set_as_its_windows_say(seed):
     assert bound == pytest.approx(least, abs=1e-7) == charged(found)
 
 
-@pytest.mark.parametrize("starts", [True, False])
-def test_the_child_process(starts, monkeypatch, recwarn):
-    if not starts:
-        monkeypatch.setattr("sys.executable", "/no/such/python")
+@pytest.mark.filterwarnings("error::sklearn_kmedian.exceptions.SolverWarning")
+@pytest.mark.parametrize("python", [sys.executable, "/no/such/python", None, "noisy"])
+def test_the_child_process(python, monkeypatch, tmp_path):
+    if python == "noisy":
+        (tmp_path / "sitecustomize.py").write_text("print('Welcome', flush=True)")
+        monkeypatch.syspath_prepend(tmp_path)
+    else:
+        monkeypatch.setattr("sys.executable", python)
+    here, run_here = [], highs.run_here
+    monkeypatch.setattr(highs, "run_here", lambda model: here.append(1) or run_here(model))
     costs = np.random.default_rng(0).random((40, 12))
-    with forced(branching=False, milp=True):
+    with forced(branching=False, milp=True, apart=True):
         result = solve(costs, 4, exact=True, random_state=0)
     assert result.lp.bound < 0.999 * result.lower_bound
     assert result.lower_bound == pytest.approx(best_k(costs, 4), rel=1e-9)
-    assert any(warning.category is SolverWarning for warning in recwarn) != starts
+    assert bool(here) == (python in ("/no/such/python", None))
 
 
 @pytest.mark.parametrize("solver", ["auto", "cvxpy", "dual", "young"])
