@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_kmedian import KMedianLP
 
-from . import constrained, fasterpam, large, plain_lp, published, tables
+from . import constrained, fasterpam, large, plain_lp, published, sizes, tables
 
 TABLES = {
     table.__name__: table
@@ -24,6 +24,11 @@ TABLES = {
         constrained.constraints,
         constrained.opening_costs,
         constrained.constraint_time,
+        sizes.capacities,
+        sizes.capacities_exact,
+        sizes.balanced,
+        sizes.balanced_large,
+        sizes.unreachable,
         large.onebatch,
         large.plane,
         large.large_tables,

@@ -39,7 +39,8 @@ def peak_gigabytes():
 
 def _fit(model, X, warm_rows):
     with warnings.catch_warnings(action="ignore"):
-        model.fit(X[:warm_rows])
+        if warm_rows:
+            model.fit(X[:warm_rows])
     return *timed(model.fit, X), peak_gigabytes()
 
 

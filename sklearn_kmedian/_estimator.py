@@ -43,7 +43,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     metric : str or callable, default="euclidean"
         Any metric of scikit-learn or SciPy; "gower" for tables with mixed columns; a function
         ``metric(row, center)`` of rows or of any objects; or "precomputed", where ``X[j, i]``
-        is the cost of serving row j from row i.
+        is the cost of serving row j from row i, and infinity rules that out.
     metric_params : dict or None, default=None
         Keywords for the metric. Gower takes ``{"weights": {column: weight}}``.
     constraint : Knapsack, a matroid or None, default=None
@@ -77,6 +77,11 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         If positive, show a progress bar with the stage, the cost, the bound and the gap.
     random_state : int, RandomState, Generator or None, default=None
         Seeds the rounding and the search. An int makes a fit without time limit reproducible.
+    min_cluster_size, max_cluster_size : float or None, default=None
+        Limits on each cluster's sum of ``demand``, by default its weight or its number of rows.
+        A center belongs to its own cluster.
+    outlier_distance : float or None, default=None
+        A row further than this from every center gets the label -1, and costs this distance.
 
     Attributes
     ----------
@@ -85,13 +90,14 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     cluster_centers_ : array, sparse matrix, DataFrame, sequence or None
         Those rows of X. With "gower" or objects, in the container of X; None with "precomputed".
     labels_ : ndarray of shape (n_samples,)
-        Each row's nearest center, as a position in `medoid_indices_`.
+        Each row's center, as a position in `medoid_indices_`: the nearest, unless sizes are
+        limited. An outlier has -1.
     n_clusters_ : int
         The number of centers.
     inertia_ : float
-        The weighted sum of distances, not squared.
+        The weighted sum of distances, not squared, without outliers.
     objective_ : float
-        `inertia_` plus opening costs.
+        `inertia_` plus opening costs and the outliers' costs.
     lower_bound_ : float
         No feasible set of centers has a smaller objective.
     optimality_gap_ : float
@@ -128,7 +134,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
     # These mean nothing to any other estimator, so routing need not be asked for.
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
-        ("center_cost", "center_group", "candidates", "fixed"), True
+        ("center_cost", "center_group", "candidates", "fixed", "demand", "center_capacity"), True
     )
 
     def __init__(
@@ -149,6 +155,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: Any = None,
+        min_cluster_size: float | None = None,
+        max_cluster_size: float | None = None,
+        outlier_distance: float | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -165,6 +174,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
+        self.min_cluster_size = min_cluster_size
+        self.max_cluster_size = max_cluster_size
+        self.outlier_distance = outlier_distance
 
     def fit(
         self,
@@ -175,6 +187,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         center_group: ArrayLike | None = None,
         candidates: ArrayLike | None = None,
         fixed: ArrayLike | None = None,
+        demand: ArrayLike | None = None,
+        center_capacity: ArrayLike | None = None,
     ) -> Self:
         """Choose the centers. A fit that fails leaves the earlier one whole.
 
@@ -196,6 +210,10 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
             The rows that may be centers.
         fixed : boolean array-like of shape (n_samples,), default=None
             The rows that must be centers. They count towards every limit.
+        demand : array-like of shape (n_samples,), default=None
+            What each row adds to its cluster's size; by default its weight.
+        center_capacity : array-like of shape (n_samples,), default=None
+            The largest size of each row's cluster, should it be a center.
 
         Returns
         -------
@@ -211,6 +229,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
             "center_group": center_group,
             "candidates": candidates,
             "fixed": fixed,
+            "demand": demand,
+            "center_capacity": center_capacity,
         }
         data = RowData.checked(shape, **per_row)
         warn_about_rows(X, self.constraint, **per_row)
@@ -221,7 +241,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         return self
 
     def predict(self, X: ArrayLike) -> Ints:
-        """Return the nearest center of each row. Constraints bind only the fit.
+        """Return the nearest center of each row. Constraints and sizes bind only the fit.
 
         Parameters
         ----------
@@ -231,7 +251,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         Returns
         -------
         ndarray of shape (n_new,)
-            Positions in `medoid_indices_`.
+            Positions in `medoid_indices_`; -1 for an outlier, or a row that no center can serve.
         """
         return measure(self, X).nearest(self.n_jobs)[0]
 
@@ -272,11 +292,12 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         Returns
         -------
         float
-            Minus the weighted sum of distances.
+            Minus the weighted sum of distances, in which an outlier has `outlier_distance`.
         """
         distances = measure(self, X).nearest(self.n_jobs)[1]
         warn_about_rows(X, None, sample_weight=sample_weight)
-        return -inner(check_weights(sample_weight, len(distances)), distances)
+        weights = check_weights(sample_weight, len(distances))
+        return -inner(weights[weights > 0], distances[weights > 0])
 
     def sample_centers(self, n_draws: int = 1, random_state: Any = None) -> list[Ints]:
         """Draw fresh, unpolished sets of centers from the paper's rounding.
@@ -318,8 +339,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
                 f"This model was saved in format {version}, and this release of sklearn-kmedian "
                 f"reads formats up to {_PICKLE_FORMAT}. Upgrade sklearn-kmedian to load it."
             )
-        if version < 2 and "_result" in state:
-            state["_columns"] = None
+        if version < 2:
+            state |= dict.fromkeys(("min_cluster_size", "max_cluster_size", "outlier_distance"))
+            state |= dict.fromkeys(("_columns", "_radius") if "_result" in state else ())
         super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
@@ -340,7 +362,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
 
     def _adopt(self, result: Result, measured: Measured) -> None:
         self._result, self._metric_name, self._metric = result, measured.name, measured.metric
-        self._columns = measured.columns
+        self._columns, self._radius = measured.columns, self.outlier_distance
         centers = None if measured.metric is None else measured.take(result.centers)
         self.medoid_indices_ = result.centers
         self.cluster_centers_ = None if centers is None else centers.rows
@@ -363,4 +385,12 @@ def measure(model: KMedianLP, X: Any) -> Measured:
     """Return X, checked against a fit, in its metric and with its centers."""
     check_is_fitted(model)
     centers = model.medoid_indices_ if model._metric is None else model._center_points
-    return Measured(model._metric_name, model._metric, None, centers, model._columns).of(model, X)
+    return Measured(
+        model._metric_name, model._metric, None, centers, model._columns, model._radius
+    ).of(model, X)
+
+
+def labels_of(model: KMedianLP, measured: Measured) -> Ints:
+    """Return the nearest centers; for the rows of a fit with sizes, the labels that keep those."""
+    labels = measured.nearest(model.n_jobs)[0]
+    return model.labels_ if np.array_equal(labels, model._result._nearest_labels) else labels

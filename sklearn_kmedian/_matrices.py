@@ -34,14 +34,19 @@ def solve(
     n_jobs: int | None = None,
     verbose: int = 0,
     random_state: Any = None,
+    min_cluster_size: float | None = None,
+    max_cluster_size: float | None = None,
+    outlier_distance: float | None = None,
+    demand: ArrayLike | None = None,
+    center_capacity: ArrayLike | None = None,
 ) -> Result:
     """Choose sites that serve all clients at least cost, with a proof of how good they are.
 
     Parameters
     ----------
     costs : array-like of shape (n_clients, n_sites)
-        ``costs[j, i]`` is the cost of serving client j from site i. The costs must be finite
-        and not negative; they need not be a metric.
+        ``costs[j, i]`` is the cost of serving client j from site i. The costs must not be
+        negative, and need not be a metric. Infinity or a masked cell rules that pair out.
     n_clusters : int or None, default=None
         As in :class:`KMedianLP`.
     sample_weight : array-like of shape (n_clients,), default=None
@@ -52,6 +57,12 @@ def solve(
         As in :class:`KMedianLP`.
     tol, time_limit, n_jobs, verbose, random_state
         As in :class:`KMedianLP`.
+    min_cluster_size, max_cluster_size, outlier_distance
+        As in :class:`KMedianLP`. A site has no client of its own here.
+    demand : array-like of shape (n_clients,), default=None
+        As in :meth:`KMedianLP.fit`.
+    center_capacity : array-like of shape (n_sites,), default=None
+        As in :meth:`KMedianLP.fit`.
 
     Returns
     -------
@@ -79,19 +90,23 @@ def solve(
         n_jobs=n_jobs,
         verbose=verbose,
         random_state=random_state,
+        min_cluster_size=min_cluster_size,
+        max_cluster_size=max_cluster_size,
+        outlier_distance=outlier_distance,
     )
-    matrix = read_costs("costs", costs)
+    matrix, largest_finite = read_costs("costs", costs)
     warn_if_half_filled("costs", matrix)
-    warn_about_order(getattr(costs, "index", None), sample_weight=sample_weight)
+    warn_about_order(getattr(costs, "index", None), sample_weight=sample_weight, demand=demand)
     per_site = {
         "center_cost": center_cost,
         "center_group": center_group,
         "candidates": candidates,
         "fixed": fixed,
+        "center_capacity": center_capacity,
     }
     warn_about_rows(
         getattr(costs, "T", None) if hasattr(costs, "columns") else None, constraint, **per_site
     )
-    data = RowData.checked(matrix.shape, sample_weight, **per_site)
+    data = RowData.checked(matrix.shape, sample_weight, demand=demand, **per_site)
     with settings.start() as run:
-        return fit(matrix_space(matrix), data, settings, run)
+        return fit(matrix_space(matrix, largest_finite), data, settings, run)

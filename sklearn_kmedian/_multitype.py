@@ -89,7 +89,7 @@ def solve_multitype(
     Parameters
     ----------
     costs : list of array-like of shape (n_clients, n_sites_of_the_type)
-        A matrix of costs per type, as in :func:`solve`. All have the same clients.
+        A matrix of costs per type, as in :func:`solve` but finite. All have the same clients.
     n_clusters : int
         The number of sites to open, over all types. Each type needs at least one.
     sample_weight : array-like of shape (n_clients,), default=None
@@ -109,7 +109,10 @@ def solve_multitype(
     >>> [sites.tolist() for sites in solve_multitype([schools, clinics], 3).centers]
     [[0, 1], [0]]
     """
-    matrices = [read_costs(f"costs[{kind}]", matrix) for kind, matrix in enumerate(costs)]
+    read = [read_costs(f"costs[{kind}]", matrix) for kind, matrix in enumerate(costs)]
+    if any(largest is not None for _, largest in read):
+        raise ValueError("solve_multitype takes no infinity or masked cell. Use a large cost.")
+    matrices = [matrix for matrix, _ in read]
     heights = [len(matrix) for matrix in matrices]
     if len(set(heights)) != 1:
         raise ValueError(f"costs must be matrices with the same number of rows; got {heights}.")

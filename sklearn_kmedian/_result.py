@@ -79,11 +79,11 @@ class Result:
     centers : ndarray of shape (n_centers,)
         The open sites, as columns of the cost matrix.
     labels : ndarray of shape (n_clients,)
-        Each client's cheapest center, as a position in `centers`.
+        Each client's center, as a position in `centers`; -1 for an outlier.
     inertia : float
-        The weighted sum of the clients' costs.
+        The weighted sum of the clients' costs, without outliers.
     objective : float
-        `inertia` plus opening costs.
+        `inertia` plus opening costs and the outliers' costs.
     lower_bound : float
         No feasible set of centers has a smaller objective.
     optimality_gap : float
@@ -118,6 +118,11 @@ class Result:
     _cluster_weights: Floats = field(repr=False)
     _cluster_costs: Floats = field(repr=False)
     _usage: list[str] = field(repr=False)
+    # A result of pickle format 1 lacks the fields from here on, and so reads these defaults.
+    _outlier_cost: float = field(default=0.0, repr=False)
+    _cluster_demands: Floats | None = field(default=None, repr=False)
+    # Under limits on size, these tell the fitted rows from others, since a model keeps no X.
+    _nearest_labels: Any = field(default=None, repr=False)
 
     def sample_centers(self, n_draws: int = 1, random_state: Any = None) -> list[Ints]:
         """Draw fresh, unpolished sets of centers from the paper's rounding.

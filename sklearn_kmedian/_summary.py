@@ -36,27 +36,38 @@ def _verdict(result: Result) -> str:
 
 def summarize(result: Result) -> str:
     """Return the clusters' sizes and costs, the use of each limit, and the gap."""
-    sizes = np.bincount(result.labels, minlength=len(result.centers))
+    sizes = np.bincount(result.labels + 1, minlength=len(result.centers) + 1)
+    n_outliers, sizes = sizes[0], sizes[1:]
     weights, costs = result._cluster_weights, result._cluster_costs
+    demands = result._cluster_demands
     columns = {
         "cluster": [str(label) for label in range(len(sizes))],
         "medoid row": [str(center) for center in result.centers],
         "rows": [f"{size:,}" for size in sizes],
         "weight": [f"{weight:,.6g}" for weight in weights],
+        "demand": [f"{demand:,.6g}" for demand in (() if demands is None else demands)],
         "cost": [f"{cost:,.6g}" for cost in costs],
         "mean distance": [f"{mean:,.4g}" for mean in costs / np.where(weights > 0, weights, 1)],
     }
     if (weights == sizes).all():
         del columns["weight"]
+    if demands is None:
+        del columns["demand"]
     widths = [max(map(len, [title, *cells[:MAX_LINES]])) for title, cells in columns.items()]
     head, *table = (
         "  ".join(map(str.rjust, cells, widths))
         for cells in [tuple(columns), *zip(*columns.values(), strict=True)]
     )
-    fees = result.objective - result.inertia
-    parts = f" (distances {result.inertia:,.7g}, opening costs {fees:,.7g})" if fees else ""
+    fees = result.objective - result.inertia - result._outlier_cost
+    shares = {"distances": result.inertia, "outliers": result._outlier_cost}
+    shares["opening costs"] = fees if fees > 1e-12 * result.objective else 0.0
+    named = [
+        f"{name} {share:,.7g}" for name, share in shares.items() if share or name == "distances"
+    ]
+    parts = f" ({', '.join(named)})" if len(named) > 1 else ""
+    left_out = f", and {n_outliers:,} outlier{'s' * int(n_outliers > 1)}" if n_outliers else ""
     blocks = [
-        [f"{len(result.labels):,} rows in {len(sizes):,} cluster{'s' * (len(sizes) > 1)}"],
+        [f"{sizes.sum():,} rows in {len(sizes):,} cluster{'s' * (len(sizes) > 1)}{left_out}"],
         [head, *_cut(table, "clusters")],
         _cut(result._usage, "groups"),
         [

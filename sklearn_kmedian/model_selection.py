@@ -37,7 +37,7 @@ def silhouette_scorer(
     """Return the mean silhouette of the rows' predicted clusters, in the estimator's metric.
 
     Pass this function as ``scoring=`` to a grid search. Shuffle the folds if the rows are
-    sorted, since rows that all fall into one cluster get the worst score.
+    sorted, since rows that all fall into one cluster get the worst score. Outliers are left out.
 
     Parameters
     ----------
@@ -70,16 +70,17 @@ def silhouette_scorer(
     model, X = last_step(estimator, X)
     measured = measure(model, X)
     labels = measured.nearest(model.n_jobs)[0]
-    weights, rows = check_weights(sample_weight, len(labels)), np.arange(len(labels))
+    weights, rows = check_weights(sample_weight, len(labels)), np.flatnonzero(labels >= 0)
     if len(rows) > _SILHOUETTE_ROWS:
         rows = np.sort(np.random.default_rng(0).choice(rows, _SILHOUETTE_ROWS, replace=False))
     source = measured.among()
     others, other_labels, has_itself = rows, labels[rows], True
     if measured.metric is None:
-        others, other_labels = np.arange(len(model.labels_)), model.labels_
-        has_itself = len(labels) == len(others) and not (measured.rows.diagonal() > 0).any()
+        others = np.flatnonzero(model.labels_ >= 0)
+        other_labels = model.labels_[others]
+        has_itself = len(labels) == len(model.labels_) and not (measured.rows.diagonal() > 0).any()
     sizes = np.bincount(other_labels, minlength=model.n_clusters_)
-    if np.count_nonzero(sizes) < 2:
+    if np.count_nonzero(sizes) < 2 or not weights[rows].any():
         return -1.0
 
     membership = sparse.eye_array(model.n_clusters_, format="csr")[other_labels]

@@ -219,17 +219,25 @@ def check(case):
         model.fit(X, **case.fit_params)
 
     # The reference's own distances are that exact.
-    noise = 1e-9 if model.metric in DELICATE else 1e-15 if model.metric == "precomputed" else 1e-13
+    # SciPy's correlation of a row with itself is 1e-16.
+    floor = 1e-15 * weights.sum() * (model.metric == "correlation")
+    noise = (
+        1e-9
+        if model.metric in DELICATE | {"gower"}
+        else 1e-15
+        if model.metric == "precomputed"
+        else 1e-13
+    )
     centers = model.medoid_indices_.tolist()
     assert len(set(centers)) == len(centers)
     for rows in (centers, model.rounded_indices_, *model.sample_centers(2, 0)):
         assert case.is_feasible(list(rows))
     assert model.objective_ == pytest.approx(
-        cost_of(case.costs, centers, weights, case.fees), rel=max(noise, 1e-12), abs=0
+        cost_of(case.costs, centers, weights, case.fees), rel=max(noise, 1e-12), abs=floor
     )
     with taking(case.path), warnings.catch_warnings(action="ignore"):
         np.testing.assert_array_equal(model.labels_, model.predict(case.X))
-    assert 0 <= model.lp_.bound <= model.lower_bound_ <= optimum * (1 + noise)
+    assert 0 <= model.lp_.bound <= model.lower_bound_ <= optimum * (1 + noise) + floor
     assert optimum <= model.objective_ * (1 + max(noise, 1e-12))
     if model.exact:
         assert model.optimality_gap_ <= 2e-9
@@ -253,14 +261,18 @@ def check(case):
         assert rounded <= model.approximation_factor_ * optimum * (1 + 1e-9)
 
 
-if __name__ == "__main__":
+def run_seeds(check_seed):
     first, count = map(int, sys.argv[1:])
     failures = 0
     for seed in range(first, first + count):
         try:
-            check(random_case(seed))
+            check_seed(seed)
         except (Exception, pytest.fail.Exception) as error:
             failures += 1
             print(f"seed {seed}: {error!r:.200}", flush=True)
     print(f"{count - failures} passed, {failures} failed")
     sys.exit(failures > 0)
+
+
+if __name__ == "__main__":
+    run_seeds(lambda seed: check(random_case(seed)))

@@ -62,6 +62,11 @@ class Costs:
         return self.source.pair_work
 
     @property
+    def ceiling(self) -> float:
+        """The largest useful radius: a wider one would hold every site."""
+        return self.source.ceiling
+
+    @property
     def _reader(self) -> Source:
         """The source, behind the store where that pays."""
         return Screened(self.store) if self.store and self.source.can_skip else self.source

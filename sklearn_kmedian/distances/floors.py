@@ -256,7 +256,9 @@ def _squares(
                     series = series * square + ARCSINE[term]
                 totals[j] *= series
             for j in range(width):
-                codes[j] = encode(totals[j] if root else totals[j] * totals[j])
+                codes[j] = encode(
+                    totals[j] if root else totals[j] * totals[j] - np.float32(2 * ROUNDOFF)
+                )
 
 
 class Differences(Floor):

@@ -49,6 +49,11 @@ def _gains_task(
     return gains, len(near) * len(columns)
 
 
+def _per_unit(weights: Floats, store: Store) -> Floats:
+    """Return what a unit of distance costs each client, within the range of float32."""
+    return (weights * store.unit).clip(1e-30, 1e30).astype(np.float32)
+
+
 def _lists(
     matrix: Ints, at: Ints, limits: Ints, names: Ints, weights: Floats
 ) -> tuple[Ints, Ints, Floats]:
@@ -79,6 +84,11 @@ class RoughCosts(Costs):
     def pair_work(self) -> float:
         """The nominal nanoseconds of a pair in a pass."""
         return paths.CODE_PAIR + (0 if self.is_held else self.store.floor.pair_work)
+
+    @property
+    def ceiling(self) -> float:
+        """Just below the least that a distance at the exact ceiling is rounded to."""
+        return self.source.ceiling * (1 - 2.6e-4)
 
     def nearest(self, sites: Ints, count: int = 1) -> tuple[Ints, Floats]:
         """Return each client's `count` nearest sites, at most three, and their distances."""
@@ -133,7 +143,7 @@ class RoughCosts(Costs):
     def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
         """List the pairs inside the clients' radii, in float32."""
         store, columns, limits = self.store, self.columns[sites], self._limits(radii)
-        per_unit = (weights * store.unit).astype(np.float32)
+        per_unit = _per_unit(weights, store)
 
         def held(part: slice) -> list[tuple[Ints, Ints, Floats]]:
             return [
@@ -176,7 +186,7 @@ class RoughCosts(Costs):
             parts = spans(len(self.rows), 8 * codes.RUN)
             tasks = [(columns, self.rows[part], matrix, 0, part.start) for part in parts]
             self.workers.map(store.floor.write, tasks, self.work(len(sites)))
-        per_unit = np.maximum(weights * store.unit, 1e-30).astype(np.float32)
+        per_unit = _per_unit(weights, store)
         return DenseRows(sites, matrix, at, per_unit, (radii * weights).astype(np.float32))
 
     @property

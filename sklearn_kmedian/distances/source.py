@@ -37,6 +37,9 @@ class Source(ABC):
     is_threaded: bool = True
     #: Whether `block_where` saves enough time to be worth finding the pairs that it can skip.
     can_skip: bool = False
+    #: No distance is larger. If `is_forbidding`, it stands for a pair that is ruled out.
+    ceiling: float = np.inf
+    is_forbidding: bool = False
     #: The working memory that this source takes.
     n_bytes: int = 0
     #: The best number of columns in a block.
@@ -116,6 +119,7 @@ class PartlyStored(Source):
         self._source, self._rows, self._columns = source, rows, columns
         self._stored, self.n_bytes = Stored(matrix), matrix.nbytes
         self.is_metric, self.is_threaded = source.is_metric, source.is_threaded
+        self.ceiling, self.is_forbidding = source.ceiling, source.is_forbidding
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Read the block if it is held, else compute it."""

@@ -25,7 +25,8 @@ class Space:
 
     If `is_square`, the two are the same, and the source gives distances between clients.
     If `sites_are_rows`, they are also the same to the caller, as in the estimator.
-    Several fits can share a `store` of the rounded distances.
+    Several fits can share a `store` of the rounded distances. `largest_finite` is the largest
+    cost of a matrix that also has infinite ones.
     """
 
     source: Source
@@ -34,6 +35,13 @@ class Space:
     is_square: bool
     sites_are_rows: bool = False
     store: Store | None = None
+    largest_finite: float | None = None
+
+    def own_costs(self) -> Floats:
+        """Return what each row of a matrix pays to be served by itself; for features, zeros."""
+        if isinstance(self.source, Stored) and self.sites_are_rows:
+            return self.source.matrix[self.client_points, self.site_points]
+        return np.zeros(len(self.site_points))
 
 
 @part()
@@ -115,7 +123,7 @@ def feature_space(metric: Metric, encoded: Any, run: Run) -> Space:
     return Space(source, point_of_row, point_of_row, is_square=True, sites_are_rows=True)
 
 
-def square_space(matrix: Floats) -> Space:
+def square_space(matrix: Floats, largest_finite: float | None = None) -> Space:
     """Return the space of a precomputed matrix, in which identical rows are one point."""
     own = np.arange(len(matrix))
     twin = np.concatenate(
@@ -126,11 +134,24 @@ def square_space(matrix: Floats) -> Space:
         other = twin[row]
         if (matrix[row] == matrix[other]).all() and (matrix[:, row] == matrix[:, other]).all():
             points[row] = points[other]
-    return Space(Stored(matrix), points, points, is_square=True, sites_are_rows=True)
+    return Space(
+        Stored(matrix),
+        points,
+        points,
+        is_square=True,
+        sites_are_rows=True,
+        largest_finite=largest_finite,
+    )
 
 
-def matrix_space(matrix: Floats) -> Space:
+def matrix_space(matrix: Floats, largest_finite: float | None = None) -> Space:
     """Return the space of any matrix of costs, clients by sites."""
     n_clients, n_sites = matrix.shape
     is_square = n_clients == n_sites and not (matrix.diagonal() > 0).any() and issymmetric(matrix)
-    return Space(Stored(matrix), np.arange(n_clients), np.arange(n_sites), bool(is_square))
+    return Space(
+        Stored(matrix),
+        np.arange(n_clients),
+        np.arange(n_sites),
+        bool(is_square),
+        largest_finite=largest_finite,
+    )

@@ -8,13 +8,17 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._result import Result
 from ..distances.space import Space
+from ..exceptions import DataWarning
 from ..inputs.row_data import RowData
 from ..problem.problem import Start
 from ..problem.settings import Settings
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
+from .counting import sized_problem, usable_sites
 from .merging import build_problem
-from .report import report
+from .reach import check_reachable, check_served, true_nearest, with_ceiling
+from .report import relabeled, report
+from .sized import solve_sized
 from .stages import solve_problem
 
 # A gap this wide deserves a warning, if more work would narrow it.
@@ -41,6 +45,20 @@ def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
     warnings.warn(message, ConvergenceWarning, stacklevel=2)
 
 
+def _is_sized(data: RowData, settings: Settings) -> bool:
+    has_most = settings.max_cluster_size not in (None, np.inf) or data.center_capacity is not None
+    is_sized = has_most or bool(settings.min_cluster_size)
+    if is_sized and settings.solver == "young":
+        raise ValueError(
+            'solver="young" takes no min_cluster_size, max_cluster_size or center_capacity.'
+        )
+    if data.demand is not None and not is_sized:
+        warnings.warn(
+            "demand is ignored: this fit has no limit on size.", DataWarning, stacklevel=2
+        )
+    return is_sized
+
+
 def fit(
     space: Space, data: RowData, settings: Settings, run: Run, start: Start | None = None
 ) -> Result:
@@ -48,11 +66,39 @@ def fit(
     require_memory(BYTES_PER_ROW * len(data.weights), f"A fit of {len(data.weights):,} rows")
     if settings.solver == "young":  # it works on the whole matrix, in three copies
         require_memory(24 * len(data.weights) * len(data.fixed), 'solver="young"')
-    problem, rows = build_problem(space, data, settings, run.workers)
+    is_sized = _is_sized(data, settings)
+    has_room = usable_sites(space, data, settings) if is_sized else None
+    capped = with_ceiling(space, data, settings)
+    problem, rows = build_problem(capped, data, settings, run.workers, has_room)
+    check_reachable(problem, rows)
     start = Start(np.arange(0)) if start is None else rows.translate(start)
-    sites, outcome = solve_problem(problem, settings, run, start)
-    rows = rows if sites is None else rows.with_sites(sites)
-    result = report(outcome.problem, rows, outcome, settings)
+    radius = settings.outlier_distance
+    if is_sized:
+        sized = sized_problem(space, problem, rows, data, settings)
+        start = replace(start, duals=None)
+        outcome, plan, duals = solve_sized(sized, problem, rows, settings, run, start)
+        result = report(problem, rows, outcome, settings, is_sized=True)
+        result = relabeled(result, plan.labels, sized.distances(plan), data.weights, radius)
+        demands = (
+            None
+            if data.demand is None
+            else np.bincount(plan.labels + 1, data.demand, len(plan.centers) + 1)[1:]
+        )
+        nearest = true_nearest(space, result.centers, radius, run)[0]
+        result = replace(
+            result,
+            lp=replace(result.lp, duals=duals),
+            _cluster_demands=demands,
+            _nearest_labels=nearest,
+        )
+    else:
+        sites, outcome = solve_problem(problem, settings, run, start)
+        rows = rows if sites is None else rows.with_sites(sites)
+        check_served(outcome, rows, space, data, settings)
+        result = report(outcome.problem, rows, outcome, settings)
+        if capped is not space:
+            labels, distances = true_nearest(space, result.centers, radius, run)
+            result = relabeled(result, labels, distances, data.weights, radius)
     run.progress.show(result.objective, result.lower_bound)
     run.progress.stage("done")
     _warn_if_cut_short(result, settings, run)
@@ -61,6 +107,8 @@ def fit(
 
 def shared_space(space: Space, data: RowData, settings: Settings, run: Run) -> Space:
     """Return the space with its rounded distances held, for fits with no more sites than this."""
-    problem = build_problem(space, data, settings, run.workers)[0]
+    if _is_sized(data, settings):
+        return space
+    problem = build_problem(with_ceiling(space, data, settings), data, settings, run.workers)[0]
     store = problem.with_store(problem.min_open, run).costs.store
     return replace(space, store=store if store and store.n_bytes else None)

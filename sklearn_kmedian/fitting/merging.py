@@ -99,12 +99,16 @@ def _row_limits(data: RowData, settings: Settings, is_allowed: Mask) -> Limits:
     return limits
 
 
-def _site_rows(points: Ints, limits: Limits, fees: Floats, is_allowed: Mask) -> tuple[Ints, Ints]:
+def _site_rows(
+    points: Ints, limits: Limits, fees: Floats, is_allowed: Mask, merges: bool
+) -> tuple[Ints, Ints]:
     """Return the first row of each set of interchangeable ones, by point, and its size."""
     offered = limits.take(np.flatnonzero(is_allowed))
     rows = np.flatnonzero(is_allowed)[offered.usable()]
     if not len(rows):
         raise ValueError(f"No feasible center: {offered.explain_none()}.")
+    if not merges:
+        return rows[points[rows].argsort(kind="stable")], np.ones(len(rows), dtype=np.intp)
     fixed = limits.fixed
     if fixed.any():  # a second center at a fixed one's point would serve nobody
         rows = rows[fixed[rows] | ~np.isin(points[rows], points[fixed])]
@@ -117,11 +121,12 @@ def _site_rows(points: Ints, limits: Limits, fees: Floats, is_allowed: Mask) -> 
 
 
 def build_problem(
-    space: Space, data: RowData, settings: Settings, workers: Workers
+    space: Space, data: RowData, settings: Settings, workers: Workers, has_room: Mask | None = None
 ) -> tuple[Problem, Rows]:
     """Return the problem and the way back. Weights and repeated rows give the same problem.
 
     Where the sites are the rows, a row of weight zero is a site only where a mask names it.
+    Under limits on size only rows that `has_room` are sites, and equal ones stay apart.
     """
     is_allowed = data.candidates
     if is_allowed is None:
@@ -129,11 +134,24 @@ def build_problem(
             data.weights > 0 if space.sites_are_rows else np.ones(len(data.fixed), dtype=bool)
         )
     is_allowed = is_allowed | data.fixed
+    if has_room is not None and is_allowed.any() and not (is_allowed & has_room).any():
+        raise ValueError("No feasible center: no candidate row can hold a cluster.")
     limits = _row_limits(data, settings, is_allowed)
     fees = float(settings.opening_cost) * (
         np.ones(len(is_allowed)) if data.center_cost is None else data.center_cost
     )
-    site_rows, repeats = _site_rows(space.site_points, limits, fees, is_allowed)
+    site_rows, repeats = _site_rows(
+        space.site_points,
+        limits,
+        fees,
+        is_allowed if has_room is None else is_allowed & has_room,
+        has_room is None,
+    )
+    if has_room is not None and settings.is_plain and len(site_rows) < (settings.n_clusters or 0):
+        raise ValueError(
+            f"n_clusters={settings.n_clusters} is more than the {len(site_rows)} rows "
+            "that can hold a cluster."
+        )
     if settings.is_plain and len(site_rows) < limits.max_open:
         warnings.warn(
             f"Only {len(site_rows)} distinct rows can be centers, fewer than n_clusters="

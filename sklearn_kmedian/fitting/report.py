@@ -1,6 +1,7 @@
 """Maps the outcome of the stages back to the caller's rows."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from ..problem.settings import Settings
 from ..relaxation.certificate import with_repeats
 from ..relaxation.fractional import Relaxation
 from ..rounding.phases import Rounding
-from ..runtime.arrays import EPSILON, Ints, entries, inner, pointers, spans
+from ..runtime.arrays import EPSILON, Floats, Ints, entries, inner, pointers, spans
 from ..runtime.run import relative_gap
 from .merging import Rows
 from .stages import Outcome
@@ -113,9 +114,13 @@ def _labels(problem: Problem, rows: Rows, answer: Solution) -> Ints:
     return rows.everyone.nearest(answer.centers)[0][rows.point_of_row, 0]
 
 
-def report(problem: Problem, rows: Rows, outcome: Outcome, settings: Settings) -> Result:
+def report(
+    problem: Problem, rows: Rows, outcome: Outcome, settings: Settings, is_sized: bool = False
+) -> Result:
     """Return the result, after a last check that the answer is feasible."""
-    answer = _without_idle_centers(problem, outcome.answer, settings)
+    answer = (
+        outcome.answer if is_sized else _without_idle_centers(problem, outcome.answer, settings)
+    )
     limits, centers, rounding = problem.limits, answer.centers, outcome.rounding
     if not limits.allows(centers) or limits.fixed[centers].sum() < len(limits.fixed_sites):
         limits.refute("the centers that were found break the constraint")
@@ -125,6 +130,7 @@ def report(problem: Problem, rows: Rows, outcome: Outcome, settings: Settings) -
         limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {answer.objective:g}")
     # A search can prove the objective itself, whose sum may have been rounded up.
     bound = min(bound, answer.objective * (1 - 32 * EPSILON * bool(answer.objective % 1)))
+    lp = replace(lp, bound=min(lp.bound, bound))
     costs = problem.weights * answer.distances[:, 0]
     return Result(
         centers=rows.site_rows[centers],
@@ -133,7 +139,7 @@ def report(problem: Problem, rows: Rows, outcome: Outcome, settings: Settings) -
         objective=answer.objective,
         lower_bound=bound,
         optimality_gap=relative_gap(answer.objective, bound),
-        approximation_factor=_factor(problem, outcome, settings),
+        approximation_factor=None if is_sized else _factor(problem, outcome, settings),
         lp=lp,
         filtered_clients=rows.client_rows[rounding.filtered.clients],
         bundles=_bundles(rows, rounding),
@@ -143,4 +149,20 @@ def report(problem: Problem, rows: Rows, outcome: Outcome, settings: Settings) -
         _cluster_weights=np.bincount(answer.labels, problem.weights, minlength=len(centers)),
         _cluster_costs=np.bincount(answer.labels, costs, minlength=len(centers)),
         _usage=limits.usage(centers),
+    )
+
+
+def relabeled(
+    result: Result, labels: Ints, distances: Floats, weights: Floats, radius: float | None
+) -> Result:
+    """Return the result for these clusters of the caller's rows, of which -1 are outliers."""
+    inside, k = labels >= 0, len(result.centers)
+    costs = weights[inside] * distances[inside]
+    return replace(
+        result,
+        labels=labels,
+        inertia=float(costs.sum()),
+        _cluster_weights=np.bincount(labels[inside], weights[inside], k),
+        _cluster_costs=np.bincount(labels[inside], costs, k),
+        _outlier_cost=float(weights[~inside].sum() * radius) if radius and radius < np.inf else 0.0,
     )

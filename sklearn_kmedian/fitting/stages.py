@@ -13,6 +13,7 @@ from ..relaxation.solvers import relax
 from ..rounding.phases import Rounding, round_lp
 from ..runtime.arrays import Ints, inner
 from ..runtime.run import Run
+from ..search.cover import serve_everyone
 from ..search.exact import prove, settle, tighten
 from ..search.polish import follow_opening, polish
 from ..search.start import recenter, refine, seed
@@ -39,7 +40,7 @@ class Outcome:
     bound: float
 
 
-def _preliminary(settings: Settings) -> Settings:
+def preliminary(settings: Settings) -> Settings:
     """Return the settings for a problem that is solved only to get a start."""
     return replace(settings, solver="dual", solver_options=None, polish=True, exact=False)
 
@@ -52,17 +53,19 @@ def _first_solution(
     solution = seed(problem, start.centers, run)
     coarse = coarsen(exact, solution, run)
     if coarse is None:
-        return refine(problem, solution, run), start
+        solution = refine(problem, solution, run)
+        is_forbidding = problem.costs.source.is_forbidding
+        return serve_everyone(problem, solution, run) if is_forbidding else solution, start
     small_start = Start(coarse.sites.searchsorted(solution.centers))
     held = exact.costs.store.n_bytes if exact.costs.store else 0
     part = replace(run.share(0.5).quiet(), room=run.room - held)
-    small = _stages(coarse.problem, _preliminary(settings), part, small_start)
+    small = _stages(coarse.problem, preliminary(settings), part, small_start)
     duals, opening = small.relaxation.certificate.duals, small.relaxation.fractional.opening
     start = coarse.start(small.answer.centers, duals, opening, problem.n_sites)
     return recenter(problem, problem.evaluate(start.centers), run), start
 
 
-def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) -> list[Ints]:
+def ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) -> list[Ints]:
     """Return the distinct ones of `n_draws` draws, cheapest first."""
     draws = list(
         {draw.tobytes(): draw for draw in rounding.sampler.draw(n_draws, run.rng)}.values()
@@ -110,7 +113,7 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
 
     run.progress.stage("rounding")
     rounding = round_lp(problem, relaxation.fractional, must_solve=settings.solver == "cvxpy")
-    draws = _ranked_draws(problem.rough, rounding, settings.n_draws, run)
+    draws = ranked_draws(problem.rough, rounding, settings.n_draws, run)
     is_known = np.array_equal(draws[0], incumbent.centers)
     rounded = incumbent if is_known else problem.evaluate(draws[0])
     if not (settings.polish or settings.exact):
@@ -146,7 +149,7 @@ def solve_problem(
     if trial is None:
         return None, _stages(problem, settings, run, start)
     given = Start(trial.sites.searchsorted(start.centers))
-    small = _stages(trial.problem, _preliminary(settings), run.share(0.2).quiet(), given)
+    small = _stages(trial.problem, preliminary(settings), run.share(0.2).quiet(), given)
     survey = survey_sites(problem, trial, small.answer, small.relaxation.certificate, budget, run)
     if survey.is_in_reach:
         return None, _stages(problem, settings, run, Start(survey.centers))

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from typing import Any, NoReturn
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -60,7 +61,7 @@ def _cell(name: str, X: Any, is_bad: Any) -> str:
     return f"{name}[{row}, {column}]{label}"
 
 
-def _refuse_odd(name: str, X: Any, matrix: Floats) -> NoReturn:
+def _refuse_odd(name: str, X: Any, matrix: Floats) -> None:
     if half := _empty_triangle(matrix, np.isnan):
         raise ValueError(
             f"The {half} triangle of {name} is empty (NaN). Fill it with "
@@ -69,9 +70,10 @@ def _refuse_odd(name: str, X: Any, matrix: Floats) -> NoReturn:
     if (is_nan := np.isnan(matrix)).any():
         raise ValueError(
             f"{_cell(name, X, is_nan)} is empty (NaN), the first of {is_nan.sum():,}. Every cost "
-            "must be given; use a large one for a site that cannot serve a client."
+            "must be given; use np.inf for a site that cannot serve a client."
         )
-    raise ValueError(f"{_cell(name, X, np.isinf(matrix))} is infinity. Use a large finite cost.")
+    if (is_bad := np.isneginf(matrix)).any():
+        raise ValueError(f"Negative values in data: {_cell(name, X, is_bad)} is minus infinity.")
 
 
 def _is_condensed(X: Any, n_rows: int | None) -> bool:
@@ -89,17 +91,18 @@ def _is_condensed(X: Any, n_rows: int | None) -> bool:
     return False
 
 
-def read_costs(name: str, X: Any, n_columns: int | None = None) -> Floats:
-    """Return a float32 or float64 matrix, of which any entry below zero is round-off."""
+def read_costs(name: str, X: Any, n_columns: int | None = None) -> tuple[Floats, float | None]:
+    """Return a float32 or float64 matrix, and its largest finite cost if it has infinite ones.
+
+    A masked cell becomes infinite. Any entry below zero is round-off.
+    """
     if sparse.issparse(X):
         raise TypeError(
             f"{name} is sparse, but a matrix of distances must be dense: a missing entry would "
             "mean a distance of zero."
         )
-    if isinstance(X, np.ma.MaskedArray) and X.mask.any():
-        raise ValueError(
-            f"{name} is masked at {np.argwhere(X.mask)[0].tolist()}. Use a large finite cost."
-        )
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.where(X.mask, np.inf, X.data) if X.mask.any() else X.data
     if _is_condensed(X, n_columns):
         X = squareform(as_floats(np.asarray(X)[None, :], name)[0])
     matrix: Floats = as_floats(X, name, has_gower=False)
@@ -112,18 +115,22 @@ def read_costs(name: str, X: Any, n_columns: int | None = None) -> Floats:
         raise ValueError(f"Negative values in data passed as distances: {cell} is {low:g}.")
     if high > LARGEST:
         raise ValueError(f"{name} has distances beyond {LARGEST:g}, too large to be added up.")
-    return matrix
+    return matrix, high if n_odd else None
 
 
 def warn_if_half_filled(name: str, matrix: Floats) -> None:
     """Warn about a square matrix that is half filled."""
-    if half := _empty_triangle(matrix, lambda cells: cells == 0):
-        warnings.warn(
-            f"The {half} triangle of {name} is all zeros, so those pairs count as at distance 0. "
-            f"If it is meant as empty, fill it with {name} + {name}.T.",
-            DataWarning,
-            stacklevel=2,
-        )
+    for value, cells, meaning, fill in [
+        (0, "all zeros", "at distance 0", f"{name} + {name}.T"),
+        (np.inf, "infinite or masked", "ruled out", f"np.minimum({name}, {name}.T)"),
+    ]:
+        if half := _empty_triangle(matrix, partial(np.equal, value)):
+            warnings.warn(
+                f"The {half} triangle of {name} is {cells}, so those pairs count as {meaning}. "
+                f"If it is meant as empty, fill it with {fill}.",
+                DataWarning,
+                stacklevel=2,
+            )
 
 
 def check_square(matrix: Floats, params: dict[str, Any]) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
+from ..distances.capped import nearest_within
 from ..distances.columns import as_frame
 from ..distances.costs import Costs
 from ..distances.metrics import FeatureMetric, Metric, check_metric_name, fit_metric
@@ -43,7 +44,8 @@ class Measured:
     """Checked `rows`, and the `metric` that the caller named `name`; None if "precomputed".
 
     After a fit, `centers` holds the centers' points, or their columns if "precomputed".
-    `columns` is what a frame's labels said about the order of its columns.
+    `columns` is what a frame's labels said about the order of its columns. `radius` is the
+    fit's ``outlier_distance``, and `largest_finite` is set for a matrix with infinite costs.
     """
 
     name: Any
@@ -51,6 +53,8 @@ class Measured:
     rows: Any
     centers: Any = None
     columns: Columns | None = None
+    radius: float | None = None
+    largest_finite: float | None = None
 
     @classmethod
     def learn(cls, estimator: Any, X: Any) -> Self:
@@ -61,23 +65,24 @@ class Measured:
         if name != "precomputed":
             rows = validate_rows(estimator, X, name, reset=True)
             return cls(name, fit_metric(name, params, rows), rows, columns=_unnamed_columns(X))
-        rows = read_costs("X", X)
+        rows, largest = read_costs("X", X)
         validate_data(estimator, rows if as_frame(X) is None else X, skip_check_array=True)
         if (columns := match_columns(X, rows)) is not None:
             rows = _ordered(rows, columns[1])
         check_square(rows, params)
-        return cls(name, None, rows, columns=columns)
+        return cls(name, None, rows, columns=columns, largest_finite=largest)
 
     def of(self, estimator: Any, X: Any) -> Self:
         """Return other rows in this metric, checked against the estimator's fit."""
         order = None if self.columns is None else order_of(self.columns[0], X)
         if self.metric is None:
-            rows = read_costs("X", X, estimator.n_features_in_)
+            rows, largest = read_costs("X", X, estimator.n_features_in_)
             if order is None:
                 checked = rows if as_frame(X) is None else X
                 validate_data(estimator, checked, reset=False, skip_check_array=True)
                 order = None if self.columns is None else self.columns[1]
-            return replace(self, rows=rows if order is None else _ordered(rows, order))
+            rows = rows if order is None else _ordered(rows, order)
+            return replace(self, rows=rows, largest_finite=largest)
         if order is not None and (np.diff(order) < 0).any():
             warnings.warn(
                 "X has the columns of the fit in another order, and they are read by position. "
@@ -124,11 +129,15 @@ class Measured:
     def space(self, run: Run) -> Space:
         """Return the distinct rows, ready for a fit."""
         if self.metric is None:
-            return square_space(self.rows)
+            return square_space(self.rows, self.largest_finite)
         return feature_space(self.metric, self.points, run)
 
     def among(self) -> Source:
         """Return the distances between the rows; if precomputed, to the rows of the fit."""
+        if self.largest_finite is not None:
+            raise ValueError(
+                "Silhouettes and plots need all distances, but X has infinite or masked ones."
+            )
         if self.metric is None:
             return Stored(self.rows)
         return self.metric.source(self.points, self.points)
@@ -142,8 +151,8 @@ class Measured:
         return Costs(source, everyone, np.arange(self.centers.shape[0]), workers)
 
     def nearest(self, n_jobs: int | None) -> tuple[Ints, Floats]:
-        """Return each row's nearest center, and its distance."""
+        """Return each row's nearest center, -1 if that is too far, and what the row costs."""
         with Workers(n_jobs) as workers:
             costs = self.to_centers(workers)
-            labels, distances = costs.nearest(np.arange(len(costs.columns)))
-        return labels[:, 0], distances[:, 0]
+            labels, distances = nearest_within(costs, self.radius)
+        return labels, np.minimum(distances, self.radius or np.inf)

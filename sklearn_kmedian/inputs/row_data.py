@@ -56,6 +56,8 @@ class RowData:
     center_group: Any
     candidates: Mask | None
     fixed: Mask
+    demand: Floats | None
+    center_capacity: Floats | None
 
     @classmethod
     def checked(
@@ -66,6 +68,8 @@ class RowData:
         center_group: Any = None,
         candidates: Any = None,
         fixed: Any = None,
+        demand: Any = None,
+        center_capacity: Any = None,
     ) -> "RowData":
         """Check the parameters against the numbers of clients and of sites in `shape`."""
         n_clients, n_sites = shape
@@ -76,4 +80,8 @@ class RowData:
             center_group,
             check_mask("candidates", candidates, n_sites),
             np.zeros(n_sites, dtype=bool) if fixed is None else fixed,
+            None if demand is None else check_amounts("demand", demand, n_clients),
+            None
+            if center_capacity is None
+            else check_amounts("center_capacity", center_capacity, n_sites, allow_infinity=True),
         )

@@ -26,10 +26,11 @@ def new_axes(n_panels: int = 1, size: tuple[float, float] | None = None) -> Any:
 
 
 def colors(numbers: Ints) -> Floats:
-    """Return a color for each number; the first twenty all differ."""
+    """Return a color for each number; the first twenty all differ, and -1 is faint."""
     from matplotlib import colormaps
 
-    return np.asarray(colormaps["tab20"]((2 * numbers + numbers // 10 % 2) % 20))
+    shades = colormaps["tab20"]((2 * numbers + numbers // 10 % 2) % 20)
+    return np.where((numbers < 0)[:, None], (0.85, 0.85, 0.85, 1), shades)
 
 
 def marker_size(n_points: int) -> float:

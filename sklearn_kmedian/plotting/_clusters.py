@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimator import measure
+from .._estimator import labels_of, measure
 from .._pipeline import last_step
 from ._canvas import INK, colors, marker_size, new_axes, to_plane
 
@@ -23,7 +23,7 @@ class ClusterDisplay:
     points : ndarray of shape (n_samples, 2)
         Where each row is drawn.
     labels : ndarray of shape (n_samples,)
-        Each row's cluster.
+        Each row's cluster; -1 for an outlier, which is drawn as a cross.
     centers : ndarray of shape (n_clusters, 2)
         Where each medoid is drawn.
     axis_names : tuple of two str, default=("", "")
@@ -74,7 +74,7 @@ class ClusterDisplay:
         """
         model, X = last_step(estimator, X)
         measured = measure(model, X)
-        plane, labels = to_plane(model, measured), measured.nearest(model.n_jobs)[0]
+        plane, labels = to_plane(model, measured), labels_of(model, measured)
         display = cls(
             points=plane.points, labels=labels, centers=plane.centers, axis_names=plane.titles
         )
@@ -103,6 +103,17 @@ class ClusterDisplay:
         self.scatter_ = ax.scatter(
             *self.points.T, rasterized=len(self.points) > 5000, **style | kwargs
         )
+        if (is_outlier := self.labels < 0).any():
+            size = marker_size(len(self.points))
+            ax.scatter(
+                *self.points[is_outlier].T,
+                s=size,
+                marker="x",
+                color=INK,
+                linewidths=0.6,
+                label="outliers",
+            )
+            ax.legend(frameon=False)
         is_numbered = len(self.centers) <= MAX_NUMBERED
         self.centers_ = ax.scatter(
             *self.centers.T,

@@ -37,12 +37,14 @@ class Start:
     """What is known beforehand: `centers` to set out from, and perhaps duals and good sites.
 
     An `opening` comes from nearly the same problem, so the duals are then nearly optimal.
+    If `is_given`, the centers are the caller's, and the answer must be no worse.
     """
 
     centers: Ints
     duals: Floats | None = None
     promising: Ints = field(default_factory=lambda: np.arange(0))
     opening: Floats | None = None
+    is_given: bool = False
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,8 @@ class Problem:
     def with_store(self, k: int, run: Run) -> "Problem":
         """Return this problem with its distances rounded down too, if that pays at about k."""
         costs, source = self.costs, self.costs.source
-        if costs.store is not None and costs.store.holds(costs.rows):
+        # Codes would saturate far below the cost of a pair that is ruled out.
+        if source.is_forbidding or (costs.store is not None and costs.store.holds(costs.rows)):
             return self
         store, is_tiled = Store(source, costs.rows, costs.columns), source.tiles is not None
         n_pairs, work = self.n_clients * self.n_sites, store.floor.pair_work
@@ -169,6 +172,15 @@ class Problem:
         if solution.distances.shape[1] < rank:
             return np.minimum(ceiling, 4 * solution.distances.max() or np.inf)
         return np.minimum(ceiling, solution.distances[:, rank - 1])
+
+    def wide_radii(self, solution: Solution) -> Floats:
+        """Return the radii of lists in which swaps see all of each client's known centers."""
+        return np.minimum(self.radii(solution, RANKS) * 1.001, self.costs.ceiling)
+
+    def serves(self, solution: Solution) -> bool:
+        """Tell whether no client is left with a pair that is ruled out."""
+        source = self.costs.source
+        return not source.is_forbidding or bool(solution.distances[:, 0].max() < source.ceiling)
 
     def listable(self, solution: Solution) -> int:
         """Return how many sites can have neighbor lists at once."""

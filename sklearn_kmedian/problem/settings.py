@@ -42,6 +42,9 @@ class Settings:
     n_jobs: int | None = None
     verbose: int = 0
     random_state: Any = None
+    min_cluster_size: float | None = None
+    max_cluster_size: float | None = None
+    outlier_distance: float | None = None
 
     @classmethod
     def of(cls, estimator: Any) -> Self:
@@ -63,7 +66,18 @@ class Settings:
         for name in ("polish", "exact"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise TypeError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        self._check_sizes()
         self._check_solver()
+
+    def _check_sizes(self) -> None:
+        least, most = self.min_cluster_size, self.max_cluster_size
+        if least is not None:
+            check_number("min_cluster_size", least, 0)
+        for name in ("max_cluster_size", "outlier_distance"):
+            if (value := getattr(self, name)) is not None and value != math.inf:
+                check_number(name, value, 0, strict=True)
+        if least is not None and most is not None and least > most:
+            raise ValueError(f"min_cluster_size={least} is more than max_cluster_size={most}.")
 
     def _check_solver(self) -> None:
         if not isinstance(self.solver, str) or self.solver not in SOLVERS:

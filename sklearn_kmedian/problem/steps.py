@@ -131,9 +131,12 @@ def absorb(
     amounts: Floats,
     gain: float,
 ) -> float:
-    """Take in the oracle's answer to the trial, keep a better trial, and return its weight."""
+    """Take in the oracle's answer to the trial, keep a better trial, and return its weight.
+
+    With neither lists nor rows, the caller has set the slope.
+    """
     slope, trial, figures, real = state.slope, state.trial, state.figures[0], state.slope.dtype.type
-    for j in range(len(slope)):
+    for j in range(0 if lists is None and dense is None else len(slope)):
         slope[j] = 1.0
     for s in range(len(chosen)):
         site, amount = at[chosen[s]], real(amounts[s])

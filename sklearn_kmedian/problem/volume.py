@@ -43,7 +43,7 @@ class Volume:
         self._state = State(
             self.duals, trial, levels, direction, slope, scales, scales, none, none, figures
         )
-        self._figures = figures[0]
+        self._figures, self._is_compiled = figures[0], False
         self._answers: deque[Answers] = deque()
         self.pace, self._figures["haste"] = FIRST_PACE, HASTE * is_hasty
 
@@ -75,7 +75,7 @@ class Volume:
     ) -> None:
         """Work on the sites at `positions` in `pairs`, to which `limits` and `fees` belong."""
         positions = np.arange(len(fees)) if positions is None else positions
-        self._limits, self._fees, self._sites = limits, fees, pairs.sites[positions]
+        self._limits = limits
         self._lists = pairs if isinstance(pairs, Neighbors) else None
         self._dense = pairs if isinstance(pairs, DenseRows) else None
         if isinstance(pairs, DenseRows):
@@ -85,11 +85,14 @@ class Volume:
             self._at, lengths = positions, pairs.starts[positions + 1] - pairs.starts[positions]
             self._pair_work = paths.STEP_PAIR * float(lengths.sum())
         self.step_work = self._pair_work + paths.STEP_CLIENT * len(self.duals) + paths.STEP
-        self.gains, trial_gains = np.empty((2, len(fees)))
-        self._state = self._state._replace(
-            caps=pairs.caps, gains=self.gains, trial_gains=trial_gains
-        )
         self._order = np.concatenate([limits.fixed_sites, limits.free_sites])
+        self._is_compiled = limits.is_count and self._pair_work < paths.THREAD_WORK
+        self._begin(pairs.sites[positions], fees, pairs.caps)
+
+    def _begin(self, sites: Ints, fees: Floats, caps: Floats) -> None:
+        self._sites, self._fees = sites, fees
+        self.gains, trial_gains = np.empty((2, len(fees)))
+        self._state = self._state._replace(caps=caps, gains=self.gains, trial_gains=trial_gains)
         self._figures["value"] = -np.inf
 
     def climb(self, n_steps: int, target: float, enough: float, run: Run) -> None:
@@ -97,7 +100,7 @@ class Volume:
 
         The first step after `attach` only finds the value, and is always taken.
         """
-        if self._limits.is_count and self._pair_work < paths.THREAD_WORK:
+        if self._is_compiled:
             self._climb_by_count(n_steps, target, enough)
         else:
             for _ in range(n_steps):

@@ -80,6 +80,7 @@ class _Ascent:
         else:
             self.radii, self.volume.pace = duals + 0.2 * self.scales, RESTART_PACE
             self.pricing.price_all(duals, solution.centers)
+        self.radii = np.minimum(self.radii, problem.costs.ceiling)
         new = self.pricing.newcomers(solution.centers, solution)
         self.working = union(problem.n_sites, solution.centers, start.promising, new)
         self.is_refining = start.opening is not None
@@ -148,10 +149,11 @@ class _Ascent:
     def extend(self, opening: Floats, wants_sites: bool) -> None:
         """Renew the working set and widen the radii that duals press against, if need be."""
         new = self.pricing.newcomers(self.working, self.incumbent) if wants_sites else np.arange(0)
-        if not len(new) and (self.volume.duals < self.caps).all():
+        if not len(new) and not self.is_boxed_in():
             return
         pressed = self.volume.duals / self.weights > self.radii - 0.01 * self.scales
         self.radii += pressed * (0.1 * self.scales + 0.5 * np.abs(self.radii - self.nearest))
+        np.minimum(self.radii, self.problem.costs.ceiling, out=self.radii)
         merits = self.pricing.merits[self.working]
         room = WORKING_PER_CENTER * len(self.incumbent.centers) + WORKING_EXTRA
         best = largest(merits, min(room, self.problem.listable(self.incumbent)))
@@ -213,7 +215,9 @@ class _Ascent:
 
     def is_boxed_in(self) -> bool:
         """Tell whether it is a client's radius that stops the ascent."""
-        return bool((self.volume.duals >= self.caps).any())
+        return bool(
+            ((self.volume.duals >= self.caps) & (self.radii < self.problem.costs.ceiling)).any()
+        )
 
 
 def _climb(

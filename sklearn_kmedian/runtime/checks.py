@@ -57,8 +57,10 @@ def _one_per_row(name: str, values: Any, n_rows: int, unit: str = "row") -> Any:
     return array
 
 
-def check_amounts(name: str, values: Any, n_rows: int, unit: str = "row") -> Floats:
-    """Return one finite number per row, none of them negative, as a new float64 array."""
+def check_amounts(
+    name: str, values: Any, n_rows: int, unit: str = "row", allow_infinity: bool = False
+) -> Floats:
+    """Return one number per row, none of them negative, as a new float64 array."""
     array = _one_per_row(name, values, n_rows, unit)
     if array.dtype.kind in "cmM":
         raise ValueError(f"{name} must hold real numbers; got dtype {array.dtype}.")
@@ -70,9 +72,9 @@ def check_amounts(name: str, values: Any, n_rows: int, unit: str = "row") -> Flo
         ) from None
     for is_bad, kind in [
         (np.isnan(amounts), "missing (NaN)"),
-        (np.isinf(amounts), "infinite"),
+        (np.isinf(amounts) & (not allow_infinity), "infinite"),
         (amounts < 0, "negative"),
-        (amounts > LARGEST, "too large"),
+        ((amounts > LARGEST) & (amounts < np.inf), "too large"),
     ]:
         if is_bad.any():
             row = is_bad.argmax()

@@ -39,6 +39,8 @@ CODE_PAIR, MIRRORED_PAIR = 0.05, 0.4
 STEP_PAIR, STEP_CLIENT, STEP = 0.4, 2.0, 1e4
 # A sweep of the swap search, per listed pair and per site; a node of the tree besides its steps.
 SWEEP_PAIR, SWEEP_SITE, NODE = 4.0, 200.0, 2e5
+# Under limits on size: a pair in a knapsack, and a move of the annealing.
+KNAPSACK_PAIR, MOVE = 5.0, 30.0
 # Handing tasks to threads, and to a cluster. Less work than this stays where it is.
 THREAD_WORK, CLUSTER_WORK = 3e5, 3e8
 
@@ -87,6 +89,10 @@ MAX_PASS = 1e11
 MAX_ASCENT, MAX_ASCENT_PASSES, MAX_REFINING = 1.2e10, 3e10, 3e9
 # Polishing; branching in a default fit; branching before an exact search tries a MILP.
 MAX_POLISH, MAX_TIGHTENING, MAX_BRANCHING = 6e9, 1e8, 1e9
+# Under limits on size: the ascent, its full passes, and the annealing.
+MAX_SIZED_ASCENT, MAX_SIZED_PASSES, MAX_ANNEALING = 1.2e10, 4e9, 4e10
+# The search for sites that serve everyone.
+MAX_COVER = 1e9
 # A pass between two looks at the clock.
 MAX_UNWATCHED = 4e8
 # A pass that is worth putting off until samples find nothing more.
@@ -276,6 +282,16 @@ def reprices(pass_work: float) -> bool:
 def covers(work: float, affordable: float) -> bool:
     """Cover if a pass is more than the fit can afford; always if very dear, never if cheap."""
     return _choose("covering", work > min(max(affordable, 2e8), 3e10))
+
+
+def sized_pricing(round_work: float, site_work: float, n_clients: int) -> float:
+    """Return how many sites a round prices under limits on size: a third of its steps' worth."""
+    return max(round_work / 3, 2e7) / (site_work + KNAPSACK_PAIR * n_clients)
+
+
+def models_whole(n_pairs: int, has_plan: bool) -> bool:
+    """A MILP settles a tiny problem with sizes at once, and is a small one's last resort."""
+    return _choose("whole", n_pairs <= (200 if has_plan else 5000))
 
 
 def solves_apart(n_nonzeros: int, is_integer: bool) -> bool:

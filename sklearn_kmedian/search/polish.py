@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.problem import RANKS, Problem, Solution
+from ..problem.problem import Problem, Solution
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, largest, union
 from ..runtime.run import Run, relative_gap
@@ -83,7 +83,7 @@ def polish(
     core = core[reduced[core] > bound - best.objective]
     draws = draws[: max(1, problem.listable(best) // (2 * len(best.centers)))]
     sites, unit = union(problem.n_sites, core, best.centers, *draws), problem.unit(best)
-    radii = problem.radii(best, RANKS) * 1.001
+    radii = problem.wide_radii(best)
     search = SwapSearch(problem, problem.neighbors(sites, radii, unit), unit, run)
     leader = search.descend(sites.searchsorted(best.centers))
     best = _kept(problem, best, search, leader, unit)
@@ -125,7 +125,7 @@ def polish(
         best = _kept(problem, best, search, leader, unit)
         if leader.total * unit < best.objective * (1 - 1e-6):
             # The lists were too short to show the leader's whole cost.
-            wider = problem.radii(problem.evaluate(sites[leader.centers]), RANKS) * 1.001
+            wider = problem.wide_radii(problem.evaluate(sites[leader.centers]))
             radii = np.maximum(radii, wider)
             search = SwapSearch(problem, problem.neighbors(sites, radii, unit), unit, run)
             leader = search.measure(sites.searchsorted(best.centers))

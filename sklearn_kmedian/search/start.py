@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem.problem import RANKS, Problem, Solution
+from ..problem.problem import Problem, Solution
 from ..runtime.arrays import Floats, Ints, rank_in_group, union
 from ..runtime.run import Run
 from .swaps import SwapSearch
@@ -44,11 +44,11 @@ def seed(problem: Problem, given: Ints, run: Run) -> Solution:
     return solution
 
 
-def _improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -> Solution:
+def improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -> Solution:
     """Return the better of `solution` and the local optimum that `sites` lead to."""
     sites, unit = union(problem.n_sites, sites, solution.centers), problem.unit(solution)
     # Beyond its last known center a client's cost is a guess. Keep the guess on the high side.
-    lists = problem.neighbors(sites, problem.radii(solution, RANKS) * 1.001, unit)
+    lists = problem.neighbors(sites, problem.wide_radii(solution), unit)
     found = SwapSearch(problem, lists, unit, run).descend(sites.searchsorted(solution.centers))
     better = problem.evaluate(sites[found.centers])
     return better if better.objective < solution.objective else solution
@@ -63,7 +63,7 @@ def refine(problem: Problem, solution: Solution, run: Run) -> Solution:
         count = max(TRIED_PER_CENTER * len(before.centers), TRIED_PAIRS // problem.n_clients, 32)
         odds = problem.weights * (nearest + nearest.mean())
         tried = _sample(odds[problem.homes], run.rng)[: min(count, problem.listable(before))]
-        solution = _improve_among(problem, before, tried, run)
+        solution = improve_among(problem, before, tried, run)
         if solution.objective > 0.9 * before.objective:
             break
     return solution
@@ -82,5 +82,5 @@ def recenter(problem: Problem, solution: Solution, run: Run) -> Solution:
             rank <= np.maximum(share * np.bincount(labels)[labels], TRIED_PER_CENTER)
         )
         count = min(TRIED_PER_CENTER * len(solution.centers), problem.listable(solution) // 2)
-        solution = _improve_among(problem, solution, run.rng.permutation(close)[:count], run)
+        solution = improve_among(problem, solution, run.rng.permutation(close)[:count], run)
     return solution

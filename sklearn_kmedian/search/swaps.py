@@ -30,6 +30,14 @@ class Local(NamedTuple):
     total: float
 
 
+def by_client(lists: Neighbors) -> ByClient:
+    """Return the lists, transposed."""
+    starts = pointers(np.bincount(lists.clients, minlength=len(lists.caps)))
+    near = ByClient(starts, np.empty_like(lists.clients), np.empty_like(lists.costs))
+    transpose(lists, starts[:-1].copy(), near)
+    return near
+
+
 class SwapSearch:
     """Searches the sites of `lists`, in which costs are multiples of `unit`.
 
@@ -44,11 +52,8 @@ class SwapSearch:
         self.n_pairs = len(lists.costs)
         self.min_open = problem.min_open
         self._run = run
-        starts = pointers(np.bincount(lists.clients, minlength=problem.n_clients))
-        near = ByClient(starts, np.empty_like(lists.clients), np.empty_like(lists.costs))
-        transpose(lists, starts[:-1].copy(), near)
         self._caps = lists.caps
-        self._sweep = partial(sweep, lists, near)
+        self._sweep = partial(sweep, lists, by_client(lists))
 
     def descend(
         self, start: Ints, heat: Floats | None = None, fine: float = 0.0, seed: Any = None

@@ -103,8 +103,16 @@ def test_the_margin_of_groups():
     """Clients 2 apart, and a site at 1 from each, leave no slack in the triangle inequality."""
     distances = 2 * (1 - np.eye(7))
     distances[6, :6] = distances[:6, 6] = 1
-    weights, sites = np.array([1, 1, 1, 1, 1, 4, 0.0]), np.ones(7, dtype=bool)
+    weights, sites = np.array([1, 1, 1, 1, 1, 40, 0.0]), np.ones(7, dtype=bool)
     problem = problem_of(distances, 1, sample_weight=weights, candidates=sites)
     problem.costs.source.detour = 2.0
     found = _through_groups(problem, np.full(6, 4.0), 6, RUN)
     assert (found.gains >= certify(problem, found.duals)[0].gains).all()
+
+
+def test_the_margin_of_float32_sums():
+    """After the heavy clients, float32 adds nothing for each of the light ones."""
+    rows, source = np.arange(1024), Stored(np.zeros((1024, 1)))
+    rough = RoughCosts(source, rows, rows[:1], Workers(), Store(source, rows, rows[:1]))
+    weights = np.where(rows < 64, 1, 2.0**-24.1)
+    assert rough.gains(rows[:1], np.full(1024, 256.0), weights)[0][0] >= 256 * weights.sum()

@@ -57,7 +57,12 @@ def test_bad_fit_parameter(params, message, blobs):
 
 @pytest.mark.parametrize(
     ("value", "message"),
-    [(np.nan, "NaN"), (np.inf, "infinity"), (-1, "Negative values in data"), (1e308, "too large")],
+    [
+        (np.nan, "NaN"),
+        (-np.inf, "minus infinity"),
+        (-1, "Negative values in data"),
+        (1e308, "too large"),
+    ],
 )
 def test_bad_distance(value, message):
     costs = 1 - np.eye(4)

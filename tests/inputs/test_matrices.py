@@ -75,8 +75,7 @@ def test_messages_name_the_cell_or_the_column():
 
 
 def test_a_masked_cell_is_never_read():
-    with pytest.raises(ValueError, match=r"masked at \[0, 5\]"):
-        fit(np.ma.masked_equal(D, 12))
+    assert fit(np.ma.array(np.where(D == 12, 0, D), mask=D == 12)).inertia_ == 4
     with pytest.raises(ValueError, match=r"Column 0 of X has empty cells.*row 2"):
         KMedianLP(2).fit(np.ma.masked_equal(X, 2))
     with pytest.raises(ValueError, match="sample_weight has masked"):

@@ -1,0 +1,93 @@
+"""Fits with limits on size, and with pairs that are ruled out."""
+
+import csv
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from sklearn_kmedian import KMedianLP, solve
+
+from . import instances, real
+from .large import fit_apart
+from .measure import header, row, timed
+
+
+def capacitated(data, name, **options):
+    """Return the recomputed cost, the model and the seconds of a published instance."""
+    numbers = np.array((data / "capacities" / f"{name}.txt").read_text().split(), dtype=float)
+    table = numbers[2:].reshape(-1, 4)
+    costs, capacity, demand = cdist(table[:, :2], table[:, :2]), table[:, 2], table[:, 3]
+    costs = np.floor(costs) if name.startswith("cpmp") else costs
+    model = KMedianLP(int(numbers[1]), metric="precomputed", random_state=0, **options)
+    _, seconds = timed(model.fit, costs, demand=demand, center_capacity=capacity)
+    centers = model.medoid_indices_
+    assert (np.bincount(model.labels_, demand) <= capacity[centers]).all()
+    assert (model.labels_[centers] == np.arange(numbers[1])).all()
+    return costs[np.arange(len(costs)), centers[model.labels_]].sum(), model, seconds
+
+
+def best_known(data):
+    """Return each instance's best known cost."""
+    with open(data / "capacities" / "best.csv", newline="") as file:
+        return {entry["instance"]: float(entry["best_cost"]) for entry in csv.DictReader(file)}
+
+
+def capacities(data):
+    """Fit the capacitated p-median instances with default settings."""
+    header("instance", "excess", "gap", "seconds")
+    for name, best in best_known(data).items():
+        cost, model, seconds = capacitated(data, name)
+        row(
+            name, f"{cost / best - 1:.3%}", f"{1 - model.lower_bound_ / cost:.2%}", f"{seconds:.1f}"
+        )
+
+
+def capacities_exact(data):
+    """Prove the optima of cpmp01 to cpmp10."""
+    header("instance", "proven", "seconds")
+    for name, best in list(best_known(data).items())[:10]:
+        cost, model, seconds = capacitated(data, name, exact=True)
+        row(name, cost == best == model.lower_bound_, f"{seconds:.1f}")
+
+
+def balanced(data):
+    """Keep sizes within 10% of equal, beside one start of k-means-constrained and its medoids."""
+    from k_means_constrained import KMeansConstrained
+
+    header("table", "rows", "k", "gap", "vs its medoids", "seconds", "peer", "ratio")
+    for name, X, k in [
+        ("flights", real.flights(data, 5000), 10),
+        ("flights", real.flights(data, 5000), 100),
+        ("Adult, one-hot", real.adult_dense(data, 10_000), 10),
+        ("flights", real.flights(data, 20_000), 10),
+    ]:
+        least, most = int(np.ceil(0.9 * len(X) / k)), int(1.1 * len(X) / k)
+        model = KMedianLP(k, min_cluster_size=least, max_cluster_size=most, random_state=0)
+        ours = timed(model.fit, X)[1]
+        peer, theirs = timed(KMeansConstrained(k, least, most, n_init=1, random_state=0).fit, X)
+        assert least <= np.bincount(model.labels_).min() <= np.bincount(model.labels_).max() <= most
+        cost = np.linalg.norm(X - model.cluster_centers_[model.labels_], axis=1).sum()
+        parts = (X[peer.labels_ == label] for label in range(k))
+        excess = cost / sum(cdist(part, part).sum(axis=0).min() for part in parts) - 1
+        times = [f"{figure:.1f}" for figure in (ours, theirs, ours / theirs)]
+        row(name, len(X), k, f"{model.optimality_gap_:.2%}", f"{excess:+.2%}", *times)
+
+
+def balanced_large(data):
+    """Keep sizes within 10% of equal for 100,000 flights at k = 10."""
+    model = KMedianLP(10, min_cluster_size=9000, max_cluster_size=11_000, random_state=0)
+    model, seconds, memory = fit_apart(model, real.flights(data, 100_000), warm_rows=0)
+    header("gap", "seconds", "peak GB")
+    row(f"{model.optimality_gap_:.2%}", f"{seconds:.0f}", f"{memory:.2f}")
+
+
+def unreachable(data):
+    """Fit the Gap instances with infinity for their costs above 3,000."""
+    header("instance", "excess", "seconds")
+    for entry in instances.optima(data / "opening_costs"):
+        if "Gap" in entry["instance"]:
+            costs, fees = instances.facility_location(data, entry["instance"])
+            costs[costs > 3000] = np.inf
+            result, seconds = timed(solve, costs, center_cost=fees, opening_cost=1, random_state=0)
+            cost = costs[:, result.centers].min(axis=1).sum() + fees[result.centers].sum()
+            row(entry["instance"], f"{cost / float(entry['optimum']) - 1:.3%}", f"{seconds:.1f}")

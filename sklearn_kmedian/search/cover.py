@@ -1,0 +1,184 @@
+"""Finds sites that can serve every client, where some pairs are ruled out.
+
+Plain swaps stall on that. These raise the weight of each unserved client at every step, until
+serving it outweighs what a swap gives up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..distances.costs import Neighbors
+from ..problem.problem import Problem, Solution
+from ..runtime import paths
+from ..runtime.arrays import Floats, Ints, kernel, part
+from ..runtime.run import Run
+from .moves import ByClient, Rules
+from .start import improve_among
+from .swaps import MAX_LESSONS, by_client
+
+# Sites tried for an unserved client in one step, and steps between two looks at the clock.
+TRIED, STEPS = 24, 4096
+
+
+class _Cover(NamedTuple):
+    centers: Ints  # -1 for a free place
+    counts: Ints  # per client: its open sites, the sum of their places, and its weight
+    places: Ints
+    weights: Floats
+    losses: Floats  # per place: the weight that only its site serves, and that a new one would
+    saved: Floats
+    moved_at: Ints  # per site
+    slack: Floats
+
+
+@part()
+def _toggle(
+    lists: Neighbors, rules: Rules, state: _Cover, site: int, place: int, sign: int
+) -> None:
+    state.centers[place] = site if sign > 0 else -1
+    for level in range(rules.rows.shape[1]):
+        state.slack[rules.rows[site, level]] -= sign * rules.loads[site, level]
+    for at in range(lists.starts[site], lists.starts[site + 1]):
+        client = lists.clients[at]
+        if state.counts[client] == 1:
+            state.losses[state.places[client]] -= state.weights[client]
+        state.counts[client] += sign
+        state.places[client] += sign * place
+        if state.counts[client] == 1:
+            state.losses[state.places[client]] += state.weights[client]
+
+
+@part()
+def _fits(rules: Rules, slack: Floats, site: int, old: int) -> bool:
+    for level in range(rules.rows.shape[1]):
+        room = slack[rules.rows[site, level]]
+        for other in range(rules.rows.shape[1] if old >= 0 else 0):
+            room += rules.loads[old, other] * (rules.rows[old, other] == rules.rows[site, level])
+        if room < rules.loads[site, level]:
+            return False
+    return True
+
+
+@part()
+def _best_place(
+    lists: Neighbors, rules: Rules, state: _Cover, site: int, step: int
+) -> tuple[int, float]:
+    """Return the place that a site had best take, and the weight that is then served more."""
+    gain, best, most = 0.0, -1, -np.inf
+    for at in range(lists.starts[site], lists.starts[site + 1]):
+        client = lists.clients[at]
+        if state.counts[client] == 0:
+            gain += state.weights[client]
+        elif state.counts[client] == 1:
+            state.saved[state.places[client]] += state.weights[client]
+    for place in range(len(state.centers)):
+        old, change = state.centers[place], gain - state.losses[place] + state.saved[place]
+        state.saved[place] = 0.0
+        is_held = old >= 0 and (rules.fixed[old] or step - state.moved_at[old] < 2)
+        if change > most and not is_held and _fits(rules, state.slack, site, old):
+            best, most = place, change
+    return best, most
+
+
+@kernel()
+def _search(
+    lists: Neighbors, near: ByClient, rules: Rules, state: _Cover, first: int, luck: Floats
+) -> bool:
+    """Take a step per entry of `luck`, and tell whether everyone is served."""
+    for place in range(len(state.centers) if first == 0 else 0):
+        if state.centers[place] >= 0:
+            _toggle(lists, rules, state, state.centers[place], place, 1)
+    for step in range(first, first + len(luck)):
+        chance, n_clients, wanted = luck[step - first], len(state.counts), -1
+        for offset in range(n_clients):
+            client = (offset + int(chance * n_clients)) % n_clients
+            if not state.counts[client]:
+                state.weights[client] += 1
+                wanted = client if wanted < 0 else wanted
+        if wanted < 0:
+            return True
+        begin, length = near.starts[wanted], near.starts[wanted + 1] - near.starts[wanted]
+        best, entering, leaving = -np.inf, -1, -1
+        for number in range(min(length, TRIED)):
+            site = int(np.intp(near.sites[begin + (number + int(chance * 7919 * length)) % length]))
+            if step - state.moved_at[site] >= 2 or length == 1:
+                place, change = _best_place(lists, rules, state, site, step)
+                if change > best:
+                    best, entering, leaving = change, site, place
+        if entering >= 0:
+            old = state.centers[leaving]
+            if old >= 0:
+                _toggle(lists, rules, state, old, leaving, -1)
+                state.moved_at[old] = step
+            _toggle(lists, rules, state, entering, leaving, 1)
+            state.moved_at[entering] = step
+    return False
+
+
+def _cover(
+    problem: Problem, lists: Neighbors, near: ByClient, start: Ints, count: int, run: Run
+) -> Ints | None:
+    """Return at most `count` feasible sites that serve everyone, if the search finds some."""
+    limits, n_clients = problem.limits, problem.n_clients
+    step_work = 2 * (
+        n_clients
+        + min(TRIED, len(lists.costs) / n_clients) * (len(lists.costs) / problem.n_sites + count)
+    )
+    n_steps = min(paths.MAX_COVER / step_work, 100 * n_clients * problem.n_sites) * run.effort
+    for _ in range(MAX_LESSONS):
+        packing = limits.packing()
+        rules = Rules(problem.fees, limits.fixed, packing.rows, packing.loads, 1, count)
+        state = _Cover(
+            centers=np.append(start, np.full(count - len(start), -1)),
+            counts=np.zeros(n_clients, dtype=np.intp),
+            places=np.zeros(n_clients, dtype=np.intp),
+            weights=np.ones(n_clients),
+            losses=np.zeros(count),
+            saved=np.zeros(count),
+            moved_at=np.full(problem.n_sites, -9),
+            slack=packing.capacities.copy(),
+        )
+        batch = int(np.clip(paths.MAX_UNWATCHED / step_work, 1, STEPS))
+        for first in range(0, max(1, int(n_steps)), batch):
+            if is_served := _search(lists, near, rules, state, first, run.rng.random(batch)):
+                break
+            if run.out_of_time():
+                break
+        centers = np.sort(state.centers[state.centers >= 0])
+        if is_served and limits.allows(centers):
+            return centers
+        if not is_served or not limits.learn(centers):
+            break
+    return None
+
+
+def serve_everyone(problem: Problem, solution: Solution, run: Run) -> Solution:
+    """Return a solution that serves every client if one is found; with fees, from few sites."""
+    everything, limits = np.arange(problem.n_sites), problem.limits
+    if problem.serves(solution) and not (
+        problem.fees.any() and problem.costs.work(problem.n_sites) < paths.DEAR_PASS
+    ):
+        return solution
+    radii = np.full(problem.n_clients, problem.costs.ceiling)
+    lists = problem.costs.pairs(everything, radii, 1 / radii, np.float32)
+    near = by_client(lists)
+    count = min(limits.max_open, problem.n_sites)
+    while not run.out_of_time():
+        start = solution.centers
+        if problem.serves(solution):  # try to do with one site fewer
+            loads = np.where(
+                limits.fixed[start], np.inf, np.bincount(solution.labels, minlength=len(start))
+            )
+            if not problem.fees.any() or len(start) <= problem.min_open or loads.min() == np.inf:
+                break
+            start, count = np.delete(start, loads.argmin()), len(start) - 1
+        if (centers := _cover(problem, lists, near, start, count, run)) is None:
+            break
+        found = problem.evaluate(problem.padded(centers, solution))
+        if problem.n_sites <= problem.listable(found):
+            found = improve_among(problem, found, everything, run)
+        if found.objective >= solution.objective:
+            break
+        solution = found
+    return solution

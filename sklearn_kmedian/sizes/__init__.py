@@ -1,0 +1,1 @@
+"""Private: the bound and the search where clusters have limits on their size."""

@@ -1,0 +1,245 @@
+"""The lower bound under limits on size: the same dual, with a knapsack as each site's gain.
+
+Duals are weighted here, and may be negative, since a client can help to fill a cluster.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..problem.steps import Answers, absorb, propose
+from ..problem.volume import Volume
+from ..runtime import paths
+from ..runtime.arrays import Floats, Ints, largest, rank_in_group, safe_difference, spans, union
+from ..runtime.run import Run
+from .knapsacks import Offers, packed
+from .problem import Plan, Sized
+
+STEPS_PER_ROUND, MAX_ROUNDS = 50, 150
+# A working site is offered the clients of this many clusters, and some more.
+OFFERED_CLUSTERS, OFFERED_EXTRA = 2.5, 25
+# New sites per cluster and round: the best, and random ones that beat their threshold.
+NEW_PER_CLUSTER = 3
+# In one round a dual rises by at most this share of itself and of a typical one.
+TRUST = 0.1
+# With more clients than this, the ascent ends once two rounds gain less than a share of the bound.
+FEW_CLIENTS, STALLED = 2000, 1e-3
+
+
+class Dual(NamedTuple):
+    """Duals, the bound that they prove, and all sites' net gains and prices per unit of demand."""
+
+    duals: Floats
+    bound: float
+    gains: Floats
+    prices: Floats
+
+
+def price(
+    problem: Sized, sites: Ints, duals: Floats, is_whole: bool, run: Run
+) -> tuple[Floats, Floats]:
+    """Return upper bounds on the sites' net gains, and their prices. Out of time, infinity."""
+    everyone = np.arange(problem.n_clients)[None, :]
+
+    def task(part: Ints) -> tuple[Floats, Floats]:
+        if run.out_of_time():
+            return np.full(len(part), np.inf), np.zeros(len(part))
+        costs = np.empty((len(part), problem.n_clients))
+        for span in spans(problem.n_clients, 4096):
+            costs[:, span] = problem.block(part, everyone[0, span]).T
+        offers = Offers(costs, everyone, problem.own[part], problem.capacities[part], problem.floor)
+        return packed(offers, np.arange(len(part)), duals, problem.demands, is_whole)[:2]
+
+    work = problem.costs.work(len(sites)) * problem.costs.source.is_threaded
+    found = run.workers.map(task, [(sites[span],) for span in spans(len(sites), 48)], work)
+    gains, prices = map(np.concatenate, zip(*found, strict=True))
+    return gains - problem.fees[sites], prices
+
+
+def certify(problem: Sized, duals: Floats, is_whole: bool, run: Run) -> Dual:
+    """Price every site."""
+    duals = np.minimum(duals, problem.outside)
+    gains, prices = price(problem, np.arange(problem.n_sites), duals, is_whole, run)
+    if not np.isfinite(gains).all():
+        return Dual(duals, -np.inf, gains, prices)
+    sites, _, value = problem.best(gains)
+    # Terms of either sign can cancel, so the margin is that of their sizes.
+    size = len(sites) * (
+        abs(duals).sum() + abs(prices).max() * problem.demands.sum() + problem.shift(gains)
+    )
+    size += problem.fees[sites].sum()
+    margin = -safe_difference(0.0, 0.0, float(size), problem.n_clients + len(sites))
+    return Dual(duals, float(duals.sum()) - value - margin, gains, prices)
+
+
+class _Knapsacks(Volume):
+    """The volume algorithm on knapsacks. It sees the duals above `lowest`, in units of `unit`."""
+
+    def __init__(
+        self, problem: Sized, duals: Floats, unit: float, is_whole: bool, run: Run
+    ) -> None:
+        self._problem, self._unit, self._is_whole = problem, unit, is_whole
+        self._lowest = -float(problem.n_clients) * (problem.floor > 0)
+        scales = problem.weights / problem.weights.mean() + problem.demands / (
+            problem.demands.mean() or 1.0
+        )
+        super().__init__(
+            duals / unit - self._lowest,
+            scales / 2 + 0.01,
+            run.workers,
+            is_hasty=problem.n_clients > FEW_CLIENTS,
+        )
+
+    @property
+    def true_duals(self) -> Floats:
+        """The best duals so far."""
+        return (self.duals + self._lowest) * self._unit
+
+    def offer(self, sites: Ints, k: int) -> None:
+        """Work on these sites, each with the clients that it likes best."""
+        problem, duals = self._problem, self.true_duals
+        width = min(
+            problem.n_clients, int(OFFERED_CLUSTERS * problem.n_clients / k) + OFFERED_EXTRA
+        )
+        clients, costs = np.empty((len(sites), width), np.intp), np.empty((len(sites), width))
+
+        def choose(span: slice) -> None:
+            block = np.ascontiguousarray(problem.block(sites[span]).T)
+            losses = block - duals
+            if problem.serves_home:
+                losses[np.arange(len(block)), problem.homes[sites[span]]] = -np.inf
+            clients[span] = np.sort(losses.argpartition(width - 1, axis=1)[:, :width], axis=1)
+            costs[span] = np.take_along_axis(block, clients[span], axis=1) / self._unit
+
+        parts = spans(len(sites), min(48, (1 << 20) // problem.n_clients))
+        work = problem.costs.work(len(sites)) * problem.costs.source.is_threaded
+        self._workers.map(choose, [(span,) for span in parts], work)
+        self._offers = Offers(
+            costs, clients, problem.own[sites], problem.capacities[sites], problem.floor
+        )
+        self._some = replace(problem, limits=problem.limits.take(sites))
+        self.step_work = paths.KNAPSACK_PAIR * costs.size * (1 + self._is_whole) + 10 * paths.STEP
+        caps = problem.outside / self._unit
+        if width < problem.n_clients:  # further up, a dual would count on clients not offered
+            caps = np.minimum(
+                caps, duals / self._unit + TRUST * (abs(duals) / self._unit + self._state.scales)
+            )
+        self._begin(sites, problem.fees[sites] / self._unit, caps - self._lowest)
+
+    def _step(self, target: float) -> None:
+        state, offers, demands = self._state, self._offers, self._problem.demands
+        propose(state, None, target)
+        duals, at = state.trial + self._lowest, np.arange(len(self._sites))
+        halves = spans(
+            len(at), -(-len(at) // 2) if self.step_work > 3 * paths.THREAD_WORK else len(at)
+        )
+        tasks = [(offers, at[half], duals, demands, self._is_whole) for half in halves]
+        found = self._workers.map(packed, tasks, self.step_work)
+        state.trial_gains[:] = np.concatenate([part[0] for part in found]) - self._fees
+        sites, amounts, gain = self._some.best(state.trial_gains)
+        state.slope[:] = 1 - packed(offers, sites, duals, demands, self._is_whole, amounts)[2]
+        weight = absorb(state, None, None, at, sites, amounts, gain - self._lowest * len(duals))
+        self._answers.append(
+            Answers(self._sites[sites], amounts, np.array([len(sites)]), np.array([weight]))
+        )
+        self.work += self.step_work
+
+
+def _newcomers(
+    problem: Sized, sites: Ints, gains: Floats, working: Ints, regions: Ints, run: Run
+) -> tuple[Ints, float]:
+    """Return some of each region's sites that beat the working ones, and the best gain of all."""
+    some, inside = replace(problem, limits=problem.limits.take(sites)), np.isin(sites, working)
+    offered = np.where(inside, gains, gains[inside].min() - abs(gains[inside]).max() - 1)
+    shift = some.shift(offered)
+    excess = gains + shift - some.limits.thresholds(offered + shift)
+    better = np.flatnonzero(~inside & (excess > 0))
+    is_new = np.zeros(len(better), dtype=bool)
+    for merits in (excess[better], run.rng.random(len(better))):
+        is_new |= rank_in_group(regions[sites[better]], merits) < NEW_PER_CLUSTER
+    return sites[better[is_new]], some.best(gains).value
+
+
+def ascend(
+    problem: Sized,
+    duals: Floats,
+    working: Ints,
+    regions: Ints,
+    estimate: float,
+    improve: Callable[[Floats | None], Plan],
+    is_whole: bool,
+    run: Run,
+) -> tuple[Dual, Floats]:
+    """Return the best duals and the openings. `regions` groups the sites, and `working` has some.
+
+    ``improve(opening)`` gives the best plan so far. Steps aim at its cost, or without one at an
+    `estimate` of it.
+    """
+    k, unit, climbing = regions.max() + 1, estimate / problem.n_clients or 1.0, run.share(0.7)
+    volume = _Knapsacks(problem, np.minimum(duals, problem.outside), unit, is_whole, run)
+    plan, likely = improve(None), np.arange(0)
+    values: list[float] = []
+    best: Dual | None = None
+    n_passes = 0
+    for number in range(int(MAX_ROUNDS * max(1, run.effort))):
+        volume.offer(working, k)
+        upper = min(plan.objective, 1.2 * max(estimate, *values[-1:], 0))
+        volume.climb(STEPS_PER_ROUND, 1.001 * upper / unit + 1e-9, plan.objective / unit, climbing)
+        opening = volume.opening(problem.n_sites)
+        values.append(volume.value * unit)
+        if number % 6 == 2:
+            plan = improve(opening)
+        small = abs(values[-1]) * max(
+            run.tol, STALLED / run.effort * (problem.n_clients > FEW_CLIENTS)
+        )
+        is_stalled = len(values) > 3 and volume.pace < 0.05 and np.ptp(values[-3:]) < small
+        is_stalled &= problem.n_clients > FEW_CLIENTS
+        is_ending = is_stalled or volume.pace < 1e-4 or run.closed(plan.objective, values[-1])
+        is_spent = volume.work > paths.MAX_SIZED_ASCENT * run.effort or climbing.out_of_time()
+        is_hopeless = plan.objective == np.inf and values[-1] > 1e6 * (estimate or 1.0)
+        if is_spent or is_hopeless:
+            break
+
+        # Price the sites that did best before and some at random, and at the end all of them.
+        count = int(
+            paths.sized_pricing(
+                volume.step_work * STEPS_PER_ROUND, problem.costs.work(1), problem.n_clients
+            )
+        )
+        sites = union(
+            problem.n_sites,
+            working,
+            likely,
+            run.rng.integers(problem.n_sites, size=min(count, problem.n_sites)),
+        )
+        if is_ending or count >= problem.n_sites:
+            sites, found = (
+                np.arange(problem.n_sites),
+                certify(problem, volume.true_duals, is_whole, run),
+            )
+            gains, n_passes = found.gains, n_passes + is_ending
+            best = found if best is None or found.bound > best.bound else best
+        else:
+            gains = price(problem, sites, volume.true_duals, is_whole, run)[0]
+        if not np.isfinite(gains).all():
+            break
+        new, gain = _newcomers(problem, sites, gains, working, regions, run)
+        loss = values[-1] - volume.true_duals.sum() + gain
+        pass_work = (
+            problem.costs.work(problem.n_sites)
+            + paths.KNAPSACK_PAIR * problem.n_clients * problem.n_sites
+        )
+        if (
+            is_ending
+            and best
+            and (loss <= 3 * small or n_passes * pass_work > paths.MAX_SIZED_PASSES * run.effort)
+        ):
+            return best, opening
+        likely = sites[rank_in_group(regions[sites], gains) < max(1, count // (4 * k))]
+        kept = working[largest(volume.gains, 3 * k + 20)]
+        working = union(problem.n_sites, kept, opening.nonzero()[0], new, plan.centers)
+        volume.pace = max(volume.pace, min(0.02, loss / (abs(values[-1]) or 1.0)))
+    last = certify(problem, volume.true_duals, is_whole, run)
+    return best if best and best.bound > last.bound else last, opening
