@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_kmedian import KMedianLP
 
-from . import constrained, fasterpam, large, plain_lp, published, sizes, tables
+from . import constrained, fasterpam, large, picture, plain_lp, published, sizes, tables
 
 TABLES = {
     table.__name__: table
@@ -21,6 +21,8 @@ TABLES = {
         published.exact,
         plain_lp.plain_lp,
         tables.path,
+        tables.silhouette_path,
+        picture.picture,
         constrained.constraints,
         constrained.opening_costs,
         constrained.constraint_time,

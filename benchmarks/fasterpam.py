@@ -95,9 +95,10 @@ def draw(points):
     ax.scatter(theirs, theirs_over, marker="s", color="tab:orange", label="FasterPAM, median fit")
     ax.scatter(ours, ours_over, color="tab:blue", label="KMedianLP")
     ax.set(xscale="log", xlabel="seconds", ylabel="cost above the lower bound (%)")
-    ax.set_xticks([0.1, 0.3, 1, 3], ["0.1", "0.3", "1", "3"])
+    ax.set_xticks([0.2, 0.5, 1, 2], ["0.2", "0.5", "1", "2"])
+    ax.minorticks_off()
     ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False)
+    ax.legend()
     figure.savefig(PLOT, dpi=130)
 
 

@@ -23,7 +23,7 @@ model.fit(places, sample_weight=orders, center_cost=rent)
 print(model.summary())
 
 # %%
-# What would another budget buy? No choice of depots lies below the dashed line.
+# What would another budget buy? No choice of depots lies below the black marks.
 budgets = [50, 100, 150, 200, 300, 400]
 path = cost_path(model, places, budgets=budgets, sample_weight=orders, center_cost=rent)
 

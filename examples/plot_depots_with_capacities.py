@@ -20,14 +20,15 @@ pallets = rng.integers(1, 10, size=len(places))
 
 earth_km = 6371
 model = KMedianLP(
-    5, metric="haversine", max_cluster_size=270, outlier_distance=30 / earth_km, random_state=0
+    5, metric="haversine", max_cluster_size=240, outlier_distance=30 / earth_km, random_state=0
 )
 model.fit(np.radians(places), demand=pallets)
 print(model.summary())
 
-display = ClusterDisplay.from_estimator(model, np.radians(places))
+ax = plt.subplots(figsize=(6, 8), layout="constrained")[1]
+display = ClusterDisplay.from_estimator(model, np.radians(places), ax=ax)
 for place, label in zip(display.points, model.labels_, strict=True):
     if label >= 0:
-        display.ax_.plot(*np.transpose([place, display.centers[label]]), c="0.85", lw=0.5, zorder=0)
-display.ax_.set_aspect(1 / np.cos(np.radians(48.4)))
+        ax.plot(*np.transpose([place, display.centers[label]]), c="0.85", lw=0.5, zorder=0)
+ax.set_aspect(1 / np.cos(np.radians(48.4)))
 plt.show()

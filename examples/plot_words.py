@@ -30,6 +30,6 @@ print([model.cluster_centers_[label] for label in model.predict(["rithem", "cala
 
 display = ClusterDisplay.from_estimator(model, typed, s=50)
 for word, center in zip(model.cluster_centers_, display.centers, strict=True):
-    display.ax_.annotate(word, center, xytext=(0, 16), textcoords="offset points", ha="center")
+    display.ax_.annotate(word, center, xytext=(0, -22), textcoords="offset points", ha="center")
 display.ax_.margins(0.15)
 plt.show()

@@ -5,6 +5,7 @@ The public API is the names in ``__all__``, and those of the modules ``exception
 """
 
 from . import exceptions, model_selection, plotting
+from ._describe import describe_clusters
 from ._estimator import KMedianLP
 from ._matrices import solve
 from ._multitype import MultitypeResult, solve_multitype
@@ -27,6 +28,7 @@ __all__ = [
     "OracleMatroid",
     "PartitionMatroid",
     "Result",
+    "describe_clusters",
     "exceptions",
     "model_selection",
     "plotting",

@@ -82,6 +82,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         A center belongs to its own cluster.
     outlier_distance : float or None, default=None
         A row further than this from every center gets the label -1, and costs this distance.
+    init : array-like of int or None, default=None
+        The positions in X of centers to start from. The answer is never worse than they are.
 
     Attributes
     ----------
@@ -158,6 +160,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         min_cluster_size: float | None = None,
         max_cluster_size: float | None = None,
         outlier_distance: float | None = None,
+        init: ArrayLike | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -177,6 +180,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.min_cluster_size = min_cluster_size
         self.max_cluster_size = max_cluster_size
         self.outlier_distance = outlier_distance
+        self.init = init
 
     def fit(
         self,
@@ -340,7 +344,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
                 f"reads formats up to {_PICKLE_FORMAT}. Upgrade sklearn-kmedian to load it."
             )
         if version < 2:
-            state |= dict.fromkeys(("min_cluster_size", "max_cluster_size", "outlier_distance"))
+            state |= dict.fromkeys(
+                ("min_cluster_size", "max_cluster_size", "outlier_distance", "init")
+            )
             state |= dict.fromkeys(("_columns", "_radius") if "_result" in state else ())
         super().__setstate__(state)
 

@@ -37,6 +37,7 @@ def solve(
     min_cluster_size: float | None = None,
     max_cluster_size: float | None = None,
     outlier_distance: float | None = None,
+    init: ArrayLike | None = None,
     demand: ArrayLike | None = None,
     center_capacity: ArrayLike | None = None,
 ) -> Result:
@@ -59,6 +60,8 @@ def solve(
         As in :class:`KMedianLP`.
     min_cluster_size, max_cluster_size, outlier_distance
         As in :class:`KMedianLP`. A site has no client of its own here.
+    init : array-like of int or None, default=None
+        The columns of sites to start from. The answer is never worse than they are.
     demand : array-like of shape (n_clients,), default=None
         As in :meth:`KMedianLP.fit`.
     center_capacity : array-like of shape (n_sites,), default=None
@@ -93,6 +96,7 @@ def solve(
         min_cluster_size=min_cluster_size,
         max_cluster_size=max_cluster_size,
         outlier_distance=outlier_distance,
+        init=init,
     )
     matrix, largest_finite = read_costs("costs", costs)
     warn_if_half_filled("costs", matrix)

@@ -2,9 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.pipeline import Pipeline
 
-from ._estimator import KMedianLP
+from ._estimator import KMedianLP, labels_of, measure
+from .distances.silhouette import sample_of
+from .runtime.arrays import Floats, Ints
 
 
 def last_step(estimator: Any, X: Any, *, fit: bool = False) -> tuple[KMedianLP, Any]:
@@ -16,3 +19,15 @@ def last_step(estimator: Any, X: Any, *, fit: bool = False) -> tuple[KMedianLP, 
     if not isinstance(estimator, KMedianLP):
         raise TypeError(f"Expected a KMedianLP, or a Pipeline that ends in one; got {estimator!r}.")
     return estimator, X
+
+
+def labeled_silhouettes(estimator: Any, X: Any, most: int | None = None) -> tuple[Ints, Floats]:
+    """Return the labels and the silhouettes of all rows, or of a sample of at `most` so many."""
+    model, X = last_step(estimator, X)
+    measured = measure(model, X)
+    labels, rows = labels_of(model, measured), np.arange(measured.n_rows)
+    rows = sample_of(rows, most or len(rows))
+    scores = measured.silhouettes(rows, labels, model.labels_, model.n_jobs)
+    if np.isnan(scores).all():
+        raise ValueError("A silhouette needs rows in at least two clusters.")
+    return labels[rows], scores

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.base import clone
 
 from ._estimator import measure
-from ._pipeline import last_step
+from ._pipeline import labeled_silhouettes, last_step
 from ._result import Result
 from .constraints.knapsack import Knapsack
-from .distances.source import BLOCK_PAIRS
+from .distances.costs import Costs
+from .distances.silhouette import mean_of, sample_of, silhouettes
 from .distances.space import Space
 from .fitting.fit import fit, shared_space
 from .inputs.measured import Measured
@@ -22,11 +22,10 @@ from .inputs.row_data import RowData, check_weights, warn_about_rows
 from .problem.problem import Start
 from .problem.settings import Settings
 from .runtime.arrays import Floats, Ints, spans
+from .runtime.workers import Workers
 
-__all__ = ["CostPath", "cost_path", "silhouette_scorer"]
+__all__ = ["CostPath", "cost_path", "silhouette_samples", "silhouette_scorer"]
 
-# The silhouette reads all pairs, so larger data is scored on a sample of this size.
-_SILHOUETTE_ROWS = 10_000
 # A path is walked in this many stretches side by side, whatever the number of threads.
 _STRETCHES = 2
 
@@ -70,31 +69,36 @@ def silhouette_scorer(
     model, X = last_step(estimator, X)
     measured = measure(model, X)
     labels = measured.nearest(model.n_jobs)[0]
-    weights, rows = check_weights(sample_weight, len(labels)), np.flatnonzero(labels >= 0)
-    if len(rows) > _SILHOUETTE_ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(rows, _SILHOUETTE_ROWS, replace=False))
-    source = measured.among()
-    others, other_labels, has_itself = rows, labels[rows], True
-    if measured.metric is None:
-        others = np.flatnonzero(model.labels_ >= 0)
-        other_labels = model.labels_[others]
-        has_itself = len(labels) == len(model.labels_) and not (measured.rows.diagonal() > 0).any()
-    sizes = np.bincount(other_labels, minlength=model.n_clusters_)
-    if np.count_nonzero(sizes) < 2 or not weights[rows].any():
-        return -1.0
+    weights, rows = check_weights(sample_weight, len(labels)), sample_of(np.arange(len(labels)))
+    scores = measured.silhouettes(rows, labels, model.labels_, model.n_jobs)
+    return float(np.nan_to_num(mean_of(scores, weights[rows]), nan=-1.0))
 
-    membership = sparse.eye_array(model.n_clusters_, format="csr")[other_labels]
-    scores = np.zeros(len(rows))
-    for span in spans(len(rows), 8 * BLOCK_PAIRS // len(others)):
-        sums, own = source.block(rows[span], others) @ membership, labels[rows[span]]
-        mates, at = sizes[own] - has_itself, (np.arange(len(own)), own)
-        inside = sums[at] / np.maximum(mates, 1)
-        means = np.where(sizes > 0, sums / np.maximum(sizes, 1), np.inf)
-        means[at] = np.inf
-        outside = means.min(axis=1)
-        larger = np.maximum(inside, outside)
-        np.divide(outside - inside, larger, out=scores[span], where=(mates > 0) & (larger > 0))
-    return float(np.average(scores, weights=weights[rows]))
+
+def silhouette_samples(estimator: Any, X: ArrayLike) -> Floats:
+    """Return each row's silhouette, in the estimator's metric.
+
+    It reads all pairs of rows, but holds only a block of them at a time.
+
+    Parameters
+    ----------
+    estimator : KMedianLP or Pipeline
+        A fitted estimator, or a fitted pipeline that ends in one.
+    X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        The rows. With "precomputed" they are compared with the clusters of the training rows.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,)
+        From -1 to 1; higher is better. A row alone in its cluster has 0, and an outlier NaN.
+
+    Examples
+    --------
+    >>> from sklearn_kmedian import KMedianLP
+    >>> X = [[0], [1], [4]]
+    >>> silhouette_samples(KMedianLP(2).fit(X), X).round(2).tolist()
+    [0.75, 0.67, 0.0]
+    """
+    return labeled_silhouettes(estimator, X)[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +119,10 @@ class CostPath:
         ``(objective - lower_bound) / objective``, or 0 if both are 0.
     medoid_indices : list of ndarray
         The rows chosen for each value.
+    silhouette : ndarray of shape (n_values,) or None
+        If asked for, the mean silhouette of each; NaN for a single cluster.
+    best_value : int, float or None
+        The value with the highest silhouette, if there is one.
     """
 
     parameter: str
@@ -123,6 +131,8 @@ class CostPath:
     lower_bound: Floats
     optimality_gap: Floats = field(repr=False)
     medoid_indices: list[Ints] = field(repr=False)
+    silhouette: Floats | None = field(default=None, repr=False)
+    best_value: float | None = None
 
 
 def _varied(settings: Settings, parameter: str, value: Any) -> Settings:
@@ -150,6 +160,15 @@ def _walk(
     return results
 
 
+def _silhouettes(space: Space, data: RowData, results: list[Result], workers: Workers) -> Floats:
+    """Return each result's mean silhouette, from one pass over the distances."""
+    rows = sample_of(np.arange(len(data.weights)))
+    points, labels = space.client_points[rows], [result.labels[rows] for result in results]
+    has_itself = not (space.own_costs() > 0).any()
+    scores = silhouettes(Costs(space.source, points, points, workers), labels, labels, has_itself)
+    return np.array([mean_of(row, data.weights[rows]) for row in scores])
+
+
 def cost_path(
     estimator: Any,
     X: ArrayLike,
@@ -157,6 +176,7 @@ def cost_path(
     *,
     budgets: Iterable[float] | None = None,
     tol: float | None = 1e-3,
+    silhouette: bool = False,
     **fit_params: Any,
 ) -> CostPath:
     """Return the cost and the lower bound for a range of k, or of budgets.
@@ -166,7 +186,8 @@ def cost_path(
     Parameters
     ----------
     estimator : KMedianLP or Pipeline
-        Gives all other settings, and is left as it is. A `time_limit` applies to each value.
+        Gives all other settings, and is left as it is. A `time_limit` applies to each value,
+        and `init` to none.
     X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
         The rows.
     n_clusters : iterable of int, default=None
@@ -176,6 +197,8 @@ def cost_path(
     tol : float or None, default=1e-3
         The gap at which each fit stops: a curve needs fewer digits than a model. With None,
         or with ``exact=True``, the estimator's own `tol` applies.
+    silhouette : bool, default=False
+        If True, also find each value's mean silhouette, on at most 10,000 rows, and the best value.
     **fit_params : dict
         The per-row parameters of :meth:`KMedianLP.fit <sklearn_kmedian.KMedianLP.fit>`.
 
@@ -198,12 +221,14 @@ def cost_path(
         raise ValueError(f"The range of {parameter} is empty.")
     table, (model, X) = X, last_step(clone(estimator), X, fit=True)
     warn_about_rows(table, model.constraint, **fit_params)
-    base = Settings.of(model)
+    base = replace(Settings.of(model), init=None)
     if tol is not None and not base.exact:
         base = replace(base, tol=tol)
     measured = Measured.learn(model, X)
     data = RowData.checked((measured.n_rows, measured.n_rows), **fit_params)
 
+    if silhouette and measured.largest_finite is not None:
+        measured.among()  # refuses infinite costs, before the fits
     stop = Event()
     with replace(base, verbose=0).start() as run:
         space, workers = measured.space(run), run.workers
@@ -222,7 +247,9 @@ def cost_path(
             walked = workers.map(_walk, tasks, np.inf if is_threaded else 0.0)
         finally:
             stop.set()
-    results = [result for stretch in walked for result in stretch]
+        results = [result for stretch in walked for result in stretch]
+        scores = _silhouettes(space, data, results, workers) if silhouette else None
+    has_best = scores is not None and not np.isnan(scores).all()
     measured.warn_about_centers(np.unique(np.concatenate([r.centers for r in results])), data.fixed)
     return CostPath(
         parameter=parameter,
@@ -231,4 +258,8 @@ def cost_path(
         lower_bound=np.array([result.lower_bound for result in results]),
         optimality_gap=np.array([result.optimality_gap for result in results]),
         medoid_indices=[result.centers for result in results],
+        silhouette=scores,
+        best_value=np.array(values)[np.nanargmax(scores)].item()
+        if scores is not None and has_best
+        else None,
     )

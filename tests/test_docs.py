@@ -39,10 +39,10 @@ def test_snippets(page, capsys):
 
 def test_notebook(monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel then draws inline
-    notebook = nbformat.read(ROOT / "examples" / "penguins.ipynb", as_version=4)
+    notebook = nbformat.read(ROOT / "examples" / "planes.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
     assert "Warning" not in "".join(output.get("text", "") for output in outputs)
 
 

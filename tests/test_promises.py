@@ -12,17 +12,19 @@ from sklearn.base import clone
 
 import sklearn_kmedian
 from sklearn_kmedian import KMedianLP, _estimator, exceptions, model_selection, plotting
-from tests.pickles import FOLDER, KINDS, observed
+from tests.pickles import FOLDER, KINDS, SINCE, observed
 
 OPTIONS = (
     "solver='auto', solver_options=None, n_draws=16, polish=True, exact=False, tol=0.0001, "
     "time_limit=None, n_jobs=None, verbose=0, random_state=None"
 )
 PER_ROW = "sample_weight=None, center_cost=None, center_group=None, candidates=None, fixed=None"
+SIZES = "min_cluster_size=None, max_cluster_size=None, outlier_distance=None, init=None"
+DEMANDS = "demand=None, center_capacity=None"
 SIGNATURES = {
     "KMedianLP": "n_clusters=None, *, metric='euclidean', metric_params=None, constraint=None, "
-    f"opening_cost=0.0, {OPTIONS}",
-    "KMedianLP.fit": f"self, X, y=None, {PER_ROW}",
+    f"opening_cost=0.0, {OPTIONS}, {SIZES}",
+    "KMedianLP.fit": f"self, X, y=None, {PER_ROW}, {DEMANDS}",
     "KMedianLP.predict": "self, X",
     "KMedianLP.transform": "self, X",
     "KMedianLP.score": "self, X, y=None, sample_weight=None",
@@ -34,11 +36,20 @@ SIGNATURES = {
     "LaminarMatroid": "limits, groups=None",
     "GraphicMatroid": "edges=None",
     "OracleMatroid": "is_independent",
-    "solve": f"costs, n_clusters=None, *, {PER_ROW}, constraint=None, opening_cost=0.0, {OPTIONS}",
+    "solve": f"costs, n_clusters=None, *, {PER_ROW}, constraint=None, opening_cost=0.0, "
+    f"{OPTIONS}, {SIZES}, {DEMANDS}",
+    "describe_clusters": "estimator, X",
+    "model_selection.silhouette_samples": "estimator, X",
     "solve_multitype": f"costs, n_clusters, *, sample_weight=None, {OPTIONS}",
     "model_selection.silhouette_scorer": "estimator, X, y=None, sample_weight=None",
     "model_selection.cost_path": "estimator, X, n_clusters=None, *, budgets=None, tol=0.001, "
-    "**fit_params",
+    "silhouette=False, **fit_params",
+    "plotting.SilhouetteDisplay": "*, values, labels",
+    "plotting.SilhouetteDisplay.from_estimator": "estimator, X, *, ax=None",
+    "plotting.SilhouetteDisplay.plot": "self, ax=None",
+    "plotting.ProfileDisplay": "*, columns, values, contrasts, is_ordered, sizes",
+    "plotting.ProfileDisplay.from_estimator": "estimator, X, *, ax=None",
+    "plotting.ProfileDisplay.plot": "self, ax=None",
     "plotting.ClusterDisplay": "*, points, labels, centers, axis_names=('', '')",
     "plotting.ClusterDisplay.from_estimator": "estimator, X, *, ax=None, **kwargs",
     "plotting.ClusterDisplay.plot": "self, ax=None, **kwargs",
@@ -47,7 +58,7 @@ SIGNATURES = {
     "plotting.PhasesDisplay.plot": "self, ax=None",
     "plotting.CostPathDisplay": "path",
     "plotting.CostPathDisplay.from_estimator": "estimator, X, n_clusters=None, *, budgets=None, "
-    "ax=None, **fit_params",
+    "silhouette=False, ax=None, **fit_params",
     "plotting.CostPathDisplay.plot": "self, ax=None",
 }
 FIELDS = {
@@ -57,7 +68,7 @@ FIELDS = {
     "LPSolution": "opening assignment client_cost value bound duals solver status",
     "Bundle": "client facilities shares volume radius",
     "model_selection.CostPath": "parameter values objective lower_bound optimality_gap "
-    "medoid_indices",
+    "medoid_indices silhouette best_value",
 }
 FITTED = (
     "medoid_indices_ cluster_centers_ labels_ n_clusters_ inertia_ objective_ lower_bound_ "
@@ -104,8 +115,14 @@ def test_importing_loads_neither_cvxpy_nor_matplotlib():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-@pytest.mark.parametrize("version", range(1, _estimator._PICKLE_FORMAT + 1))
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("kind", "version"),
+    [
+        (kind, version)
+        for kind in KINDS
+        for version in range(SINCE.get(kind, 1), _estimator._PICKLE_FORMAT + 1)
+    ],
+)
 def test_a_stored_model_opens_whole(kind, version):
     model, expected = pickle.loads((FOLDER / f"format{version}" / f"{kind}.pickle").read_bytes())
     seen = observed(model, KINDS[kind][1])
@@ -114,6 +131,7 @@ def test_a_stored_model_opens_whole(kind, version):
             np.testing.assert_allclose(seen[name], value, atol=1e-12, err_msg=name)
         else:
             assert seen[name] == value, name
+    assert model.get_params(deep=False).keys() == KMedianLP().get_params().keys()
     assert clone(model).fit(KINDS[kind][1]).objective_ >= model.lower_bound_
 
 

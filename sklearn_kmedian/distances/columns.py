@@ -50,6 +50,11 @@ class Column:
             positions
         ]
 
+    def cell(self, row: int) -> Any:
+        """Return one cell."""
+        values, positions = self._factorized
+        return values[positions[row]]
+
     def labels(self) -> list[Any]:
         """Return the values of the cells that are not empty. Some may be equal."""
         return [value for value in self._factorized[0] if value is not None]

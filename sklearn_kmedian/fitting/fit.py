@@ -16,7 +16,7 @@ from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from .counting import sized_problem, usable_sites
 from .merging import build_problem
-from .reach import check_reachable, check_served, true_nearest, with_ceiling
+from .reach import check_init_serves, check_reachable, check_served, true_nearest, with_ceiling
 from .report import relabeled, report
 from .sized import solve_sized
 from .stages import solve_problem
@@ -72,6 +72,9 @@ def fit(
     problem, rows = build_problem(capped, data, settings, run.workers, has_room)
     check_reachable(problem, rows)
     start = Start(np.arange(0)) if start is None else rows.translate(start)
+    if rows.given is not None:
+        check_init_serves(problem, rows)
+        start = Start(rows.given, is_given=True)
     radius = settings.outlier_distance
     if is_sized:
         sized = sized_problem(space, problem, rows, data, settings)

@@ -11,6 +11,7 @@ from ..constraints.cardinality import Cardinality
 from ..distances.costs import Costs
 from ..distances.space import Space
 from ..exceptions import DataWarning
+from ..inputs.init import check_init
 from ..inputs.row_data import RowData
 from ..problem.problem import Problem, Start
 from ..problem.settings import DEFAULT_CLUSTERS, Settings
@@ -36,6 +37,8 @@ class Rows:
         The number of rows that each site stands for.
     n_site_rows : int
         The number of rows that the caller offered as sites.
+    given : ndarray or None
+        The sites that stand for the rows of ``init``.
     """
 
     everyone: Costs
@@ -45,6 +48,7 @@ class Rows:
     site_rows: Ints
     repeats: Ints
     n_site_rows: int
+    given: Ints | None
 
     def translate(self, start: Start) -> Start:
         """Turn a start in the caller's row numbers into one for the problem."""
@@ -120,6 +124,15 @@ def _site_rows(
     return rows[order[firsts]], np.diff(firsts, append=len(rows))
 
 
+def _stand_ins(rows: Ints, site_rows: Ints, keys: list[Floats]) -> Ints:
+    """Return the sites of some rows, or of rows with the same keys that those were merged into."""
+    sites = set(np.flatnonzero(np.isin(site_rows, rows)).tolist())
+    for row in np.setdiff1d(rows, site_rows):
+        is_same = np.all([key[site_rows] == key[row] for key in keys], axis=0)
+        sites.update(np.flatnonzero(is_same)[:1].tolist())
+    return np.array(sorted(sites), dtype=np.intp)
+
+
 def build_problem(
     space: Space, data: RowData, settings: Settings, workers: Workers, has_room: Mask | None = None
 ) -> tuple[Problem, Rows]:
@@ -152,6 +165,12 @@ def build_problem(
             f"n_clusters={settings.n_clusters} is more than the {len(site_rows)} rows "
             "that can hold a cluster."
         )
+    given = None
+    if settings.init is not None:
+        init = check_init(
+            settings.init, limits, is_allowed if has_room is None else is_allowed & has_room
+        )
+        given = _stand_ins(init, site_rows, [space.site_points, fees, limits.kinds()])
     if settings.is_plain and len(site_rows) < limits.max_open:
         warnings.warn(
             f"Only {len(site_rows)} distinct rows can be centers, fewer than n_clusters="
@@ -183,5 +202,12 @@ def build_problem(
         is_square=space.is_square,
     )
     return problem, Rows(
-        everyone, point_of_row, client_of_row, client_rows, site_rows, repeats, len(is_allowed)
+        everyone,
+        point_of_row,
+        client_of_row,
+        client_rows,
+        site_rows,
+        repeats,
+        len(is_allowed),
+        given,
     )

@@ -48,6 +48,18 @@ def check_reachable(problem: Problem, rows: Rows) -> None:
             )
 
 
+def check_init_serves(problem: Problem, rows: Rows) -> None:
+    """Raise if the caller's start leaves a client unserved, and has all the centers allowed."""
+    if (
+        rows.given is not None
+        and len(rows.given) == problem.limits.max_open
+        and problem.costs.source.is_forbidding
+    ):
+        lost = problem.costs.nearest(rows.given)[1][:, 0] == problem.costs.ceiling
+        if lost.any():
+            raise ValueError(f"No center of init can serve row {rows.client_rows[lost].min()}.")
+
+
 def check_served(
     outcome: Outcome, rows: Rows, space: Space, data: RowData, settings: Settings
 ) -> None:

@@ -118,14 +118,16 @@ def _by_leaders(
     return certificate if certificate and certificate.bound > 0 else None
 
 
-def shortlist(problem: Problem, survey: Survey, budget: float, run: Run) -> tuple[Ints, Problem]:
-    """Return as many of the best sites as the budget allows, and the problem on them."""
+def shortlist(
+    problem: Problem, survey: Survey, kept: Ints, budget: float, run: Run
+) -> tuple[Ints, Problem]:
+    """Return the `kept` sites and as many of the best as the budget allows, and their problem."""
     count = budget / 4 / problem.costs.work(1)
     if problem.costs.source.pair_work > paths.SLOW:
         count = min(count, run.room / 10 / problem.n_clients - len(survey.centers))
     else:
         count /= paths.READS
-    sites = union(problem.n_sites, survey.ranking[: max(0, int(count))], survey.centers)
+    sites = union(problem.n_sites, survey.ranking[: max(0, int(count))], survey.centers, kept)
     return sites, _ready(problem.with_sites(sites), run)
 
 

@@ -53,6 +53,19 @@ class _Fit:
         run.progress.show(cost=self.plan.objective)
         return found
 
+    def start_from(self, centers: Ints) -> None:
+        """Take the caller's centers, and raise if they are all allowed and surely break a limit."""
+        problem = self.problem
+        self.plan = search.from_centers(problem, centers, self.order, 0, self.run)
+        total, room = problem.demands.sum(), problem.capacities[centers].sum()
+        is_full = len(centers) == problem.limits.max_open or len(centers) * problem.floor > total
+        is_off = len(centers) * problem.floor > total or (room < total and problem.radius == np.inf)
+        if self.plan is NO_PLAN and is_full and (is_off or problem.is_uniform):
+            raise ValueError(
+                "The rows of init break the limits on size: no clusters of theirs keep them."
+            )
+        self.offer(centers, QUICK_SWEEPS)
+
     def follow(self, opening: Floats | None) -> Plan:
         """Try the most open sites, and return the best plan."""
         if opening is not None:
@@ -126,7 +139,7 @@ def solve_sized(
     fit = _Fit(problem, settings, run)
     fit.bound = free.bound
     if start.is_given:
-        fit.plan = search.from_centers(problem, start.centers, fit.order, 0, run)
+        fit.start_from(start.centers)
     fit.offer(centers, QUICK_SWEEPS)
 
     run.progress.stage("relaxation")

@@ -136,14 +136,9 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
     return Outcome(problem, relaxation, rounding, rounded, answer, bound)
 
 
-def solve_problem(
+def _solve(
     problem: Problem, settings: Settings, run: Run, start: Start
 ) -> tuple[Ints | None, Outcome]:
-    """Run the stages: on all sites, or on a shortlist if a pass over all pairs is too dear.
-
-    Return the shortlist, in which the outcome then counts its sites. The bound always holds
-    for all sites.
-    """
     budget = run.affordable()
     trial = trial_problem(problem, start, budget, run)
     if trial is None:
@@ -154,7 +149,7 @@ def solve_problem(
     if survey.is_in_reach:
         return None, _stages(problem, settings, run, Start(survey.centers))
 
-    sites, short = shortlist(problem, survey, budget, run)
+    sites, short = shortlist(problem, survey, start.centers, budget, run)
     outcome = _stages(
         short, settings, run.share(0.7).quiet(), Start(sites.searchsorted(survey.centers))
     )
@@ -168,3 +163,20 @@ def solve_problem(
         status="time_limit" if is_hurried else "work_limit",
     )
     return sites, replace(outcome, relaxation=relaxation, bound=certificate.bound)
+
+
+def solve_problem(
+    problem: Problem, settings: Settings, run: Run, start: Start
+) -> tuple[Ints | None, Outcome]:
+    """Run the stages: on all sites, or on a shortlist if a pass over all pairs is too dear.
+
+    Return the shortlist, in which the outcome then counts its sites. The bound always holds
+    for all sites.
+    """
+    sites, outcome = _solve(problem, settings, run, start)
+    if start.is_given:
+        centers = start.centers if sites is None else sites.searchsorted(start.centers)
+        given = outcome.problem.evaluate(outcome.problem.padded(centers, outcome.answer))
+        if given.objective <= outcome.answer.objective:
+            outcome = replace(outcome, answer=given)
+    return sites, outcome

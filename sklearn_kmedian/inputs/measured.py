@@ -14,6 +14,7 @@ from ..distances.columns import as_frame
 from ..distances.costs import Costs
 from ..distances.metrics import FeatureMetric, Metric, check_metric_name, fit_metric
 from ..distances.objects import ObjectMetric, is_objects
+from ..distances.silhouette import silhouettes
 from ..distances.source import Source, Stored
 from ..distances.space import Space, feature_space, square_space
 from ..exceptions import DataWarning
@@ -156,3 +157,16 @@ class Measured:
             costs = self.to_centers(workers)
             labels, distances = nearest_within(costs, self.radius)
         return labels, np.minimum(distances, self.radius or np.inf)
+
+    def silhouettes(self, rows: Ints, labels: Ints, fitted: Ints, n_jobs: int | None) -> Floats:
+        """Return the silhouettes of some rows among themselves, given all rows' `labels`.
+
+        Precomputed rows are compared with the rows of the fit, whose labels are `fitted`.
+        """
+        others, theirs, has_itself = rows, labels[rows], True
+        if self.metric is None:
+            others, theirs = np.arange(len(fitted)), fitted
+            has_itself = self.n_rows == len(fitted) and not (self.rows.diagonal() > 0).any()
+        with Workers(n_jobs) as workers:
+            costs = Costs(self.among(), rows, others, workers)
+            return np.asarray(silhouettes(costs, [labels[rows]], [theirs], has_itself)[0])

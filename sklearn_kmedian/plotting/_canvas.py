@@ -13,7 +13,7 @@ from ..runtime.workers import Workers
 
 # The projection is computed from the distances to this many rows.
 LANDMARKS = 300
-INK, FAINT, ACCENT = "#222222", "#c8c8c8", "#0b5fa5"
+INK, FAINT, ACCENT, SECOND = "#222222", "#c8c8c8", "#0b5fa5", "#c8550a"
 
 
 def new_axes(n_panels: int = 1, size: tuple[float, float] | None = None) -> Any:

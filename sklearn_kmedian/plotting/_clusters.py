@@ -113,7 +113,7 @@ class ClusterDisplay:
                 linewidths=0.6,
                 label="outliers",
             )
-            ax.legend(frameon=False)
+            ax.legend()
         is_numbered = len(self.centers) <= MAX_NUMBERED
         self.centers_ = ax.scatter(
             *self.centers.T,

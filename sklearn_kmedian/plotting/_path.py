@@ -6,7 +6,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from ..model_selection import CostPath, cost_path
-from ._canvas import ACCENT, INK, new_axes
+from ._canvas import ACCENT, INK, SECOND, new_axes
 
 
 class CostPathDisplay:
@@ -27,6 +27,8 @@ class CostPathDisplay:
         The cost, and the lower bound.
     band_ : matplotlib PolyCollection
         The band between them.
+    silhouette_ax_ : matplotlib Axes or None
+        The twin axes of the silhouette, if the path has one.
     """
 
     def __init__(self, path: CostPath) -> None:
@@ -40,6 +42,7 @@ class CostPathDisplay:
         n_clusters: Iterable[int] | None = None,
         *,
         budgets: Iterable[float] | None = None,
+        silhouette: bool = False,
         ax: Any = None,
         **fit_params: Any,
     ) -> Self:
@@ -47,7 +50,7 @@ class CostPathDisplay:
 
         Parameters
         ----------
-        estimator, X, n_clusters, budgets
+        estimator, X, n_clusters, budgets, silhouette
             As in :func:`~sklearn_kmedian.model_selection.cost_path`.
         ax : matplotlib Axes, default=None
             Where to draw; by default in a new figure.
@@ -59,7 +62,11 @@ class CostPathDisplay:
         CostPathDisplay
             The display. Its `path` has the figures.
         """
-        return cls(cost_path(estimator, X, n_clusters, budgets=budgets, **fit_params)).plot(ax=ax)
+        return cls(
+            cost_path(
+                estimator, X, n_clusters, budgets=budgets, silhouette=silhouette, **fit_params
+            )
+        ).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the picture.
@@ -79,14 +86,34 @@ class CostPathDisplay:
         self.band_ = ax.fill_between(
             path.values, path.lower_bound, path.objective, color=ACCENT, alpha=0.2, linewidth=0
         )
-        [self.line_] = ax.plot(path.values, path.objective, "o-", color=ACCENT, ms=5, label="cost")
+        [self.line_] = ax.plot(path.values, path.objective, "o-", color=ACCENT, ms=4, label="cost")
         label = f"lower bound (largest gap {path.optimality_gap.max():.2%})"
         [self.bound_line_] = ax.plot(
-            path.values, path.lower_bound, "--", color=INK, lw=1, label=label
+            path.values, path.lower_bound, "_", color=INK, ms=14, label=label
         )
         is_count = path.parameter == "n_clusters"
         ax.locator_params(axis="x", integer=is_count)
         ax.set(xlabel="number of centers" if is_count else "budget", ylabel="cost")
         ax.spines[["top", "right"]].set_visible(False)
-        ax.legend(frameon=False)
+        lines, self.silhouette_ax_ = [self.line_, self.bound_line_], None
+        if path.silhouette is not None:
+            self.silhouette_ax_ = twin = ax.twinx()
+            lines += twin.plot(
+                path.values, path.silhouette, "s-", color=SECOND, ms=4, label="silhouette"
+            )
+            if path.best_value is not None:
+                best, label = (
+                    path.silhouette[path.values == path.best_value],
+                    f"best: {path.best_value:g}",
+                )
+                lines += twin.plot(
+                    path.best_value, best, "o", color=SECOND, ms=12, mfc="none", label=label
+                )
+            twin.set_ylabel("silhouette", color=SECOND)
+            twin.spines["top"].set_visible(False)
+            ax.legend(
+                handles=lines, frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1)
+            )
+        else:
+            ax.legend(frameon=False)
         return self

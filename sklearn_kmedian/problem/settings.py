@@ -45,6 +45,7 @@ class Settings:
     min_cluster_size: float | None = None
     max_cluster_size: float | None = None
     outlier_distance: float | None = None
+    init: Any = None
 
     @classmethod
     def of(cls, estimator: Any) -> Self:

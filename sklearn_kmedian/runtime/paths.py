@@ -14,6 +14,7 @@ coarse     Does a solution on merged clients come first, as a start?
 dense      Does the ascent read whole rows of them, or lists of the near pairs?
 covering   Are the gains of nearby sites bounded together?
 brief      Is the annealing brief, or thorough?
+apart      Does HiGHS run in a child process?
 milp       Does an exact search hand over to a MILP solver?
 =========  ======================================================================
 

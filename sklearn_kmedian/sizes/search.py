@@ -187,7 +187,14 @@ def from_centers(problem: Sized, centers: Ints, promising: Ints, sweeps: int, ru
         sites = union(problem.n_sites, centers, promising[:most])
     board = _board(problem, np.arange(problem.n_clients), sites, k, _typical(problem, centers))
     seed, slack = int(run.rng.integers(2**63)), _slack(problem, centers)
-    state = _annealed(board, sites.searchsorted(centers), slack, sweeps or 300, seed, run)
+    state = _annealed(
+        board,
+        sites.searchsorted(centers),
+        slack,
+        sweeps or int(np.clip(1e6 / problem.n_clients, 100, 2000)),
+        seed,
+        run,
+    )
     centers, labels = sites[state.best_centers[:-1]], _outliers_marked(state.best_labels, k)
     best = problem.plan(centers, labels)
     if sweeps and best is not NO_PLAN:

@@ -36,6 +36,10 @@ def largest_difference(row, center):
     return abs(row - center).max()
 
 
+def difference_in_length(word, center):
+    return abs(len(word) - len(center))
+
+
 def one_per_remainder(rows):
     return len(set(rows % 4)) == len(rows)
 
@@ -60,6 +64,14 @@ KINDS = {
     "graphic": ({"constraint": GraphicMatroid(np.column_stack([ROWS % 5, ROWS % 4]))}, X),
     "oracle": ({"constraint": OracleMatroid(one_per_remainder)}, X),
 }
+ADDED = {
+    "sizes": ({"n_clusters": 4, "min_cluster_size": 8, "max_cluster_size": 10}, X),
+    "outliers": ({"n_clusters": 3, "outlier_distance": 1.5, "init": [0, 1, 2]}, X),
+    "objects": ({"n_clusters": 3, "metric": difference_in_length}, ["a" * row for row in ROWS]),
+}
+KINDS |= ADDED
+#: The format in which a kind first came, if that is not 1.
+SINCE = dict.fromkeys(ADDED, 2)
 
 
 def fitted(kind):

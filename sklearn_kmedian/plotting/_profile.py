@@ -1,0 +1,141 @@
+"""What sets each cluster apart from the whole table."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._describe import traits
+from ._canvas import FAINT, INK, new_axes
+
+# So many columns are drawn, and so many letters of a name or a value.
+MAX_COLUMNS, MAX_LETTERS = 8, 14
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, float):
+        is_plain = 1000 <= abs(value) < 1e9
+        return format(value, ",.0f" if abs(value) >= 1e4 else ".0f") if is_plain else f"{value:.3g}"
+    if isinstance(value, dt.datetime | np.datetime64):
+        return str(value)[:10]
+    text = "" if value is None else " ".join(str(value).split())
+    return text if len(text) <= MAX_LETTERS else text[: MAX_LETTERS - 1] + "\u2026"
+
+
+class ProfileDisplay:
+    """A row per cluster with its typical values, the most telling columns first.
+
+    Red is higher than in the whole table and blue lower, by rank. Green is a value that is more
+    common than there. Make one with :meth:`from_estimator`.
+
+    Parameters
+    ----------
+    columns : list of str
+        The names of the columns.
+    values : list of list
+        For each column, each cluster's typical value, or None.
+    contrasts : ndarray of shape (n_columns, n_clusters)
+        How far each lies from the whole table, from -1 to 1.
+    is_ordered : ndarray of shape (n_columns,)
+        Whether a column holds numbers or dates.
+    sizes : ndarray of shape (n_clusters,)
+        Each cluster's number of rows.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes.
+    figure_ : matplotlib Figure
+        Their figure.
+    """
+
+    def __init__(
+        self,
+        *,
+        columns: Sequence[Any],
+        values: Sequence[Sequence[Any]],
+        contrasts: ArrayLike,
+        is_ordered: ArrayLike,
+        sizes: ArrayLike,
+    ) -> None:
+        self.columns = list(columns)
+        self.values = values
+        self.contrasts = np.asarray(contrasts)
+        self.is_ordered = np.asarray(is_ordered)
+        self.sizes = np.asarray(sizes)
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, X: ArrayLike, *, ax: Any = None) -> Self:
+        """Draw the eight columns of X whose variation the clusters explain most.
+
+        Parameters
+        ----------
+        estimator : KMedianLP or Pipeline
+            A fitted estimator, or a fitted pipeline that ends in one.
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            The table that goes into the estimator or the pipeline.
+        ax : matplotlib Axes, default=None
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        ProfileDisplay
+            The display.
+        """
+        sizes, found = traits(estimator, X)
+        found = sorted(found, key=lambda trait: -trait.power)[:MAX_COLUMNS]
+        return cls(
+            columns=[trait.name for trait in found],
+            values=[trait.values for trait in found],
+            contrasts=np.array([trait.contrast for trait in found]),
+            is_ordered=[trait.is_ordered for trait in found],
+            sizes=sizes,
+        ).plot(ax=ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the picture.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        ProfileDisplay
+            This display.
+        """
+        n_columns, k = self.contrasts.shape
+        size = (max(6.0, 1.6 + 1.25 * n_columns), 1.1 + k * (0.4 if k <= 12 else 0.24))
+        self.ax_ = ax = new_axes(size=size) if ax is None else ax
+        self.figure_ = ax.figure
+
+        from matplotlib import colormaps
+
+        # Only the pale part of each scale is used, so that the text stays legible.
+        by_rank = colormaps["RdBu_r"](0.5 + 0.3 * self.contrasts)
+        by_share = colormaps["Greens"](0.55 * self.contrasts)
+        shades = np.where(self.is_ordered[:, None, None], by_rank, by_share).transpose(1, 0, 2)
+        ax.pcolormesh(
+            np.arange(n_columns + 1) - 0.5, np.arange(k + 1) - 0.5, shades, edgecolors="white"
+        )
+        plain = {"parse_math": False, "usetex": False, "size": 9}
+        for across, values in enumerate(self.values):
+            texts = [_short(value) for value in values]
+            if len(set(texts)) == 1 and isinstance(values[0], dt.datetime):  # all on one day
+                texts = [str(value or "")[5:16] for value in values]
+            for down, text in enumerate(texts):
+                ax.text(across, down, text, ha="center", va="center", color=INK, **plain)
+        ax.set_xticks(range(n_columns), [_short(str(name)) for name in self.columns], **plain)
+        ax.set_yticks(
+            range(k), [f"{number} ({size:,})" for number, size in enumerate(self.sizes)], size=9
+        )
+        ax.set(ylabel="cluster (rows)", ylim=(k - 0.5, -0.5))
+        ax.set_xlabel(
+            "Against the whole table: red is higher, blue lower, green more common", size=9
+        )
+        ax.tick_params(length=0, labeltop=True, labelbottom=False)
+        ax.spines[:].set_color(FAINT)
+        return self

@@ -1,0 +1,76 @@
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.compose import make_column_transformer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_kmedian import KMedianLP, describe_clusters
+from sklearn_kmedian.plotting import ProfileDisplay
+
+TABLE = pd.DataFrame(
+    {
+        "noise": [5, 6, 5, 6, 5, 6, 5],
+        "$x$ \\frac": [1.0, 2, 4, 5, 100, 102, 110],
+        "price": ["$1$", "$1$", "$\\b{", None, "b", "b", "a"],
+        "gappy": [1, np.nan, 3, 8, np.nan, np.nan, np.nan],
+        "day": pd.to_datetime(["2020-01-01", "2020-01-03", None, None, *["2021-05-05"] * 3]),
+        "flag": [True, True, True, False, False, False, True],
+    },
+    index=list("gfedcba"),
+)
+
+
+def pipeline(**params):
+    scaled = make_column_transformer((StandardScaler(), [1]))
+    return make_pipeline(scaled, KMedianLP(2, random_state=0, **params))
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas])
+def test_in_the_units_and_the_kind_of_the_table(form):
+    X = form(TABLE)
+    found = describe_clusters(pipeline().fit(X), X)
+    assert type(found) is type(X)
+    assert list(found.columns) == ["n_rows", *TABLE]
+    found = found if form is pd.DataFrame else found.to_pandas()
+    assert found.iloc[0].tolist() == [4, 5.5, 3, "$1$", 3, dt.datetime(2020, 1, 2), True]
+    assert found.iloc[1].dropna().tolist() == [3, 5, 102, "b", dt.datetime(2021, 5, 5), False]
+
+
+def test_arrays_outliers_and_empty_clusters():
+    X = np.array([[0.0], [1], [2], [10], [11], [12], [99]])
+    model = KMedianLP(2, outlier_distance=5, random_state=0).fit(X)
+    assert describe_clusters(model, X).to_numpy().tolist() == [[3, 1], [3, 11]]
+    np.testing.assert_array_equal(describe_clusters(model, X[:2]), [[2, 0.5], [0, np.nan]])
+
+
+def test_sizes_are_those_of_the_fit():
+    X = np.array([[0.0], [1], [2], [3], [4], [99]])
+    model = KMedianLP(2, max_cluster_size=3).fit(X)
+    assert describe_clusters(model, X)["n_rows"].tolist() == [3, 3]
+
+
+def test_what_cannot_be_described():
+    X = TABLE.rename(columns={"noise": "n_rows"})
+    with pytest.raises(ValueError, match="'n_rows'"):
+        describe_clusters(pipeline().fit(X), X)
+    with pytest.raises(ValueError, match="precomputed"):
+        describe_clusters(KMedianLP(2, metric="precomputed").fit(1 - np.eye(3)), 1 - np.eye(3))
+
+
+def test_the_profile_puts_telling_columns_first_and_keeps_text():
+    display = ProfileDisplay.from_estimator(pipeline().fit(TABLE), TABLE)
+    display.figure_.canvas.draw()
+    assert display.columns.index("$x$ \\frac") < display.columns.index("noise")
+    assert "$1$" in [text.get_text() for text in display.ax_.texts]
+    assert not any(text.get_parse_math() for text in display.ax_.texts)
+
+
+def test_a_wide_profile():
+    X = np.random.default_rng(0).normal(size=(300, 100))
+    X[:, 70] *= 30
+    display = ProfileDisplay.from_estimator(KMedianLP(50, tol=0.01, random_state=0).fit(X), X)
+    assert (display.columns[0], display.contrasts.shape) == ("x70", (8, 50))
