@@ -160,11 +160,12 @@ def _walk(
     return results
 
 
-def _silhouettes(space: Space, data: RowData, results: list[Result], workers: Workers) -> Floats:
+def _silhouettes(
+    space: Space, data: RowData, results: list[Result], has_itself: bool, workers: Workers
+) -> Floats:
     """Return each result's mean silhouette, from one pass over the distances."""
     rows = sample_of(np.arange(len(data.weights)))
     points, labels = space.client_points[rows], [result.labels[rows] for result in results]
-    has_itself = not (space.own_costs() > 0).any()
     scores = silhouettes(Costs(space.source, points, points, workers), labels, labels, has_itself)
     return np.array([mean_of(row, data.weights[rows]) for row in scores])
 
@@ -248,7 +249,9 @@ def cost_path(
         finally:
             stop.set()
         results = [result for stretch in walked for result in stretch]
-        scores = _silhouettes(space, data, results, workers) if silhouette else None
+        scores = (
+            _silhouettes(space, data, results, measured.has_itself, workers) if silhouette else None
+        )
     has_best = scores is not None and not np.isnan(scores).all()
     measured.warn_about_centers(np.unique(np.concatenate([r.centers for r in results])), data.fixed)
     return CostPath(

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.exceptions import SolverWarning
-from sklearn_kmedian.runtime.paths import forced
+from tests.paths import PATHS, taking
 from tests.random_cases import KINDS, random_constraint, run_seeds
 
 
@@ -121,7 +121,7 @@ def check(seed, kind=None):
         return model.fit(X if form == "features" else costs, **per_row)._result
 
     optimum, has_milp = brute_force(case), rng.random() < 0.5
-    with forced(whole=has_milp), warnings.catch_warnings(action="ignore"):
+    with taking(rng.choice(list(PATHS)), whole=has_milp), warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", SolverWarning)
         if optimum == np.inf:

@@ -38,10 +38,13 @@ class Space:
     largest_finite: float | None = None
 
     def own_costs(self) -> Floats:
-        """Return what each row of a matrix pays to be served by itself; for features, zeros."""
-        if isinstance(self.source, Stored) and self.sites_are_rows:
-            return self.source.matrix[self.client_points, self.site_points]
-        return np.zeros(len(self.site_points))
+        """Return what each row pays to be served by itself, where the sites are the rows."""
+        points = self.client_points
+        if isinstance(self.source, Stored):
+            return self.source.matrix[points, points]
+        if self.source.is_metric:
+            return np.zeros(len(points))
+        return np.array([self.source.block(point, point)[0, 0] for point in points[:, None]])
 
 
 @part()

@@ -44,7 +44,7 @@ def usable_sites(space: Space, data: RowData, settings: Settings) -> Mask:
     is_usable = capacities >= least
     if space.sites_are_rows and settings.outlier_distance is not None:
         is_usable &= space.own_costs() <= settings.outlier_distance
-    elif space.sites_are_rows:
+    elif space.sites_are_rows and space.largest_finite is not None:
         is_usable &= space.own_costs() < np.inf
     if len(bad := np.flatnonzero(~is_usable & (data.fixed | ~is_usable.any()))):
         site = bad[0]

@@ -118,6 +118,13 @@ class Measured:
         """The number of rows."""
         return int(self.rows.shape[0]) if hasattr(self.rows, "shape") else len(self.rows)
 
+    @property
+    def has_itself(self) -> bool:
+        """Whether each row is among those that it has distances to."""
+        if self.metric is not None:
+            return True
+        return self.n_rows == self.rows.shape[1] and not (self.rows.diagonal() > 0).any()
+
     @cached_property
     def points(self) -> Any:
         """The rows as the metric computes with them."""
@@ -166,7 +173,7 @@ class Measured:
         others, theirs, has_itself = rows, labels[rows], True
         if self.metric is None:
             others, theirs = np.arange(len(fitted)), fitted
-            has_itself = self.n_rows == len(fitted) and not (self.rows.diagonal() > 0).any()
+            has_itself = self.has_itself
         with Workers(n_jobs) as workers:
             costs = Costs(self.among(), rows, others, workers)
             return np.asarray(silhouettes(costs, [labels[rows]], [theirs], has_itself)[0])

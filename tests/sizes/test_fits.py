@@ -162,3 +162,21 @@ def test_published_optima(data_folder):
     for name, best in list(best_known(data_folder).items())[:4]:
         cost, model, _ = capacitated(data_folder, name, exact=True)
         assert cost == best == model.lower_bound_
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("seconds", [1e-6, 0.02, 0.1])
+@pytest.mark.parametrize("demand", [None, 1 + np.arange(100) % 3 / 10])
+def test_a_time_limit_keeps_the_sizes_and_the_bound(seconds, demand):
+    model = KMedianLP(4, max_cluster_size=30, random_state=0)
+    best = model.fit(X, demand=demand).objective_
+    model.set_params(time_limit=seconds).fit(X, demand=demand)
+    assert np.bincount(model.labels_, demand).max() <= 30 + 1e-6
+    assert 0 <= model.lower_bound_ <= best
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_kmedian.exceptions.DataWarning")
+def test_a_row_that_is_far_from_itself_is_no_center():
+    table = np.array([[0], [1], [np.nan], [9], [10]])
+    model = KMedianLP(2, metric="gower", max_cluster_size=2, outlier_distance=0.5).fit(table)
+    assert (model.labels_[2], model.objective_) == (-1, pytest.approx(0.7))
