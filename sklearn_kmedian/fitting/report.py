@@ -130,7 +130,8 @@ def report(
         limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {answer.objective:g}")
     # A search can prove the objective itself, whose sum may have been rounded up.
     bound = min(bound, answer.objective * (1 - 32 * EPSILON * bool(answer.objective % 1)))
-    lp = replace(lp, bound=min(lp.bound, bound))
+    # A solver's point is feasible only to its tolerance, so it can cost a hair less than the bound.
+    lp = replace(lp, bound=min(lp.bound, bound, lp.value))
     costs = problem.weights * answer.distances[:, 0]
     return Result(
         centers=rows.site_rows[centers],

@@ -140,7 +140,8 @@ def check_square(matrix: Floats, params: dict[str, Any]) -> None:
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(
             f'With metric="precomputed" X must be a square matrix; got shape {matrix.shape}. '
-            "For clients and sites that differ, use sklearn_kmedian.solve."
+            "Write inf for a pair that is ruled out. For clients and sites that differ, use "
+            "sklearn_kmedian.solve."
         )
     warn_if_half_filled("X", matrix)
     diagonal = matrix.diagonal()

@@ -78,6 +78,11 @@ class Measured:
         order = None if self.columns is None else order_of(self.columns[0], X)
         if self.metric is None:
             rows, largest = read_costs("X", X, estimator.n_features_in_)
+            if largest is not None and rows.shape[1] != estimator.n_features_in_:
+                raise ValueError(
+                    f"X has {rows.shape[1]} columns, but needs one for each of the "
+                    f"{estimator.n_features_in_} fitted rows, with inf for those that cannot serve."
+                )
             if order is None:
                 checked = rows if as_frame(X) is None else X
                 validate_data(estimator, checked, reset=False, skip_check_array=True)

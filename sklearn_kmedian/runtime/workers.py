@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
 from typing import Any, Self, TypeVar
@@ -112,10 +112,17 @@ class Workers:
 
         A cluster gets `shared` once per fit.
         """
-        client = self._client
-        if client is None or is_local or not paths.uses_cluster(work):
-            return self.map(partial(function, shared, *given), tasks, work * threaded)
-        # Every worker holds a copy, so the loss of one loses no data.
+        if self._client is not None and not is_local and paths.uses_cluster(work):
+            try:
+                return self._on_cluster(function, shared, given, tasks)
+            except CancelledError:  # the data went down with a worker; the next pass sends it again
+                self._sent.pop(id(shared), None)
+        return self.map(partial(function, shared, *given), tasks, work * threaded)
+
+    def _on_cluster(
+        self, function: Callable[..., Output], shared: Any, given: Any, tasks: Sequence[Any]
+    ) -> list[Output]:
+        client: Any = self._client
         if id(shared) not in self._sent:
             self._sent[id(shared)] = shared, client.scatter([shared], broadcast=True, hash=False)[0]
         # The rest travels with each batch: scattering to a worker that has just died hangs.

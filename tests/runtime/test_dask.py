@@ -65,3 +65,19 @@ def test_a_killed_worker_does_not_change_the_answer(client, monkeypatch):
         model = KMedianLP(8, random_state=0).fit(X)
     assert not victims
     assert_equals_the_local_fit(model)
+
+
+def test_data_that_the_cluster_loses_is_sent_again(client, monkeypatch):
+    sent, scatter = [], client.scatter
+
+    def lose_the_first(data, **options):
+        sent.append(scatter(data, **options))
+        if len(sent) == 1:
+            client.cancel(sent[0])
+        return sent[-1]
+
+    monkeypatch.setattr(client, "scatter", lose_the_first)
+    with joblib.parallel_config(backend="dask"):
+        model = KMedianLP(8, random_state=0).fit(X)
+    assert len(sent) == 2
+    assert_equals_the_local_fit(model)
