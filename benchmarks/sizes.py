@@ -11,6 +11,8 @@ from . import instances, real
 from .large import fit_apart
 from .measure import header, row, timed
 
+FORMATS = ".3%", ".2%", ".1f"
+
 
 def capacitated(data, name, **options):
     """Return the recomputed cost, the model and the seconds of a published instance."""
@@ -35,11 +37,15 @@ def best_known(data):
 def capacities(data):
     """Fit the capacitated p-median instances with default settings."""
     header("instance", "excess", "gap", "seconds")
+    groups = {"cpmp and SJC": [], "the rest": []}
     for name, best in best_known(data).items():
         cost, model, seconds = capacitated(data, name)
-        row(
-            name, f"{cost / best - 1:.3%}", f"{1 - model.lower_bound_ / cost:.2%}", f"{seconds:.1f}"
-        )
+        figures = cost / best - 1, 1 - model.lower_bound_ / cost, seconds
+        groups["cpmp and SJC" if name.startswith(("cpmp", "SJC")) else "the rest"].append(figures)
+        row(name, *map(format, figures, FORMATS))
+    for name, found in groups.items():
+        row(f"{name}: mean", *map(format, np.mean(found, axis=0), FORMATS))
+        row(f"{name}: worst", *map(format, np.max(found, axis=0), FORMATS))
 
 
 def capacities_exact(data):
@@ -59,7 +65,10 @@ def balanced(data):
         ("flights", real.flights(data, 5000), 10),
         ("flights", real.flights(data, 5000), 100),
         ("Adult, one-hot", real.adult_dense(data, 10_000), 10),
+        ("Adult, one-hot", real.adult_dense(data, 10_000), 100),
+        ("MNIST", real.mnist(data), 10),
         ("flights", real.flights(data, 20_000), 10),
+        ("flights", real.flights(data, 20_000), 100),
     ]:
         least, most = int(np.ceil(0.9 * len(X) / k)), int(1.1 * len(X) / k)
         model = KMedianLP(k, min_cluster_size=least, max_cluster_size=most, random_state=0)

@@ -83,19 +83,19 @@ class _Fit:
         is_closed = self.plan is not NO_PLAN and self.run.closed(self.plan.objective, self.bound)
         return not is_closed and not self.run.out_of_time()
 
+    def has_whole_costs(self) -> bool:
+        """Tell whether every plan is known to cost a whole number."""
+        problem = self.problem
+        if problem.n_clients * problem.n_sites > 1 << 22 or self.plan.objective >= 1e9:
+            return False
+        parts = problem.fees, problem.outside, problem.block(np.arange(problem.n_sites))
+        return all((values == np.floor(values)).all() for values in parts)
+
     def by_milp(self, dual: Dual, estimate: float) -> None:
         """Search by a MILP. Only an exact fit takes its bound, which rests on tolerances."""
-        problem, run = self.problem, self.run
-        is_whole = problem.n_clients * problem.n_sites <= 1 << 22 and self.plan.objective < 1e9
-        for values in (
-            (problem.fees, problem.outside, problem.block(np.arange(problem.n_sites)))
-            if is_whole
-            else ()
-        ):
-            is_whole &= bool((values == np.floor(values)).all())
-        for _ in range(
-            1 + (self.plan is NO_PLAN and self.settings.exact)
-        ):  # the first sets the scale
+        problem, run, is_whole = self.problem, self.run, self.has_whole_costs()
+        # Without a plan, a first solve only sets the scale.
+        for _ in range(1 + (self.plan is NO_PLAN and self.settings.exact)):
             gap = max(0.99 * is_whole, run.tol / 4 * self.bound)
             had_plan = self.plan is not NO_PLAN
             try:
@@ -109,10 +109,8 @@ class _Fit:
                     "No answer exists: no centers and clusters keep all the limits on size."
                 )
             if self.settings.exact and had_plan:
-                self.bound = max(
-                    self.bound,
-                    min(math.ceil(proven - 1e-6) if is_whole else proven, self.plan.objective),
-                )
+                proven = math.ceil(proven - 1e-6) if is_whole else proven
+                self.bound = max(self.bound, min(proven, self.plan.objective))
 
 
 def _first_duals(problem: Sized, rows: Rows, free: Outcome, plan: Plan) -> Floats:
@@ -199,6 +197,8 @@ def solve_sized(
             if problem.is_uniform:
                 fit.offer(fit.plan.centers, QUICK_SWEEPS)
     has_plan = fit.plan is not NO_PLAN
+    if settings.exact and fit.has_whole_costs():
+        fit.bound = max(fit.bound, math.ceil(fit.bound - 1e-6))
     is_small = paths.models_whole(problem.n_clients * problem.n_sites, has_plan)
     if (settings.exact or (is_small and (settings.polish or not has_plan))) and fit.is_open():
         run.progress.stage("exact search")

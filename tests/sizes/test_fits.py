@@ -159,7 +159,7 @@ def test_a_hidden_cover_is_found():
 
 
 def test_published_optima(data_folder):
-    for name, best in list(best_known(data_folder).items())[:4]:
+    for name, best in list(best_known(data_folder).items())[:5]:
         cost, model, _ = capacitated(data_folder, name, exact=True)
         assert cost == best == model.lower_bound_
 
