@@ -121,7 +121,8 @@ def check(seed, kind=None):
         return model.fit(X if form == "features" else costs, **per_row)._result
 
     optimum, has_milp = brute_force(case), rng.random() < 0.5
-    with taking(rng.choice(list(PATHS)), whole=has_milp), warnings.catch_warnings(action="ignore"):
+    path = taking(rng.choice(list(PATHS)), whole=has_milp, screened=rng.random() < 0.5)
+    with path, warnings.catch_warnings(action="ignore"):
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", SolverWarning)
         if optimum == np.inf:

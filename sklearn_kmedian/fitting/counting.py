@@ -106,6 +106,8 @@ def sized_problem(
         homes=rows.site_rows if space.sites_are_rows else rows.client_rows[problem.homes],
         serves_home=space.sites_are_rows,
         radius=math.inf if settings.outlier_distance is None else float(settings.outlier_distance),
+        free=problem,
+        merged_into=rows.client_of_row,
     )
     _check_counts(sized, step, are_rows=step == 1 and bool((demands == 1).all()))
     return sized

@@ -79,7 +79,7 @@ def fit(
     if is_sized:
         sized = sized_problem(space, problem, rows, data, settings)
         start = replace(start, duals=None)
-        outcome, plan, duals = solve_sized(sized, problem, rows, settings, run, start)
+        outcome, plan, duals = solve_sized(sized, settings, run, start)
         result = report(problem, rows, outcome, settings, is_sized=True)
         result = relabeled(result, plan.labels, sized.distances(plan), data.weights, radius)
         demands = (

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..exceptions import SolverError, SolverWarning
-from ..problem.problem import Problem, Start
+from ..problem.problem import Start
 from ..problem.settings import Settings
 from ..relaxation.certificate import Certificate
 from ..relaxation.fractional import Relaxation, serve
@@ -16,10 +16,10 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, union
 from ..runtime.run import Run
 from ..sizes import search
-from ..sizes.bound import Dual, ascend, certify
+from ..sizes.bound import ascend
 from ..sizes.model import solve_lp, solve_milp
+from ..sizes.pricing import Dual, price
 from ..sizes.problem import NO_PLAN, Plan, Sized, cheapest
-from .merging import Rows
 from .stages import Outcome, preliminary, ranked_draws, solve_problem
 
 # The fit without sizes, which gives the first centers and duals, stops at this gap.
@@ -113,9 +113,9 @@ class _Fit:
                 self.bound = max(self.bound, min(proven, self.plan.objective))
 
 
-def _first_duals(problem: Sized, rows: Rows, free: Outcome, plan: Plan) -> Floats:
+def _first_duals(problem: Sized, free: Outcome, plan: Plan) -> Floats:
     """Return the duals without sizes, moved by what the sizes make each client pay."""
-    per_weight = np.append(free.relaxation.certificate.duals, 0.0)[rows.client_of_row]
+    per_weight = np.append(free.relaxation.certificate.duals, 0.0)[problem.merged_into]
     duals = problem.weights * per_weight
     if (
         problem.is_uniform
@@ -128,12 +128,14 @@ def _first_duals(problem: Sized, rows: Rows, free: Outcome, plan: Plan) -> Float
 
 
 def solve_sized(
-    problem: Sized, unsized: Problem, rows: Rows, settings: Settings, run: Run, start: Start
+    problem: Sized, settings: Settings, run: Run, start: Start
 ) -> tuple[Outcome, Plan, Floats]:
-    """Return the stages' outcome, the plan, and each row's dual. `unsized` has the same sites."""
+    """Return the stages' outcome, the plan, and each row's dual."""
+    unsized = problem.free
     loose = replace(run.share(0.2).quiet(), tol=max(run.tol, FIRST_TOL), cut_short=set())
     short, free = solve_problem(unsized, preliminary(settings), loose, start)
     centers = free.answer.centers if short is None else short[free.answer.centers]
+    problem = replace(problem, free=(free.problem if short is None else unsized).rough)
     fit = _Fit(problem, settings, run)
     fit.bound = free.bound
     if start.is_given:
@@ -152,13 +154,14 @@ def solve_sized(
     working = union(
         problem.n_sites, centers, run.rng.permutation(problem.n_sites)[: 4 * len(centers) + 50]
     )
-    duals, early = _first_duals(problem, rows, free, fit.plan), run.share(0.6)
+    duals, early = _first_duals(problem, free, fit.plan), run.share(0.6)
     dual, opening = ascend(problem, duals, working, regions, estimate, fit.follow, False, early)
     solver, value = "dual", math.inf
     if settings.solver == "cvxpy" and fit.plan is not NO_PLAN:
         unit = estimate / problem.n_clients or 1.0
         if solved := solve_lp(problem, unit, settings.cvxpy_options, run):
-            dual = max(dual, certify(problem, solved[1], False, run), key=lambda found: found.bound)
+            priced = price(problem, np.arange(problem.n_sites), solved[1], working, False, run)
+            dual = max(dual, priced, key=lambda found: found.bound)
             if problem.limits.is_explicit:
                 solver, opening, value = "cvxpy", solved[0], solved[2]
     fit.bound = max(fit.bound, dual.bound)

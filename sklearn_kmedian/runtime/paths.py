@@ -285,9 +285,14 @@ def covers(work: float, affordable: float) -> bool:
     return _choose("covering", work > min(max(affordable, 2e8), 3e10))
 
 
-def sized_pricing(round_work: float, site_work: float, n_clients: int) -> float:
+def sized_pricing(round_work: float, site_work: float) -> float:
     """Return how many sites a round prices under limits on size: a third of its steps' worth."""
-    return max(round_work / 3, 2e7) / (site_work + KNAPSACK_PAIR * n_clients)
+    return max(round_work / 3, 2e7) / site_work
+
+
+def screens(knapsack_work: float, gain_work: float, n_sites: int) -> bool:
+    """Many knapsacks are worth ruling out by some ordinary gains each, if those are quick."""
+    return _choose("screened", knapsack_work * n_sites > 1e7 and 4 * gain_work < knapsack_work)
 
 
 def models_whole(n_pairs: int, has_plan: bool) -> bool:

@@ -1,20 +1,17 @@
-"""The lower bound under limits on size: the same dual, with a knapsack as each site's gain.
-
-Duals are weighted here, and may be negative, since a client can help to fill a cluster.
-"""
+"""The ascent under limits on size: the same dual, with a knapsack as each site's gain."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..problem.steps import Answers, absorb, propose
 from ..problem.volume import Volume
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, largest, rank_in_group, safe_difference, spans, union
+from ..runtime.arrays import Floats, Ints, largest, rank_in_group, spans, union
 from ..runtime.run import Run
 from .knapsacks import Offers, packed
+from .pricing import Dual, excess, price
 from .problem import Plan, Sized
 
 STEPS_PER_ROUND, MAX_ROUNDS = 50, 150
@@ -26,52 +23,6 @@ NEW_PER_CLUSTER = 3
 TRUST = 0.1
 # With more clients than this, the ascent ends once two rounds gain less than a share of the bound.
 FEW_CLIENTS, STALLED = 2000, 1e-3
-
-
-class Dual(NamedTuple):
-    """Duals, the bound that they prove, and all sites' net gains and prices per unit of demand."""
-
-    duals: Floats
-    bound: float
-    gains: Floats
-    prices: Floats
-
-
-def price(
-    problem: Sized, sites: Ints, duals: Floats, is_whole: bool, run: Run
-) -> tuple[Floats, Floats]:
-    """Return upper bounds on the sites' net gains, and their prices. Out of time, infinity."""
-    everyone = np.arange(problem.n_clients)[None, :]
-
-    def task(part: Ints) -> tuple[Floats, Floats]:
-        if run.out_of_time():
-            return np.full(len(part), np.inf), np.zeros(len(part))
-        costs = np.empty((len(part), problem.n_clients))
-        for span in spans(problem.n_clients, 4096):
-            costs[:, span] = problem.block(part, everyone[0, span]).T
-        offers = Offers(costs, everyone, problem.own[part], problem.capacities[part], problem.floor)
-        return packed(offers, np.arange(len(part)), duals, problem.demands, is_whole)[:2]
-
-    work = problem.costs.work(len(sites)) * problem.costs.source.is_threaded
-    found = run.workers.map(task, [(sites[span],) for span in spans(len(sites), 48)], work)
-    gains, prices = map(np.concatenate, zip(*found, strict=True))
-    return gains - problem.fees[sites], prices
-
-
-def certify(problem: Sized, duals: Floats, is_whole: bool, run: Run) -> Dual:
-    """Price every site."""
-    duals = np.minimum(duals, problem.outside)
-    gains, prices = price(problem, np.arange(problem.n_sites), duals, is_whole, run)
-    if not np.isfinite(gains).all():
-        return Dual(duals, -np.inf, gains, prices)
-    sites, _, value = problem.best(gains)
-    # Terms of either sign can cancel, so the margin is that of their sizes.
-    size = len(sites) * (
-        abs(duals).sum() + abs(prices).max() * problem.demands.sum() + problem.shift(gains)
-    )
-    size += problem.fees[sites].sum()
-    margin = -safe_difference(0.0, 0.0, float(size), problem.n_clients + len(sites))
-    return Dual(duals, float(duals.sum()) - value - margin, gains, prices)
 
 
 class _Knapsacks(Volume):
@@ -149,17 +100,15 @@ class _Knapsacks(Volume):
 
 def _newcomers(
     problem: Sized, sites: Ints, gains: Floats, working: Ints, regions: Ints, run: Run
-) -> tuple[Ints, float]:
-    """Return some of each region's sites that beat the working ones, and the best gain of all."""
-    some, inside = replace(problem, limits=problem.limits.take(sites)), np.isin(sites, working)
-    offered = np.where(inside, gains, gains[inside].min() - abs(gains[inside]).max() - 1)
-    shift = some.shift(offered)
-    excess = gains + shift - some.limits.thresholds(offered + shift)
-    better = np.flatnonzero(~inside & (excess > 0))
+) -> Ints:
+    """Return some of each region's sites that beat the working ones."""
+    inside = np.isin(sites, working)
+    ahead = excess(problem, sites, gains, inside)
+    better = np.flatnonzero(~inside & (ahead > 0))
     is_new = np.zeros(len(better), dtype=bool)
-    for merits in (excess[better], run.rng.random(len(better))):
+    for merits in (ahead[better], run.rng.random(len(better))):
         is_new |= rank_in_group(regions[sites[better]], merits) < NEW_PER_CLUSTER
-    return sites[better[is_new]], some.best(gains).value
+    return sites[better[is_new]]
 
 
 def ascend(
@@ -182,7 +131,7 @@ def ascend(
     plan, likely = improve(None), np.arange(0)
     values: list[float] = []
     best: Dual | None = None
-    n_passes = 0
+    everywhere, site_work, last_work = np.arange(problem.n_sites), problem.site_work, 0.0
     for number in range(int(MAX_ROUNDS * max(1, run.effort))):
         volume.offer(working, k)
         upper = min(plan.objective, 1.2 * max(estimate, *values[-1:], 0))
@@ -203,43 +152,25 @@ def ascend(
             break
 
         # Price the sites that did best before and some at random, and at the end all of them.
-        count = int(
-            paths.sized_pricing(
-                volume.step_work * STEPS_PER_ROUND, problem.costs.work(1), problem.n_clients
-            )
-        )
-        sites = union(
-            problem.n_sites,
-            working,
-            likely,
-            run.rng.integers(problem.n_sites, size=min(count, problem.n_sites)),
-        )
-        if is_ending or count >= problem.n_sites:
-            sites, found = (
-                np.arange(problem.n_sites),
-                certify(problem, volume.true_duals, is_whole, run),
-            )
-            gains, n_passes = found.gains, n_passes + is_ending
-            best = found if best is None or found.bound > best.bound else best
-        else:
-            gains = price(problem, sites, volume.true_duals, is_whole, run)[0]
-        if not np.isfinite(gains).all():
+        count = int(paths.sized_pricing(volume.step_work * STEPS_PER_ROUND, site_work))
+        sites = everywhere
+        if count < problem.n_sites and not is_ending:
+            drawn = run.rng.integers(problem.n_sites, size=count)
+            sites = union(problem.n_sites, working, likely, drawn)
+        found = price(problem, sites, volume.true_duals, working, is_whole, run)
+        if sites is everywhere and (best is None or found.bound > best.bound):
+            best = found
+        if found.bound == -np.inf:
             break
-        new, gain = _newcomers(problem, sites, gains, working, regions, run)
-        loss = values[-1] - volume.true_duals.sum() + gain
-        pass_work = (
-            problem.costs.work(problem.n_sites)
-            + paths.KNAPSACK_PAIR * problem.n_clients * problem.n_sites
-        )
-        if (
-            is_ending
-            and best
-            and (loss <= 3 * small or n_passes * pass_work > paths.MAX_SIZED_PASSES * run.effort)
-        ):
+        site_work, last_work = found.work / len(sites), last_work + found.work * is_ending
+        gains, loss = found.gains, values[-1] - found.bound
+        is_done = loss <= 3 * small or last_work > paths.MAX_SIZED_PASSES * run.effort
+        if is_ending and best and is_done:
             return best, opening
+        new = _newcomers(problem, sites, gains, working, regions, run)
         likely = sites[rank_in_group(regions[sites], gains) < max(1, count // (4 * k))]
         kept = working[largest(volume.gains, 3 * k + 20)]
         working = union(problem.n_sites, kept, opening.nonzero()[0], new, plan.centers)
         volume.pace = max(volume.pace, min(0.02, loss / (abs(values[-1]) or 1.0)))
-    last = certify(problem, volume.true_duals, is_whole, run)
+    last = price(problem, everywhere, volume.true_duals, working, is_whole, run)
     return best if best and best.bound > last.bound else last, opening

@@ -46,22 +46,22 @@ def _exchange(items: Scratch, a: int, b: int) -> None:
 def _fill(items: Scratch, demands: Floats, low: int, high: int, room: float) -> tuple[int, float]:
     """Move the best ratios to the front. Return the first item that overflows, and its share."""
     while low < high:
-        pivot, above, at, below, load = items.ratios[(low + high) // 2], low, low, high, 0.0
-        while at < below:
-            if items.ratios[at] > pivot:
-                load += demands[items.clients[at]]
-                _exchange(items, at, above)
-                above, at = above + 1, at + 1
-            elif items.ratios[at] < pivot:
-                below -= 1
-                _exchange(items, at, below)
-            else:
-                at += 1
+        pivot, above, load = items.ratios[(low + high) // 2], np.uintp(low), 0.0
+        for at in range(np.uintp(low), np.uintp(high)):  # without a branch, as in `pack`
+            is_above = items.ratios[at] > pivot
+            load += demands[np.uintp(items.clients[at])] * is_above
+            _exchange(items, at, above)
+            above += np.uintp(is_above)
         if load > room:
-            high = above
+            high = np.intp(above)
             continue
+        low = below = np.intp(above)
+        for at in range(low, high):
+            if items.ratios[at] == pivot:
+                _exchange(items, at, below)
+                below += 1
         room -= load
-        for at in range(above, below):
+        for at in range(low, below):
             if demands[items.clients[at]] > room:
                 return at, room / demands[items.clients[at]]
             room -= demands[items.clients[at]]

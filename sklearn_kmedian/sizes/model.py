@@ -12,7 +12,7 @@ from ..problem.lp import opening_variable, solve_model
 from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
-from .bound import Dual
+from .pricing import Dual
 from .problem import NO_PLAN, Plan, Sized
 
 BYTES_PER_PAIR = 4000

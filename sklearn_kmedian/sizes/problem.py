@@ -8,6 +8,8 @@ import numpy as np
 
 from ..constraints.base import Choice, Limits
 from ..distances.costs import Costs
+from ..problem.problem import Problem
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, largest
 
 # Demands of 0.1 and 0.2 fit a limit of 0.3, although their float sum exceeds it.
@@ -54,6 +56,10 @@ class Sized:
         Whether an open site's home must be in its cluster.
     radius : float
         No member is further from its center, and any client may stay out at this distance.
+    free : Problem
+        The same sites without sizes, at distances that are no larger.
+    merged_into : ndarray of shape (n_clients,)
+        The client of `free` that each one with a weight is part of.
     """
 
     costs: Costs
@@ -67,6 +73,8 @@ class Sized:
     homes: Ints
     serves_home: bool
     radius: float
+    free: Problem
+    merged_into: Ints
 
     @property
     def n_clients(self) -> int:
@@ -77,6 +85,11 @@ class Sized:
     def n_sites(self) -> int:
         """The number of sites."""
         return len(self.fees)
+
+    @property
+    def site_work(self) -> float:
+        """The nominal nanoseconds of one site's knapsack over all clients."""
+        return self.costs.work(1) + paths.KNAPSACK_PAIR * self.n_clients
 
     @cached_property
     def own(self) -> Ints:
