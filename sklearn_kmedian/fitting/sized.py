@@ -16,7 +16,7 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, union
 from ..runtime.run import Run
 from ..sizes import search
-from ..sizes.bound import ascend
+from ..sizes.bound import ascend, dive
 from ..sizes.model import solve_lp, solve_milp
 from ..sizes.pricing import Dual, price
 from ..sizes.problem import NO_PLAN, Plan, Sized, cheapest
@@ -195,6 +195,7 @@ def solve_sized(
             if fit.is_open():
                 fit.offer(draw, SWEEPS)
         if fit.plan is not NO_PLAN and fit.is_open():
+            fit.offer(dive(problem, dual.duals, opening, fit.plan, run), SWEEPS)
             fit.plan = search.recounted(problem, fit.plan, fit.order, QUICK_SWEEPS, run)
             fit.plan = search.by_regions(problem, fit.plan, guide, fit.bound, run)
             if problem.is_uniform:

@@ -13,13 +13,14 @@ shortlist  Is even one pass over all pairs too dear, so that few sites compete?
 coarse     Does a solution on merged clients come first, as a start?
 dense      Does the ascent read whole rows of them, or lists of the near pairs?
 covering   Are the gains of nearby sites bounded together?
+screened   Do ordinary gains rule out most sites' knapsacks, under limits on size?
 brief      Is the annealing brief, or thorough?
 apart      Does HiGHS run in a child process?
 milp       Does an exact search hand over to a MILP solver?
 =========  ======================================================================
 
 `forced` overrides the answers, by the names that the functions below give them,
- so that a test can take any path on a dozen rows.
+so that a test can take any path on a dozen rows.
 """
 
 import math

@@ -23,6 +23,8 @@ NEW_PER_CLUSTER = 3
 TRUST = 0.1
 # With more clients than this, the ascent ends once two rounds gain less than a share of the bound.
 FEW_CLIENTS, STALLED = 2000, 1e-3
+# A dive fixes the centers in at most so many stages, and climbs at this pace after each.
+DIVE_STAGES, DIVE_PACE = 15, 0.05
 
 
 class _Knapsacks(Volume):
@@ -48,8 +50,8 @@ class _Knapsacks(Volume):
         """The best duals so far."""
         return (self.duals + self._lowest) * self._unit
 
-    def offer(self, sites: Ints, k: int) -> None:
-        """Work on these sites, each with the clients that it likes best."""
+    def offer(self, sites: Ints, k: int, fixed: Ints) -> None:
+        """Work on these sites, each with the clients that it likes best. Keep `fixed` open."""
         problem, duals = self._problem, self.true_duals
         width = min(
             problem.n_clients, int(OFFERED_CLUSTERS * problem.n_clients / k) + OFFERED_EXTRA
@@ -70,7 +72,9 @@ class _Knapsacks(Volume):
         self._offers = Offers(
             costs, clients, problem.own[sites], problem.capacities[sites], problem.floor
         )
-        self._some = replace(problem, limits=problem.limits.take(sites))
+        self._some = replace(
+            problem, limits=problem.limits.take(sites, fixed=np.isin(sites, fixed))
+        )
         self.step_work = paths.KNAPSACK_PAIR * costs.size * (1 + self._is_whole) + 10 * paths.STEP
         caps = problem.outside / self._unit
         if width < problem.n_clients:  # further up, a dual would count on clients not offered
@@ -133,7 +137,7 @@ def ascend(
     best: Dual | None = None
     everywhere, site_work, last_work = np.arange(problem.n_sites), problem.site_work, 0.0
     for number in range(int(MAX_ROUNDS * max(1, run.effort))):
-        volume.offer(working, k)
+        volume.offer(working, k, problem.limits.fixed_sites)
         upper = min(plan.objective, 1.2 * max(estimate, *values[-1:], 0))
         volume.climb(STEPS_PER_ROUND, 1.001 * upper / unit + 1e-9, plan.objective / unit, climbing)
         opening = volume.opening(problem.n_sites)
@@ -154,7 +158,7 @@ def ascend(
         # Price the sites that did best before and some at random, and at the end all of them.
         count = int(paths.sized_pricing(volume.step_work * STEPS_PER_ROUND, site_work))
         sites = everywhere
-        if count < problem.n_sites and not is_ending:
+        if 4 * count < problem.n_sites and not is_ending:
             drawn = run.rng.integers(problem.n_sites, size=count)
             sites = union(problem.n_sites, working, likely, drawn)
         found = price(problem, sites, volume.true_duals, working, is_whole, run)
@@ -162,7 +166,10 @@ def ascend(
             best = found
         if found.bound == -np.inf:
             break
-        site_work, last_work = found.work / len(sites), last_work + found.work * is_ending
+        if len(sites) > len(working):
+            others = found.work - problem.site_work * len(working)
+            site_work = max(1.0, others / (len(sites) - len(working)))
+        last_work += found.work * is_ending
         gains, loss = found.gains, values[-1] - found.bound
         is_done = loss <= 3 * small or last_work > paths.MAX_SIZED_PASSES * run.effort
         if is_ending and best and is_done:
@@ -174,3 +181,34 @@ def ascend(
         volume.pace = max(volume.pace, min(0.02, loss / (abs(values[-1]) or 1.0)))
     last = price(problem, everywhere, volume.true_duals, working, is_whole, run)
     return best if best and best.bound > last.bound else last, opening
+
+
+def dive(problem: Sized, duals: Floats, opening: Floats, plan: Plan, run: Run) -> Ints:
+    """Return centers, as many as the plan's: fix the most open sites, let others adapt, repeat."""
+    k, unit, fixed = (
+        len(plan.centers),
+        plan.objective / problem.n_clients,
+        problem.limits.fixed_sites,
+    )
+    volume = _Knapsacks(problem, duals, unit, False, run)
+    working = union(problem.n_sites, plan.centers, opening.nonzero()[0])
+    regions = np.concatenate(
+        [
+            problem.costs.block(problem.homes[working[span]], plan.centers).argmin(axis=1)
+            for span in spans(len(working), 256)
+        ]
+    )
+    for stages_left in range(min(DIVE_STAGES, 1 + k // 3), 0, -1):
+        is_free = ~np.isin(working, fixed)
+        shares = opening[working[is_free]]
+        shares *= rank_in_group(regions[is_free], shares) == 0  # neighbors stand in for each other
+        count = max(-(-(k - len(fixed)) // stages_left), np.count_nonzero(shares > 0.9))
+        order = np.append(fixed, working[is_free][(-shares).argsort(kind="stable")])
+        fixed = problem.limits.greedy(order)[: k if run.out_of_time() else len(fixed) + count]
+        if len(fixed) >= k or stages_left == 1 or run.out_of_time():
+            break
+        volume.offer(working, k, fixed)
+        volume.pace = DIVE_PACE
+        volume.climb(STEPS_PER_ROUND, plan.objective / unit, np.inf, run)
+        opening = volume.opening(problem.n_sites)
+    return np.sort(fixed)

@@ -243,7 +243,7 @@ def by_regions(problem: Sized, plan: Plan, opening: Floats, bound: float, run: R
     patience = min(PATIENCE * max(k, 20), 4 * problem.n_clients) * run.effort
     allowed = paths.MAX_ANNEALING * run.effort
     if problem.is_uniform:  # each assignment is optimal already, so only centers can gain
-        allowed *= min(0.25, problem.n_clients / 20_000)
+        allowed *= 0.05
     while idle < patience and work < allowed and not run.out_of_time():
         if run.closed(plan.objective, bound):
             break
