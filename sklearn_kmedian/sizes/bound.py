@@ -202,7 +202,7 @@ def dive(problem: Sized, duals: Floats, opening: Floats, plan: Plan, run: Run) -
         is_free = ~np.isin(working, fixed)
         shares = opening[working[is_free]]
         shares *= rank_in_group(regions[is_free], shares) == 0  # neighbors stand in for each other
-        count = max(-(-(k - len(fixed)) // stages_left), np.count_nonzero(shares > 0.9))
+        count = max(-(-(k - len(fixed)) // stages_left), int((shares > 0.9).sum()))
         order = np.append(fixed, working[is_free][(-shares).argsort(kind="stable")])
         fixed = problem.limits.greedy(order)[: k if run.out_of_time() else len(fixed) + count]
         if len(fixed) >= k or stages_left == 1 or run.out_of_time():

@@ -37,7 +37,7 @@ class Scratch(NamedTuple):
 
 
 @part()
-def _exchange(items: Scratch, a: int, b: int) -> None:
+def _exchange(items: Scratch, a: int | np.uintp, b: int | np.uintp) -> None:
     items.clients[a], items.clients[b] = items.clients[b], items.clients[a]
     items.ratios[a], items.ratios[b] = items.ratios[b], items.ratios[a]
 
@@ -47,15 +47,15 @@ def _fill(items: Scratch, demands: Floats, low: int, high: int, room: float) -> 
     """Move the best ratios to the front. Return the first item that overflows, and its share."""
     while low < high:
         pivot, above, load = items.ratios[(low + high) // 2], np.uintp(low), 0.0
-        for at in range(np.uintp(low), np.uintp(high)):  # without a branch, as in `pack`
+        for at in range(np.uintp(low), np.uintp(high)):  # without a branch to mispredict
             is_above = items.ratios[at] > pivot
             load += demands[np.uintp(items.clients[at])] * is_above
             _exchange(items, at, above)
             above += np.uintp(is_above)
         if load > room:
-            high = np.intp(above)
+            high = int(np.intp(above))
             continue
-        low = below = np.intp(above)
+        low = below = int(np.intp(above))
         for at in range(low, high):
             if items.ratios[at] == pivot:
                 _exchange(items, at, below)
