@@ -131,7 +131,8 @@ def report(
     # A search can prove the objective itself, whose sum may have been rounded up.
     bound = min(bound, answer.objective * (1 - 32 * EPSILON * bool(answer.objective % 1)))
     # A solver's point is feasible only to its tolerance, so it can cost a hair less than the bound.
-    lp = replace(lp, bound=min(lp.bound, bound, lp.value))
+    # Young's opens more than k sites, and can cost much less.
+    lp = replace(lp, bound=min(lp.bound, bound, np.inf if lp.solver == "young" else lp.value))
     costs = problem.weights * answer.distances[:, 0]
     return Result(
         centers=rows.site_rows[centers],
