@@ -34,7 +34,8 @@ KEPT_MERIT = 0.9
 MATERIAL = 0.3
 # float32 cannot tell smaller relative differences.
 RESOLUTION = 1e-6
-# With this few clients steps are cheap, and the next two rules do not apply.
+# The next two rules end the ascent early. They do not apply with this few clients, whose steps
+# are cheap, nor under a constraint, where swaps cannot make up for rough openings.
 FEW_CLIENTS = 2000
 # Sites must also cost the bound this share of the gap that is left anyway.
 MATERIAL_OF_GAP = 0.04
@@ -65,12 +66,13 @@ class _Ascent:
         # A light client steps by about the mean distance, a heavy one by at most the total.
         self.scales = np.minimum(1 / self.weights.mean(), problem.n_clients / self.weights)
         duals = self.nearest if start.duals is None else start.duals
-        self.is_large = problem.n_clients > FEW_CLIENTS
+        is_large = problem.n_clients > FEW_CLIENTS
+        self.ends_early = is_large and problem.limits.is_count
         self.volume = Volume(
             (duals * self.weights).astype(np.float32),
             (self.scales * self.weights).astype(np.float32),
             problem.costs.workers,
-            is_hasty=self.is_large and run.tol >= DEFAULT_TOL,
+            is_hasty=is_large and run.tol >= DEFAULT_TOL,
         )
         self.pricing = Pricing(problem, run)
         self.opening = start.opening
@@ -169,7 +171,7 @@ class _Ascent:
         if self.volume.pace * max(upper, 50 * gap) <= last_pace * upper:
             return True
         stalled = STALLED * min(1, run.tol / DEFAULT_TOL) / run.effort * min(gap, 0.01 * upper)
-        is_slow = self.is_large and len(self.values) > 2 and self.volume.pace < RESTART_PACE
+        is_slow = self.ends_early and len(self.values) > 2 and self.volume.pace < RESTART_PACE
         return is_slow and max(self.values[-3:]) - min(self.values[-3:]) < stalled
 
     def solve(self, improve: Improver, goal: float) -> str:
@@ -193,7 +195,7 @@ class _Ascent:
             if run.out_of_time():
                 break
             has_converged, gap = self.has_converged(upper), upper - self.values[-1]
-            material = max(MATERIAL * wanted, MATERIAL_OF_GAP * gap * self.is_large)
+            material = max(MATERIAL * wanted, MATERIAL_OF_GAP * gap * self.ends_early)
             is_close = volume.value * self.unit >= upper - wanted / 2
             loss = self.price(has_converged or is_close, material)
             run.progress.show(self.incumbent.objective, pricing.certificate.bound)
