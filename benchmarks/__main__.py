@@ -30,6 +30,7 @@ TABLES = {
         sizes.capacities_exact,
         sizes.balanced,
         sizes.balanced_large,
+        sizes.assignment,
         sizes.unreachable,
         large.onebatch,
         large.plane,

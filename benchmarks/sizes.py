@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sklearn_kmedian import KMedianLP, solve
+from sklearn_kmedian.sizes.transport import transport
 
 from . import instances, real
 from .large import fit_apart
@@ -88,6 +89,36 @@ def balanced_large(data):
     model, seconds, memory = fit_apart(model, real.flights(data, 100_000), warm_rows=0)
     header("gap", "seconds", "peak GB")
     row(f"{model.optimality_gap_:.2%}", f"{seconds:.0f}", f"{memory:.2f}")
+
+
+def _min_cost_flow(costs, least, most):
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    (n, k), flow = costs.shape, SimpleMinCostFlow()
+    rows, clusters = np.indices(costs.shape).reshape(2, -1)
+    flow.add_arcs_with_capacity_and_unit_cost(
+        np.r_[rows, n + np.arange(k)],
+        np.r_[n + clusters, np.full(k, n + k)],
+        np.r_[np.ones(n * k, int), np.full(k, most - least)],
+        np.r_[np.rint(costs.ravel() * 1e6 / costs.max()).astype(int), np.zeros(k, int)],
+    )
+    supplies = np.r_[np.ones(n, int), np.full(k, -least), k * least - n]
+    flow.set_nodes_supplies(np.arange(n + k + 1), supplies)
+    assert flow.solve() == flow.OPTIMAL
+    return flow.flows(np.arange(n * k)).reshape(n, k).argmax(axis=1)
+
+
+def assignment(data):
+    """Assign flights to given centers, with sizes within 10% of equal, beside OR-Tools."""
+    header("rows", "k", "seconds", "OR-Tools", "ratio")
+    for n, k in [(5000, 10), (5000, 100), (20_000, 10), (20_000, 100)]:
+        X, least, most = real.flights(data, n), 9 * n // (10 * k), 11 * n // (10 * k)
+        costs = cdist(X, KMedianLP(k, random_state=0).fit(X).cluster_centers_)
+        limits = np.full(k, least), np.full(k, most)
+        (labels, _), ours = timed(transport, costs, *limits, np.zeros(k), repeats=2)
+        others, theirs = timed(_min_cost_flow, costs, least, most, repeats=2)
+        assert np.isclose(*(costs[np.arange(n), found].sum() for found in (labels, others)))
+        row(n, k, f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}")
 
 
 def unreachable(data):
