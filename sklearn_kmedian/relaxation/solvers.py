@@ -16,8 +16,8 @@ from .fractional import Relaxation
 from .guessing import search_guess
 from .young import young
 
-# "auto" calls CVXPY if the LP's two sides are this many times `tol` apart
-# (the second figure under a count of few centers, where swaps close most of it anyway) ...
+# "auto" calls CVXPY if the LP's two sides are this many times `tol` apart (the second figure if
+# the ascent converged under a count of few centers, where swaps close most of it anyway) ...
 LOOSE, FEW_CENTERS = (10, 50), 30
 # ... and the model has at most this many nonzeros, which HiGHS solves in under a second.
 CHEAP_MODEL = 30_000
@@ -41,7 +41,8 @@ def _solve_lp(
     if settings.solver == "cvxpy":
         return finish(problem, warm, settings.cvxpy_options, run, goal)
     value = min(warm.fractional.value, goal)
-    is_easy = problem.limits.is_count and len(warm.incumbent.centers) <= FEW_CENTERS
+    is_few = problem.limits.is_count and len(warm.incumbent.centers) <= FEW_CENTERS
+    is_easy = is_few and warm.status != "work_limit"
     is_loose = value - warm.bound > max(LOOSE[is_easy] * run.tol, 1e-8) * value
     may_finish = settings.solver == "auto" and problem.limits.is_explicit
     if may_finish and is_loose and model_size(problem, warm) <= CHEAP_MODEL * min(1, run.effort):
