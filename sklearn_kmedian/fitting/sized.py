@@ -28,6 +28,8 @@ FIRST_TOL = 5e-3
 QUICK_SWEEPS, SWEEPS = 400, 4000
 # So many draws are improved; with many clients, two.
 STARTS, MANY_CLIENTS = 6, 2000
+# Under a constraint, at least so many centers are chosen anew, until so many tries gain nothing.
+TRADED, TRADE_PATIENCE = 4, 12
 # Whole clients tighten the bound in clusters of up to this many.
 SMALL_CLUSTER = 40
 
@@ -77,6 +79,25 @@ class _Fit:
             )
             self.offer(self.problem.limits.complete(self.order[: max(1, count)]), QUICK_SWEEPS)
         return self.plan
+
+    def trade(self, duals: Floats, opening: Floats) -> None:
+        """Dive anew for a few centers at a time, which can then trade what a constraint allows."""
+        problem, run, fixed = self.problem, self.run, self.problem.limits.fixed
+        work, idle, seen = 0.0, 0, set()
+        patience = TRADE_PATIENCE * run.effort
+        while self.is_open() and idle < patience and work < paths.MAX_TRADING * run.effort:
+            before = self.plan
+            free = before.centers[~fixed[before.centers]]
+            count = max(TRADED, int(run.rng.uniform(0, 0.7) * len(free)))
+            freed = run.rng.permutation(free)[:count]
+            kept = np.setdiff1d(before.centers, freed)
+            centers, spent = dive(problem, duals, opening, before, run, kept)
+            if centers.tobytes() not in seen:
+                seen.add(centers.tobytes())
+                self.offer(centers, QUICK_SWEEPS)
+                work += paths.MOVE * QUICK_SWEEPS * problem.n_clients
+            work += spent
+            idle = 0 if self.plan.objective < (1 - run.tol) * before.objective else idle + 1
 
     def is_open(self) -> bool:
         """Tell whether there is a gap, and time to close it."""
@@ -195,7 +216,9 @@ def solve_sized(
             if fit.is_open():
                 fit.offer(draw, SWEEPS)
         if fit.plan is not NO_PLAN and fit.is_open():
-            fit.offer(dive(problem, dual.duals, opening, fit.plan, run), SWEEPS)
+            fit.offer(dive(problem, dual.duals, opening, fit.plan, run)[0], SWEEPS)
+            if not problem.limits.is_count:
+                fit.trade(dual.duals, opening)
             fit.plan = search.recounted(problem, fit.plan, fit.order, QUICK_SWEEPS, run)
             fit.plan = search.by_regions(problem, fit.plan, guide, fit.bound, run)
             if problem.is_uniform:

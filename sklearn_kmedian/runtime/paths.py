@@ -93,6 +93,8 @@ MAX_ASCENT, MAX_ASCENT_PASSES, MAX_REFINING = 1.2e10, 3e10, 3e9
 MAX_POLISH, MAX_TIGHTENING, MAX_BRANCHING = 6e9, 1e8, 1e9
 # Under limits on size: the ascent, its full passes, and the annealing.
 MAX_SIZED_ASCENT, MAX_SIZED_PASSES, MAX_ANNEALING = 1.2e10, 4e9, 4e10
+# Under those and a constraint: choosing some centers anew.
+MAX_TRADING = 4e9
 # The search for sites that serve everyone.
 MAX_COVER = 1e9
 # A pass between two looks at the clock.

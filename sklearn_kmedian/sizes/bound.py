@@ -183,13 +183,14 @@ def ascend(
     return best if best and best.bound > last.bound else last, opening
 
 
-def dive(problem: Sized, duals: Floats, opening: Floats, plan: Plan, run: Run) -> Ints:
-    """Return centers, as many as the plan's: fix the most open sites, let others adapt, repeat."""
-    k, unit, fixed = (
-        len(plan.centers),
-        plan.objective / problem.n_clients,
-        problem.limits.fixed_sites,
-    )
+def dive(
+    problem: Sized, duals: Floats, opening: Floats, plan: Plan, run: Run, kept: Ints | None = None
+) -> tuple[Ints, float]:
+    """Fix the most open sites, let the others adapt, and repeat. Start with the `kept` ones fixed.
+
+    Return at most as many centers as the plan has, and the work.
+    """
+    k, unit = len(plan.centers), plan.objective / problem.n_clients
     volume = _Knapsacks(problem, duals, unit, False, run)
     working = union(problem.n_sites, plan.centers, opening.nonzero()[0])
     regions = np.concatenate(
@@ -198,7 +199,17 @@ def dive(problem: Sized, duals: Floats, opening: Floats, plan: Plan, run: Run) -
             for span in spans(len(working), 256)
         ]
     )
-    for stages_left in range(min(DIVE_STAGES, 1 + k // 3), 0, -1):
+
+    def adapted(fixed: Ints) -> Floats:
+        volume.offer(working, k, fixed)
+        volume.pace = DIVE_PACE
+        volume.climb(STEPS_PER_ROUND, plan.objective / unit, np.inf, run)
+        return volume.opening(problem.n_sites)
+
+    fixed, n_stages = problem.limits.fixed_sites, min(DIVE_STAGES, 1 + k // 3)
+    if kept is not None:
+        fixed, opening, n_stages = kept, adapted(kept), min(k - len(kept), max(4, n_stages))
+    for stages_left in range(n_stages, 0, -1):
         is_free = ~np.isin(working, fixed)
         shares = opening[working[is_free]]
         shares *= rank_in_group(regions[is_free], shares) == 0  # neighbors stand in for each other
@@ -207,8 +218,5 @@ def dive(problem: Sized, duals: Floats, opening: Floats, plan: Plan, run: Run) -
         fixed = problem.limits.greedy(order)[: k if run.out_of_time() else len(fixed) + count]
         if len(fixed) >= k or stages_left == 1 or run.out_of_time():
             break
-        volume.offer(working, k, fixed)
-        volume.pace = DIVE_PACE
-        volume.climb(STEPS_PER_ROUND, plan.objective / unit, np.inf, run)
-        opening = volume.opening(problem.n_sites)
-    return np.sort(fixed)
+        opening = adapted(fixed)
+    return np.sort(fixed), volume.work
