@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import silhouette_score
 
 from benchmarks.sizes import best_known, capacitated
-from sklearn_kmedian import KMedianLP, Knapsack, solve, solve_multitype
+from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid, solve, solve_multitype
 from sklearn_kmedian.exceptions import DataWarning
 from sklearn_kmedian.model_selection import cost_path, silhouette_scorer
 from sklearn_kmedian.plotting import ClusterDisplay, PhasesDisplay
@@ -180,3 +180,14 @@ def test_a_row_that_is_far_from_itself_is_no_center():
     table = np.array([[0], [1], [np.nan], [9], [10]])
     model = KMedianLP(2, metric="gower", max_cluster_size=2, outlier_distance=0.5).fit(table)
     assert (model.labels_[2], model.objective_) == (-1, pytest.approx(0.7))
+
+
+def test_centers_trade_places_where_every_quota_is_used_up():
+    rng = np.random.default_rng(1)
+    rows, groups = rng.lognormal(0, 0.6, (800, 6)), rng.integers(3, size=800)
+    capacity = np.ceil(800 / 9 * rng.uniform(0.6, 1.35, 800))
+    model = KMedianLP(9, constraint=PartitionMatroid(3, groups), random_state=1)
+    centers = model.fit(rows, center_capacity=capacity).medoid_indices_
+    assert np.bincount(groups[centers]).max() <= 3
+    assert (np.bincount(model.labels_) <= capacity[centers]).all()
+    assert model.optimality_gap_ < 0.015  # moving one center at a time leaves 2.5%
