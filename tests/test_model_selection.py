@@ -27,6 +27,18 @@ def test_silhouette_is_scikit_learns(metric, k, blobs):
     )
 
 
+@pytest.mark.parametrize("n_features", [3, 60, 120])
+def test_silhouettes_across_blocks_and_threads(n_features):
+    X = np.random.default_rng(0).normal(size=(900, n_features))
+    one, two = (
+        cost_path(KMedianLP(n_jobs=n_jobs, random_state=0), X, [2, 5], silhouette=True)
+        for n_jobs in (1, 2)
+    )
+    labels = [cdist(X, X[centers]).argmin(axis=1) for centers in one.medoid_indices]
+    assert one.silhouette == pytest.approx([silhouette_score(X, found) for found in labels])
+    assert one.silhouette.tolist() == two.silhouette.tolist()
+
+
 def test_silhouette_in_gower_and_in_a_pipeline(blobs):
     penguins = load_penguins().dropna()
     model = KMedianLP(4, metric="gower", random_state=0).fit(penguins)

@@ -1,14 +1,20 @@
 """Silhouettes of several clusterings in one pass over the distances, a block at a time."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
 from ..runtime.arrays import Floats, Ints, pointers, spans
 from .costs import Costs
-from .source import BLOCK_PAIRS
 
 # A mean silhouette reads all pairs, so larger data is scored on a sample of this size.
 SAMPLE = 10_000
+# A block's side.
+WIDTH = 384
+# A symmetric distance that takes more nanoseconds than this serves both its rows, if there are
+# at most so many sums to hold.
+DEAR, HELD_SUMS = 3.0, 1 << 20
 
 
 def sample_of(rows: Ints, size: int = SAMPLE) -> Ints:
@@ -35,6 +41,35 @@ def _from_sums(sums: Floats, sizes: Ints, own: Ints, has_itself: bool) -> Floats
     return np.where(own >= 0, scores, np.nan)
 
 
+def _sums(costs: Costs, membership: sparse.csr_array) -> Iterator[tuple[slice, Floats]]:
+    """Yield runs of rows, and their sums of distances from each cluster, clusters by rows."""
+    source, rows, n_clusters = costs.source, costs.rows, membership.shape[0]
+    parts = spans(len(costs.columns), WIDTH)
+    pieces = [membership[:, part] for part in parts]
+    is_square = source.is_metric and np.array_equal(rows, costs.columns)
+    is_mirrored = is_square and source.pair_work > DEAR and n_clusters * len(rows) <= HELD_SUMS
+
+    def task(span: slice) -> Floats:
+        """Return the sums. If mirrored, only of pairs with later rows, but for both rows."""
+        sums = np.zeros((n_clusters, len(rows) if is_mirrored else span.stop - span.start))
+        first, own = (span.start // WIDTH, sums[:, span]) if is_mirrored else (0, sums)
+        for part, piece in zip(parts[first:], pieces[first:], strict=True):
+            block = source.block(rows[span], costs.columns[part])
+            own += piece @ block.T
+            if is_mirrored and part != span:
+                sums[:, part] += pieces[first] @ block
+        return sums
+
+    runs, work = spans(len(rows), WIDTH), costs.work(len(costs.columns)) * source.is_threaded
+    total = np.zeros((n_clusters, len(rows) * is_mirrored))
+    for batch in spans(len(runs), min(4 * costs.workers.threads, 32)):
+        found = costs.workers.map(task, [(span,) for span in runs[batch]], work)
+        for span, sums in zip(runs[batch], found, strict=True):
+            if is_mirrored:
+                total += sums
+            yield span, total[:, span] if is_mirrored else sums
+
+
 def silhouettes(
     costs: Costs, own: list[Ints], theirs: list[Ints], has_itself: bool = True
 ) -> Floats:
@@ -45,26 +80,17 @@ def silhouettes(
     counts = [
         1 + max(mine.max(), others.max(), 0) for mine, others in zip(own, theirs, strict=True)
     ]
-    ends, n_columns = pointers(np.array(counts)), len(costs.columns)
+    ends = pointers(np.array(counts))
     members = [
         sparse.eye_array(k + 1, k, format="csr")[labels]
         for k, labels in zip(counts, theirs, strict=True)
     ]
     membership = sparse.hstack(members, format="csr").T.tocsr()
     sizes, scores = membership.sum(axis=1).astype(np.intp), np.empty((len(own), len(costs.rows)))
-
-    def task(span: slice) -> None:
-        sums = np.zeros((span.stop - span.start, ends[-1]))
-        for part in spans(n_columns, 1024):
-            block = costs.source.block(costs.rows[span], costs.columns[part])
-            sums += (pieces[part.start] @ block.T).T
+    for span, sums in _sums(costs, membership):
         for number, labels in enumerate(own):
             at = slice(ends[number], ends[number + 1])
-            scores[number, span] = _from_sums(sums[:, at], sizes[at], labels[span], has_itself)
-
-    pieces = {part.start: membership[:, part] for part in spans(n_columns, 1024)}
-    tasks = [(span,) for span in spans(len(costs.rows), BLOCK_PAIRS // 1024)]
-    costs.workers.map(task, tasks, costs.work(n_columns) * costs.source.is_threaded)
+            scores[number, span] = _from_sums(sums[at].T, sizes[at], labels[span], has_itself)
     return scores
 
 
