@@ -212,13 +212,15 @@ def is_dense(density: float, n_bytes: float, is_held: bool, room: float) -> bool
     return _choose("dense", density > 0.07 if is_held else density > 0.12 and n_bytes <= room / 4)
 
 
-def anneals_briefly(gap: float, contrast: float, sweep_work: float, k: int) -> bool:
+def anneals_briefly(gap: float, contrast: float, sweep_work: float, k: int, n_plain: int) -> bool:
     """Long annealing pays in few dimensions, where a second center is much further than the first.
 
     That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own,
-    or for few centers. Cheap sweeps are always worth it.
+    or for few centers. Cheap sweeps are worth it anyway, unless a few centers serve many clients
+    under a count alone. Those are `n_plain`, which is 0 under a constraint.
     """
-    is_dear, is_vain = sweep_work > 7e5, contrast < 1.4 or gap > 3e-3 or k < 8
+    is_dear = sweep_work > 7e5 or (k <= 10 and n_plain > 2000)
+    is_vain = contrast < 1.4 or gap > 3e-3 or k < 8
     return _choose("brief", is_dear and is_vain)
 
 

@@ -94,7 +94,8 @@ def polish(
     sweep_work = paths.SWEEP_PAIR * search.n_pairs + paths.SWEEP_SITE * len(sites)
     gap = relative_gap(best.objective, bound)
     contrast = inner(problem.weights, best.distances[:, :2].max(axis=1)) / (best.objective or 1.0)
-    is_brief = paths.anneals_briefly(gap, contrast, sweep_work, len(best.centers))
+    n_plain = problem.n_clients * problem.limits.is_count
+    is_brief = paths.anneals_briefly(gap, contrast, sweep_work, len(best.centers), n_plain)
     schedule = BRIEF if is_brief and run.effort <= 1 else THOROUGH
     run_work = sweep_work * (len(schedule.cooling) + 4)
     n_pairs = min(MAX_PAIRS, paths.MAX_POLISH / (2 * run_work + 1)) * run.effort
