@@ -93,7 +93,7 @@ def _dense_products(
     top: int,
     left: int,
 ) -> None:
-    """`columns` are padded to a multiple of HEIGHT. `space` has rows of LANES numbers."""
+    """`columns` are padded to a multiple of HEIGHT. Each row of `space` has LANES numbers."""
     products, across, panel = space[:HEIGHT], space[HEIGHT], space[HEIGHT + 1 :]
     for begin in range(0, len(rows), LANES):
         width = min(LANES, len(rows) - begin)

@@ -11,8 +11,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-#: The product's shape: it fills three quarters of the processor's vector registers.
-HEIGHT, LANES = 6, 64 if "+avx512f" in binding.get_host_cpu_features().flatten() else 16
+#: The sums that are held at a time: they fill three quarters of the processor's vector registers.
+HEIGHT, VECTOR = 6, 64 if "+avx512f" in binding.get_host_cpu_features().flatten() else 16
+# The columns of a panel. The loops that read its products need so many to be vectorized.
+LANES = 64
 
 
 @intrinsic
@@ -24,28 +26,35 @@ def multiply(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, arguments, strict=True)
         )
-        vector, index = ir.VectorType(ir.FloatType(), LANES), cgutils.intp_t
-        zeros = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
+        vector, index = ir.VectorType(ir.FloatType(), VECTOR), cgutils.intp_t
+        zeros = ir.Constant(ir.VectorType(cgutils.int32_t, VECTOR), None)
         depth = builder.extract_value(left.shape, 1)
 
-        def line(array: Any, number: Any) -> Any:
-            first = builder.gep(array.data, [builder.mul(number, index(LANES))])
+        def line(array: Any, number: Any, offset: Any) -> Any:
+            first = builder.gep(
+                array.data, [builder.add(builder.mul(number, index(LANES)), offset)]
+            )
             return builder.bitcast(first, vector.as_pointer())
 
         numbers = [builder.load(builder.gep(rows.data, [index(r)])) for r in range(HEIGHT)]
         starts = [builder.gep(left.data, [builder.mul(number, depth)]) for number in numbers]
-        sums = [cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for _ in starts]
-        with cgutils.for_range(builder, depth) as loop:
-            others = builder.load(line(panel, loop.index), align=4)
-            for start, total in zip(starts, sums, strict=True):
-                value = builder.load(builder.gep(start, [loop.index]))
-                one = builder.insert_element(ir.Constant(vector, None), value, cgutils.int32_t(0))
-                term = builder.fmul(
-                    builder.shuffle_vector(one, one, zeros), others, flags=["contract"]
-                )
-                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-        for r, total in enumerate(sums):
-            builder.store(builder.load(total), line(out, index(r)), align=4)
+        with cgutils.for_range_slice(builder, index(0), index(LANES), index(VECTOR)) as (offset, _):
+            sums = [cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for _ in starts]
+            with cgutils.for_range(builder, depth) as loop:
+                others = builder.load(line(panel, loop.index, offset), align=4)
+                for start, total in zip(starts, sums, strict=True):
+                    value = builder.load(builder.gep(start, [loop.index]))
+                    one = builder.insert_element(
+                        ir.Constant(vector, None), value, cgutils.int32_t(0)
+                    )
+                    term = builder.fmul(
+                        builder.shuffle_vector(one, one, zeros), others, flags=["contract"]
+                    )
+                    builder.store(
+                        builder.fadd(builder.load(total), term, flags=["contract"]), total
+                    )
+            for r, total in enumerate(sums):
+                builder.store(builder.load(total), line(out, index(r), offset), align=4)
         return context.get_dummy_value()
 
     return types.none(left, rows, panel, out), build
