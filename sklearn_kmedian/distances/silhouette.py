@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, pointers, spans
 from .costs import Costs
 
@@ -12,9 +13,6 @@ from .costs import Costs
 SAMPLE = 10_000
 # A block's side.
 WIDTH = 384
-# A symmetric distance that takes more nanoseconds than this serves both its rows, if there are
-# at most so many sums to hold.
-DEAR, HELD_SUMS = 3.0, 1 << 20
 
 
 def sample_of(rows: Ints, size: int = SAMPLE) -> Ints:
@@ -47,7 +45,7 @@ def _sums(costs: Costs, membership: sparse.csr_array) -> Iterator[tuple[slice, F
     parts = spans(len(costs.columns), WIDTH)
     pieces = [membership[:, part] for part in parts]
     is_square = source.is_metric and np.array_equal(rows, costs.columns)
-    is_mirrored = is_square and source.pair_work > DEAR and n_clusters * len(rows) <= HELD_SUMS
+    is_mirrored = is_square and paths.mirrors(source.pair_work, n_clusters * len(rows))
 
     def task(span: slice) -> Floats:
         """Return the sums. If mirrored, only of pairs with later rows, but for both rows."""

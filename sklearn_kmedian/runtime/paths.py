@@ -235,6 +235,11 @@ def branches_briefly(n_clients: int, n_sites: int, k: int, effort: float) -> boo
     return _choose("tightening", 8 * node_work <= MAX_TIGHTENING * max(effort, 1))
 
 
+def mirrors(pair_work: float, n_sums: int) -> bool:
+    """In silhouettes, a dear symmetric distance serves both its rows, if all sums can be held."""
+    return _choose("mirrored", pair_work > 3 and n_sums <= 1 << 20)
+
+
 def uses_cluster(work: float) -> bool:
     """Only a long pass is worth the way to a Dask cluster."""
     return _choose("cluster", work >= CLUSTER_WORK)
