@@ -25,6 +25,8 @@ COMPILED = {
 }
 # Rounding can leave a library's distance between equal rows this far below zero.
 ROUNDING = 1e-12
+# Up to so many units, float64 moves a transformed coordinate by less than 1e-8 of a unit.
+LARGEST_SCALED = 1e5
 
 
 class Features(Source):
@@ -46,7 +48,7 @@ class Features(Source):
                 _shown(_dense(points[[index]])[0])
                 for points, index in [(self.points, rows[a]), (self.centers, columns[b])]
             )
-            value = "NaN" if np.isnan(distances[a, b]) else f"{distances[a, b]:g}"
+            value = f"{distances[a, b]:g}".replace("nan", "NaN")
             raise ValueError(
                 f"The metric {getattr(self.name, '__name__', self.name)!r} gave {value} for the "
                 f"rows {row} and {center}. Distances must be finite and not negative."
@@ -101,7 +103,9 @@ class Wide(Compiled):
         return self._filled(rows, columns, np.where(wanted, 0.0, np.inf))
 
     def _filled(self, rows: Ints, columns: Ints, out: Floats) -> Floats:
-        power, root = 1 if self.name == "manhattan" else 2, self.name == "euclidean"
+        power, root = 2, self.name == "euclidean"
+        if self.name == "manhattan":
+            power = 1
         kernels.wide(self.points, rows, self.centers, columns, power, root, out)
         return out
 
@@ -134,7 +138,9 @@ def _as_euclidean(source: Features, scale: float) -> Floats | None:
         moved = points - points.mean(axis=1, keepdims=True)
         norms = np.sqrt(2 * (moved * moved).sum(axis=1, keepdims=True))
         is_safe = (norms > 1e-7 * scale * abs(points).max(axis=1, keepdims=True) + 1e-100).all()
-        return moved / norms if is_safe and scale < 1e5 else None
+        if is_safe and scale < LARGEST_SCALED:
+            return moved / norms
+        return None
     if source.name == "seuclidean" and source.is_metric:
         moved = (points - points[0]) / np.sqrt(params["V"])
     elif source.name == "mahalanobis" and source.is_metric:
@@ -142,7 +148,9 @@ def _as_euclidean(source: Features, scale: float) -> Floats | None:
         moved = np.einsum("if,fg->ig", points - points[0], factor)
     else:
         return None
-    return moved if abs(moved).max() * scale < 1e5 else None
+    if abs(moved).max() * scale < LARGEST_SCALED:
+        return moved
+    return None
 
 
 class Library(Features):
@@ -188,6 +196,13 @@ class Library(Features):
         return cdist(left, right, self.name, **self.params)
 
 
+def _arguments(points: Any) -> list[Any]:
+    """Return the rows one by one. Arrays are copied, since a function may write to them."""
+    if sparse.issparse(points):
+        return [points[[number]] for number in range(points.shape[0])]
+    return [row.copy() if isinstance(row, np.ndarray) else row for row in points]
+
+
 class Called(Features):
     """A Python function of two rows."""
 
@@ -199,12 +214,7 @@ class Called(Features):
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Call the function on copies of the rows, or on the caller's objects."""
         function: Callable[..., float] = self.name
-        left, right = (
-            [part[[number]] for number in range(part.shape[0])]
-            if sparse.issparse(part)
-            else [row.copy() if isinstance(row, np.ndarray) else row for row in part]
-            for part in (self.points[rows], self.centers[columns])
-        )
+        left, right = _arguments(self.points[rows]), _arguments(self.centers[columns])
         out = np.empty((len(rows), len(columns)))
         try:
             for number, row in enumerate(left):

@@ -130,7 +130,12 @@ class FeatureMetric:
         )
         source.is_metric = is_metric
         is_squared = self.name in ("sqeuclidean", "cosine") and not self.params
-        source.detour = 2.0 if is_metric else 4.0 if is_squared else np.inf
+        if is_metric:
+            source.detour = 2.0
+        elif is_squared:
+            source.detour = 4.0
+        else:
+            source.detour = np.inf
         return source
 
 

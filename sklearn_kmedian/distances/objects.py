@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,28 @@ def is_objects(rows: Any) -> bool:
     """Tell whether checked rows are anything but a table of floats."""
     is_table = isinstance(rows, np.ndarray) and rows.ndim == 2 and rows.dtype.kind == "f"
     return not (is_table or sparse.issparse(rows))
+
+
+def _is_python_numbers(row: Any) -> bool:
+    if not isinstance(row, np.ndarray) or row.dtype != object:
+        return False
+    return all(isinstance(cell, int | float) for cell in row.flat)
+
+
+def _retried_on_floats(function: Callable[..., float]) -> Callable[..., float]:
+    """Return the function, which now gets floats for any pair of rows that it fails on.
+
+    NumPy takes Python's integers only up to a size: ``np.sqrt(2**64)`` raises a TypeError.
+    """
+
+    @wraps(function)
+    def retried(row: Any, center: Any, /, **params: Any) -> float:
+        try:
+            return function(row, center, **params)
+        except (TypeError, AttributeError):
+            return function(np.array(row, float), np.array(center, float), **params)
+
+    return retried
 
 
 @dataclass(frozen=True)
@@ -36,7 +59,10 @@ class ObjectMetric:
 
     def source(self, points: Any, centers: Any) -> Source:
         """Return the costs of serving `points` from `centers`."""
-        return Called(self.function, self.params, points, centers)
+        function = self.function
+        if _is_python_numbers(points[0]) or _is_python_numbers(centers[0]):
+            function = _retried_on_floats(function)
+        return Called(function, self.params, points, centers)
 
 
 def distinct_objects(points: Any) -> tuple[Ints, Ints]:

@@ -1,7 +1,8 @@
-"""Turns an array, a list or a frame into floats, with errors that name the column."""
+"""Reads the numbers of an array, a list or a frame, with errors that name the column."""
 
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 from sklearn.utils import check_array
 
@@ -9,6 +10,8 @@ from ..distances.columns import Column, as_frame, read_columns
 from ..runtime.arrays import Floats
 
 FLOATS = [np.float64, np.float32]
+# Float64 holds every integer up to this size.
+LARGEST_EXACT = 2**53
 
 
 def unmasked(X: Any) -> Any:
@@ -59,3 +62,65 @@ def as_floats(X: Any, name: str = "X", has_gower: bool = True) -> Any:
                 f"{error} For strings, sets or series, pass a function as the metric."
             ) from None
         raise
+
+
+def _frame_values(frame: Any) -> Any:
+    """Return the cells of a frame in its columns' one dtype, or else as objects."""
+    dtypes = list(frame.schema.values())
+    if not any(dtype.is_integer() or dtype in (nw.Boolean, nw.Object) for dtype in dtypes):
+        return None
+    columns = list(frame.iter_columns())
+    if len(set(dtypes)) == 1 and not any(column.null_count() for column in columns):
+        return np.column_stack([column.to_numpy() for column in columns])
+    cells = [np.fromiter(column.to_list(), object, len(column)) for column in columns]
+    return np.column_stack(cells)
+
+
+def integer_table(X: Any) -> Any:
+    """Return a dense table of numbers unrounded, if it has integers or booleans; else None.
+
+    The result is a 2-D array. It holds objects if no one dtype suits all cells.
+    """
+    if (frame := as_frame(X)) is not None:
+        table = _frame_values(frame)
+    elif isinstance(X, np.ndarray):
+        table = np.asarray(X)
+    elif isinstance(X, list | tuple) and all(type(row) in (list, tuple, np.ndarray) for row in X):
+        try:
+            table = np.asarray(X)
+        except ValueError:  # the rows differ in length
+            return None
+        if table.dtype.kind == "f":  # NumPy rounds integers that share no dtype
+            table = np.asarray(X, dtype=object)
+    else:
+        return None
+    if table is None or table.ndim != 2 or not table.size:
+        return None
+    if table.dtype.kind in "biu":
+        return table
+    if table.dtype != object:
+        return None
+    kinds = set(map(type, table.flat))
+    integers = {kind for kind in kinds if issubclass(kind, int | np.integer | np.bool_)}
+    if integers and all(issubclass(kind, float | np.floating) for kind in kinds - integers):
+        return table
+    return None
+
+
+def python_numbers(table: Any) -> Any:
+    """Return an array of Python's numbers, whose integers neither round nor wrap around."""
+    cells = table.astype(object)
+    for position, cell in enumerate(cells.flat):
+        if isinstance(cell, np.generic):
+            cells.flat[position] = cell.item()
+    return cells
+
+
+def floats_would_round(table: Any) -> bool:
+    """Tell whether an `integer_table` has a value that float64 cannot hold."""
+    if table.dtype != object:
+        table = table[(table > LARGEST_EXACT) | (table < -LARGEST_EXACT)]
+    try:
+        return any(cell == cell and float(cell) != cell for cell in python_numbers(table).flat)
+    except OverflowError:
+        return True

@@ -13,7 +13,10 @@ from sklearn.utils.validation import validate_data
 from ..distances.columns import as_frame, read_columns
 from ..exceptions import DataWarning
 from ..runtime.arrays import Ints
-from .numbers import as_floats, unmasked
+from .numbers import as_floats, floats_would_round, integer_table, python_numbers, unmasked
+
+# A function is tried on about so many pairs of rows, to see which numbers it takes.
+TRIAL_PAIRS = 4
 
 
 def _refuse_cell(name: Any, row: int, is_empty: bool) -> NoReturn:
@@ -86,7 +89,7 @@ def _is_table(X: Any, n_columns: int | None) -> bool:
         if array.ndim != 2 or array.dtype.kind in "cmM" or (is_text and is_sequence):
             return False
         array.astype(float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return False
     return not is_sequence or n_columns in (None, array.shape[1])
 
@@ -99,26 +102,104 @@ def _objects(X: Any) -> Any:
     return X
 
 
+def _takes(function: Any, params: Any, rows: Any, dtype: Any) -> bool:
+    """Tell whether a function gives a number for the first row and each other, in a dtype."""
+    try:
+        for other in rows[1:]:
+            float(function(rows[0].astype(dtype), other.astype(dtype), **params))
+    except Exception:
+        return False
+    return True
+
+
+def _unrounded_rows(function: Any, params: Any, table: Any, *, reset: bool) -> Any:
+    """Return an `integer_table` as a function is to get it, or None if it is to get floats.
+
+    Floats come first, since ``a - b`` wraps around on unsigned integers and fails on booleans.
+    A function that fails on floats, as ``a ^ b`` does, gets the table's own dtype. Where floats
+    would round, any other function gets Python's integers.
+    """
+    # Equal rows may take a shortcut through the function, so one row differs from the first.
+    different = (table != table[0]).any(axis=1).argmax()
+    spread = np.linspace(0, len(table) - 1, TRIAL_PAIRS, dtype=np.intp)
+    trial = table[np.append(spread, different)]
+    if reset and not _takes(function, params, trial, np.float64):
+        if _takes(function, params, trial, table.dtype):
+            return table
+        return None
+    if not floats_would_round(table):
+        return None
+    if _takes(function, params, python_numbers(trial), object):
+        return python_numbers(table)
+    warnings.warn(
+        "X has integers that floats cannot hold. The metric fails on rows of Python's integers, "
+        "so it gets floats, which round them. For the exact values, convert the rows inside the "
+        "metric, as with row.astype(np.uint64). To accept the rounding, pass X.astype(float).",
+        DataWarning,
+        stacklevel=2,
+    )
+    return None
+
+
+def _like_centers(table: Any, centers: Any) -> Any:
+    """Return new rows in the dtype of the centers, unless that would change a value."""
+    if centers.dtype == object:
+        return python_numbers(table)
+    try:
+        with np.errstate(invalid="ignore"):
+            converted = table.astype(centers.dtype)
+    except (OverflowError, ValueError):
+        return table
+    if (converted == table).all():
+        return converted
+    return table
+
+
+def _function_rows(estimator: Any, X: Any, function: Any, *, reset: bool, has_objects: bool) -> Any:
+    """Return a table of numbers as a function gets it, or None if X is a sequence of objects."""
+    n_columns = None
+    if not reset:
+        n_columns = getattr(estimator, "n_features_in_", None)
+    centers = getattr(estimator, "cluster_centers_", None)
+    if has_objects and (not isinstance(centers, np.ndarray) or integer_table(centers) is None):
+        return None
+    table = integer_table(X)
+    if table is not None and isinstance(X, list | tuple) and n_columns not in (None, len(X[0])):
+        return None  # series of a length that the fit did not see
+    if table is not None:
+        if has_objects:
+            return _like_centers(table, centers)
+        rows = _unrounded_rows(function, estimator.metric_params or {}, table, reset=reset)
+        if rows is not None:
+            return rows
+    if not _is_table(X, n_columns):
+        return None
+    rows = as_floats(X)
+    if has_objects and not sparse.issparse(rows):
+        return _like_centers(rows, centers)
+    return rows
+
+
 def validate_rows(
     estimator: Any, X: Any, metric: Any, *, reset: bool, has_objects: bool = False
 ) -> Any:
     """Return X as a float array or CSR matrix; for Gower or objects, as it came.
 
+    A function may also get an array of integers or booleans, as `_unrounded_rows` decides.
     If `reset`, the estimator learns the columns' number and names; else X must match them.
     """
-    n_columns = None if reset else getattr(estimator, "n_features_in_", None)
     X, frame = unmasked(X), as_frame(X)
     if frame is not None:  # a wrong column is the likelier cause of any error
         validate_data(estimator, X, reset=reset, skip_check_array=True)
-    if callable(metric) and (has_objects or not _is_table(X, n_columns)):
-        if reset and frame is None:
-            for name in ("n_features_in_", "feature_names_in_"):
-                vars(estimator).pop(name, None)
-        return _objects(X)
-    if metric == "gower":
+    if callable(metric):
+        rows = _function_rows(estimator, X, metric, reset=reset, has_objects=has_objects)
+        if rows is None:
+            if reset and frame is None:
+                for name in ("n_features_in_", "feature_names_in_"):
+                    vars(estimator).pop(name, None)
+            return _objects(X)
+    elif metric == "gower":
         rows = _table(estimator, X, frame)
-    elif callable(metric):
-        rows = as_floats(X)
     else:
         rows = _numeric(X, frame, allow_empty=metric == "nan_euclidean")
     if frame is None:
