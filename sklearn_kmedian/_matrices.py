@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from ._result import Result
 from .distances.space import matrix_space
 from .fitting.fit import fit
-from .inputs.matrices import read_costs, warn_if_half_filled
+from .inputs.matrices import read_costs
 from .inputs.row_data import RowData, warn_about_order, warn_about_rows
+from .inputs.suspicious import warn_about_costs
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 
 
@@ -48,6 +49,7 @@ def solve(
     costs : array-like of shape (n_clients, n_sites)
         ``costs[j, i]`` is the cost of serving client j from site i. The costs must not be
         negative, and need not be a metric. Infinity or a masked cell rules that pair out.
+        Durations count in seconds. A vector holds the pairs in the order of SciPy's ``pdist``.
     n_clusters : int or None, default=None
         As in :class:`KMedianLP`.
     sample_weight : array-like of shape (n_clients,), default=None
@@ -99,7 +101,7 @@ def solve(
         init=init,
     )
     matrix, largest_finite = read_costs("costs", costs)
-    warn_if_half_filled("costs", matrix)
+    warn_about_costs("costs", costs, matrix)
     warn_about_order(getattr(costs, "index", None), sample_weight=sample_weight, demand=demand)
     per_site = {
         "center_cost": center_cost,

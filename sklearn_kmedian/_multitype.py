@@ -5,6 +5,7 @@ client and type, and a prohibitive cost across types. Its LP is the paper's "nat
 and its rounding treats the types apart but for the joint dependent rounding of the count.
 """
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,9 +16,12 @@ from numpy.typing import ArrayLike
 from ._result import LPSolution
 from .distances.source import Source
 from .distances.space import Space
+from .exceptions import DataWarning
 from .fitting.fit import fit
+from .inputs.labels import has_labels, order_among, texts
 from .inputs.matrices import read_costs
-from .inputs.row_data import RowData, check_weights
+from .inputs.row_data import RowData, check_weights, warn_about_order
+from .inputs.suspicious import warn_about_costs
 from .problem.problem import Start
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from .runtime.arrays import Floats, Ints, pointers
@@ -68,6 +72,24 @@ class MultitypeResult:
     lp: LPSolution = field(repr=False)
 
 
+def _warn_about_clients(costs: list[Any]) -> None:
+    """Warn about each frame that has the clients of the first one, but in another order."""
+    if not has_labels(costs[0]):
+        return
+    for kind, frame in enumerate(costs):
+        if not has_labels(frame) or frame.index.equals(costs[0].index):
+            continue
+        order = order_among(texts(costs[0].index), texts(frame.index))
+        if order is not None and (np.diff(order) < 0).any():
+            warnings.warn(
+                f"costs[{kind}] has the rows of costs[0] in another order, and they are read by "
+                f"position. To match them by label: `costs[{kind}] = "
+                f"costs[{kind}].loc[costs[0].index]`.",
+                DataWarning,
+                stacklevel=3,
+            )
+
+
 def solve_multitype(
     costs: Sequence[ArrayLike],
     n_clusters: int,
@@ -109,6 +131,7 @@ def solve_multitype(
     >>> [sites.tolist() for sites in solve_multitype([schools, clinics], 3).centers]
     [[0, 1], [0]]
     """
+    costs = list(costs)
     read = [read_costs(f"costs[{kind}]", matrix) for kind, matrix in enumerate(costs)]
     if any(largest is not None for _, largest in read):
         raise ValueError("solve_multitype takes no infinity or masked cell. Use a large cost.")
@@ -116,6 +139,10 @@ def solve_multitype(
     heights = [len(matrix) for matrix in matrices]
     if len(set(heights)) != 1:
         raise ValueError(f"costs must be matrices with the same number of rows; got {heights}.")
+    for kind, matrix in enumerate(matrices):
+        warn_about_costs(f"costs[{kind}]", costs[kind], matrix)
+    _warn_about_clients(costs)
+    warn_about_order(getattr(costs[0], "index", None), sample_weight=sample_weight)
     check_number("n_clusters", n_clusters, 1, whole=True)
     if n_clusters < len(matrices):
         raise ValueError(f"n_clusters={n_clusters} is less than the {len(matrices)} types.")

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,13 @@ from scipy.spatial.distance import squareform
 
 from ..distances.columns import as_frame
 from ..exceptions import DataWarning
-from ..runtime.arrays import Floats, Ints, kernel
+from ..runtime.arrays import Floats, kernel
 from ..runtime.checks import LARGEST
+from .durations import has_durations, in_seconds
+from .layouts import find_layout
 from .numbers import as_floats
-
-# A cost this far below zero, as a share of the largest, is round-off.
-ROUND_OFF = 1e-5
+from .round_off import is_round_off
+from .suspicious import empty_triangle, mirroring
 
 
 @kernel(fastmath=True)
@@ -41,19 +41,6 @@ def _extremes(matrix: Floats) -> tuple[float, float, int]:
     return float(lows.min()), float(highs.max()), n_odd
 
 
-def _empty_triangle(matrix: Floats, is_empty: Any) -> str | None:
-    """Return "upper" or "lower" if only that half is empty, by a test of cells."""
-    n_rows = len(matrix)
-    if matrix.shape[1] != n_rows or n_rows < 3:
-        return None
-    halves = [
-        half
-        for half, view in [("upper", matrix), ("lower", matrix.T)]
-        if all(is_empty(view[row, row + 1 :]).all() for row in range(n_rows - 1))
-    ]
-    return halves[0] if len(halves) == 1 else None
-
-
 def _cell(name: str, X: Any, is_bad: Any) -> str:
     row, column = np.unravel_index(is_bad.argmax(), is_bad.shape)
     frame = as_frame(X)
@@ -62,10 +49,10 @@ def _cell(name: str, X: Any, is_bad: Any) -> str:
 
 
 def _refuse_odd(name: str, X: Any, matrix: Floats) -> None:
-    if half := _empty_triangle(matrix, np.isnan):
+    if half := empty_triangle(matrix, np.isnan):
         raise ValueError(
             f"The {half} triangle of {name} is empty (NaN). Fill it with "
-            f"np.fmax({name}, {name}.T), and put zeros on the diagonal."
+            f"{mirroring(name, X, matrix, 'fmax')}."
         )
     if (is_nan := np.isnan(matrix)).any():
         raise ValueError(
@@ -91,92 +78,78 @@ def _is_condensed(X: Any, n_rows: int | None) -> bool:
     return False
 
 
-def read_costs(name: str, X: Any, n_columns: int | None = None) -> tuple[Floats, float | None]:
+def _masked_as_infinite(name: str, X: np.ma.MaskedArray) -> Any:
+    if not np.ma.is_masked(X):
+        return X.data
+    cells = in_seconds(name, X.data, None) if X.dtype.kind == "m" else X.data
+    return np.where(X.mask, np.inf, cells)
+
+
+def _check_layout(name: str, X: Any, frame: Any, n_columns: int | None, is_square: bool) -> None:
+    """Refuse or warn about a list of pairs or a column of ids. The rest is as in `read_costs`.
+
+    A doubtful table is refused only if its shape is wrong as well.
+    """
+    shape: tuple[int, ...] = getattr(X, "shape", ())
+    has_fixed_width = len(shape) == 2 and (is_square or n_columns is not None)
+    is_right_shape = has_fixed_width and shape[1] == (n_columns or shape[0])
+    if is_right_shape and (n_columns is not None or frame is None):
+        return
+    if (finding := find_layout(name, X, frame)) is None:
+        return
+    if finding.is_certain or (has_fixed_width and not is_right_shape):
+        raise ValueError(finding.message)
+    if not is_right_shape:
+        warnings.warn(
+            f"{finding.message} If it is a matrix as it is, ignore this warning.",
+            DataWarning,
+            stacklevel=2,
+        )
+
+
+def read_costs(
+    name: str, X: Any, n_columns: int | None = None, *, is_square: bool = False
+) -> tuple[Floats, float | None]:
     """Return a float32 or float64 matrix, and its largest finite cost if it has infinite ones.
 
-    A masked cell becomes infinite. Any entry below zero is round-off.
+    A masked cell becomes infinite, and a duration its seconds. Any entry below zero is round-off.
+    `name` is what the caller calls X. `n_columns` and `is_square` say what shape is expected, which
+    helps to explain a wrong one; it is for the caller of this function to enforce.
     """
     if sparse.issparse(X):
         raise TypeError(
             f"{name} is sparse, but a matrix of distances must be dense: a missing entry would "
             "mean a distance of zero."
         )
+    given, frame = X, as_frame(X)
     if isinstance(X, np.ma.MaskedArray):
-        X = np.where(X.mask, np.inf, X.data) if X.mask.any() else X.data
+        X = _masked_as_infinite(name, X)
+    _check_layout(name, X, frame, n_columns, is_square)
+    if has_durations(X, frame):
+        X = in_seconds(name, X, frame)
     if _is_condensed(X, n_columns):
         X = squareform(as_floats(np.asarray(X)[None, :], name)[0])
     matrix: Floats = as_floats(X, name, has_gower=False)
+    if isinstance(given, list | tuple):
+        _check_layout(name, matrix, None, n_columns, is_square)
     low, high, n_odd = _extremes(matrix)
     if n_odd:
-        _refuse_odd(name, X, matrix)
-    noise = min(64 * float(np.finfo(matrix.dtype).eps), high / 100)  # as of 1 - similarity
-    if -low > max(ROUND_OFF * high, noise):
-        cell = _cell(name, X, matrix == matrix.dtype.type(low))
+        _refuse_odd(name, given, matrix)
+    if low < 0 and not is_round_off(-low, matrix, high):
+        cell = _cell(name, given, matrix == matrix.dtype.type(low))
         raise ValueError(f"Negative values in data passed as distances: {cell} is {low:g}.")
     if high > LARGEST:
         raise ValueError(f"{name} has distances beyond {LARGEST:g}, too large to be added up.")
     return matrix, high if n_odd else None
 
 
-def warn_if_half_filled(name: str, matrix: Floats) -> None:
-    """Warn about a square matrix that is half filled."""
-    for value, cells, meaning, fill in [
-        (0, "all zeros", "at distance 0", f"{name} + {name}.T"),
-        (np.inf, "infinite or masked", "ruled out", f"np.minimum({name}, {name}.T)"),
-    ]:
-        if half := _empty_triangle(matrix, partial(np.equal, value)):
-            warnings.warn(
-                f"The {half} triangle of {name} is {cells}, so those pairs count as {meaning}. "
-                f"If it is meant as empty, fill it with {fill}.",
-                DataWarning,
-                stacklevel=2,
-            )
-
-
 def check_square(matrix: Floats, params: dict[str, Any]) -> None:
-    """Raise unless the matrix is square, and warn if it does not look like distances."""
+    """Raise unless the matrix is square, and comes without `metric_params`."""
     if params:
         raise ValueError(f'metric="precomputed" takes no metric_params; got {list(params)}.')
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(
             f'With metric="precomputed" X must be a square matrix; got shape {matrix.shape}. '
-            "Write inf for a pair that is ruled out. For clients and sites that differ, use "
-            "sklearn_kmedian.solve."
+            "If a column holds ids, drop it. Write inf for a pair that is ruled out. For "
+            "clients and sites that differ, use sklearn_kmedian.solve."
         )
-    warn_if_half_filled("X", matrix)
-    diagonal = matrix.diagonal()
-    if diagonal.all() and (diagonal > matrix.mean(axis=1)).all():
-        warnings.warn(
-            "X looks like a matrix of similarities: its diagonal is larger than its other "
-            "entries. Distances are expected, such as 1 - similarity.",
-            DataWarning,
-            stacklevel=2,
-        )
-
-
-def _texts(labels: Any) -> list[str]:
-    """Return labels as text, since a CSV's index can be numbers where its header is not."""
-    return [str(label).strip() for label in labels]
-
-
-def order_of(labels: list[str], X: Any) -> Ints | None:
-    """Return where a frame has the column of each label, if it has just these."""
-    if (frame := as_frame(X)) is None:
-        return None
-    positions = {label: position for position, label in enumerate(_texts(frame.columns))}
-    if not len(labels) == len(positions) == len(frame.columns) or positions.keys() != set(labels):
-        return None
-    return np.array([positions[label] for label in labels])
-
-
-def match_columns(X: Any, matrix: Floats) -> tuple[list[str], Ints] | None:
-    """Return the rows' labels and their columns, if a frame's columns carry those labels.
-
-    Columns that are merely numbered, beside shuffled rows, have the smaller diagonal as they are.
-    """
-    if not hasattr(X, "columns") or not hasattr(X, "index"):
-        return None
-    if (order := order_of(labels := _texts(X.index), X)) is None:
-        return None
-    by_label = matrix[np.arange(len(order)), order].sum(dtype=np.float64)
-    return (labels, order) if by_label <= matrix.diagonal().sum(dtype=np.float64) else None

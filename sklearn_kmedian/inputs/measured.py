@@ -22,8 +22,11 @@ from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.checks import check_mapping
 from ..runtime.run import Run
 from ..runtime.workers import Workers
-from .matrices import check_square, match_columns, order_of, read_costs
+from .labels import match_columns, order_of
+from .matrices import check_square, read_costs
+from .round_off import has_zero_diagonal
 from .rows import take_rows, validate_rows
+from .suspicious import warn_about_distances, warn_about_new_rows
 
 #: The labels of the columns in the order in which the metric reads them, and where X had each.
 Columns = tuple[list[str], Ints]
@@ -66,11 +69,12 @@ class Measured:
         if name != "precomputed":
             rows = validate_rows(estimator, X, name, reset=True)
             return cls(name, fit_metric(name, params, rows), rows, columns=_unnamed_columns(X))
-        rows, largest = read_costs("X", X)
+        rows, largest = read_costs("X", X, is_square=True)
         validate_data(estimator, rows if as_frame(X) is None else X, skip_check_array=True)
-        if (columns := match_columns(X, rows)) is not None:
-            rows = _ordered(rows, columns[1])
         check_square(rows, params)
+        columns = match_columns(X, rows)
+        given, rows = rows, rows if columns is None else _ordered(rows, columns[1])
+        warn_about_distances(X, rows, is_reordered=rows is not given)
         return cls(name, None, rows, columns=columns, largest_finite=largest)
 
     def of(self, estimator: Any, X: Any) -> Self:
@@ -87,6 +91,7 @@ class Measured:
                 checked = rows if as_frame(X) is None else X
                 validate_data(estimator, checked, reset=False, skip_check_array=True)
                 order = None if self.columns is None else self.columns[1]
+            warn_about_new_rows(X, rows)
             rows = rows if order is None else _ordered(rows, order)
             return replace(self, rows=rows, largest_finite=largest)
         if order is not None and (np.diff(order) < 0).any():
@@ -128,7 +133,7 @@ class Measured:
         """Whether each row is among those that it has distances to."""
         if self.metric is not None:
             return True
-        return self.n_rows == self.rows.shape[1] and not (self.rows.diagonal() > 0).any()
+        return has_zero_diagonal(self.rows)
 
     @cached_property
     def points(self) -> Any:

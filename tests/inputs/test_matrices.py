@@ -1,14 +1,18 @@
+import datetime as dt
 import io
 import pickle
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from scipy.spatial.distance import cdist, pdist
+from sklearn import metrics
 from sklearn.metrics.pairwise import cosine_similarity
 
 from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.exceptions import DataWarning
+from sklearn_kmedian.model_selection import cost_path, silhouette_scorer
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn_kmedian.exceptions.DataWarning")
 
@@ -80,3 +84,138 @@ def test_a_masked_cell_is_never_read():
         KMedianLP(2).fit(np.ma.masked_equal(X, 2))
     with pytest.raises(ValueError, match="sample_weight has masked"):
         KMedianLP(2).fit(X, sample_weight=np.ma.masked_equal(X[:, 0], 2))
+
+
+IDS = np.arange(1001, 1007)
+
+
+@pytest.mark.parametrize(
+    ("index", "columns"),
+    [
+        (IDS, [f"0{number}" for number in IDS]),
+        (IDS.astype(float), IDS),
+        (IDS / 4, [f"{number / 4:.3f}" for number in IDS]),
+        (IDS + 2**60, [f"0{number}" for number in IDS + 2**60]),
+        (
+            pd.MultiIndex.from_product([["n", "s"], [1, 2, 3]]),
+            pd.MultiIndex.from_product([["n", "s"], ["01", "02", "03"]]),
+        ),
+    ],
+)
+def test_labels_match_however_they_are_spelled(index, columns):
+    tidy = pd.DataFrame(D, index, columns)
+    model = fit(tidy.iloc[:, [0, 3, 4, 5, 1, 2]])
+    assert (model.medoid_indices_.tolist(), model.inertia_) == ([1, 4], 4)
+    np.testing.assert_array_equal(model.transform(tidy.iloc[:4, SHUFFLE]), D[:4, [1, 4]])
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("mark", [2147483647, 1e9, 1e30])
+@pytest.mark.parametrize("negative", [-157, -1, -0.25])
+@pytest.mark.parametrize("unreachable", [D == 12, D > 1])
+def test_a_mark_for_no_route_excuses_no_negative_cost(dtype, mark, negative, unreachable):
+    matrix = np.where(unreachable, mark, D).astype(dtype)
+    matrix[1, 4] = negative
+    with pytest.raises(ValueError, match=rf"X\[1, 4\] is {negative}"):
+        fit(matrix)
+    with pytest.raises(ValueError, match=rf"costs\[1, 4\] is {negative}"):
+        solve(matrix[:5], 2)
+
+
+@pytest.mark.parametrize("size", [1e-3, 1, 1e3, 1e6])
+def test_round_off_of_squared_distances_is_accepted(size, blobs):
+    points = (size * blobs).astype(np.float32)
+    norms = (points**2).sum(axis=1)
+    matrix = norms[:, None] + norms - 2 * points @ points.T
+    matrix[0, 0] = -norms.max() * 1e-7
+    assert fit(matrix).inertia_ == pytest.approx(fit(matrix.clip(0)).inertia_)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_silhouettes_with_round_off_on_the_diagonal(dtype):
+    matrix = 1 - cosine_similarity(np.random.default_rng(0).normal(size=(30, 8)).astype(dtype))
+    assert matrix.diagonal().max() > 0
+    model = KMedianLP(8, metric="precomputed", random_state=0).fit(matrix)
+    clean = matrix.clip(0) * (1 - np.eye(30))
+    expected = metrics.silhouette_score(clean, model.labels_, metric="precomputed")
+    assert silhouette_scorer(model, matrix) == pytest.approx(expected, abs=1e-6)
+    path = cost_path(model, matrix, [8], silhouette=True)
+    labels = clean[:, path.medoid_indices[0]].argmin(axis=1)
+    expected = metrics.silhouette_score(clean, labels, metric="precomputed")
+    assert path.silhouette[0] == pytest.approx(expected, abs=1e-6)
+
+
+def test_silhouettes_with_the_root_of_round_off_on_the_diagonal(blobs):
+    clean = cdist(blobs, blobs)
+    matrix = clean + 2e-3 * np.eye(60)
+    model = KMedianLP(12, metric="precomputed", random_state=0).fit(matrix)
+    expected = metrics.silhouette_score(clean, model.labels_, metric="precomputed")
+    assert silhouette_scorer(model, matrix) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.array,
+        np.ndarray.tolist,
+        pd.DataFrame,
+        lambda times: pd.DataFrame(times).astype(object),
+        lambda times: pd.DataFrame(times).astype("duration[ms][pyarrow]"),
+        lambda times: pl.DataFrame(dict(zip("abcdef", times, strict=True))),
+        lambda times: pd.Series(times[np.triu_indices(6, 1)]),
+        lambda times: np.ma.array(times, mask=D == 12),
+    ],
+)
+def test_durations_count_in_seconds(form):
+    times = form((D * 1500).astype("m8[ms]"))
+    model = fit(times)
+    assert (model.medoid_indices_.tolist(), model.inertia_) == ([1, 4], 6)
+    np.testing.assert_array_equal(model.transform(times), 1.5 * D[:, [1, 4]])
+    assert solve(times, 2).objective == 6
+
+
+def test_an_empty_duration_is_named():
+    frame = pd.DataFrame(D.astype("m8[s]"), columns=list("abcdef"))
+    with pytest.raises(ValueError, match=r"X\[0, 5\] \(column 'f'\) is empty"):
+        fit(frame.mask(frame == dt.timedelta(seconds=12)))
+
+
+@pytest.mark.parametrize("is_swapped", [False, True])
+def test_a_stacked_upper_triangle_is_a_condensed_vector(is_swapped):
+    stacked = pd.DataFrame(D, list("dbfcae"), list("dbfcae")).stack()
+    stacked = stacked[~np.tri(6, dtype=bool).ravel()]
+    assert fit(stacked.swaplevel() if is_swapped else stacked).medoid_indices_.tolist() == [1, 4]
+
+
+@pytest.mark.parametrize(
+    "names", [None, ["start", "end", "middle"], ["ID", "WA", "OR"], ["a_id", "b_id", "c_id"]]
+)
+def test_three_sites_with_whole_costs_are_a_matrix(names):
+    rng = np.random.default_rng(0)
+    street, grid = np.arange(12)[:, None], np.indices((7, 7)).reshape(2, -1).T
+    matrices = [rng.integers(1, top, (n, 3)) for n in (4, 9, 40) for top in (4, 10, 100)]
+    matrices += [
+        cdist(street, [[0], [4], [11]]),
+        cdist(grid, [[0, 0], [6, 0], [3, 3]], "cityblock"),
+    ]
+    for matrix in matrices:
+        costs = matrix if names is None else pd.DataFrame(matrix, columns=names)
+        assert solve(costs, 1).objective == matrix.sum(axis=0).min()
+
+
+def test_an_array_of_digits_is_a_matrix():
+    assert solve(D[:, [1, 2, 4]].astype(str), 2).objective == 4
+
+
+def test_real_zeros_give_no_warning():
+    points = np.array([[0.0]] * 20 + [[5], [6], [7]])
+    assert fit(cdist(points, points)).inertia_ == 2
+    assert solve(cdist(points, points[5:]), 2).objective == 2
+    assert solve((D > 9).astype(float), 2).objective == 0
+
+
+def test_a_large_graph_of_neighbors_is_noticed():
+    points = np.random.default_rng(0).random((300, 2))
+    distances = cdist(points, points)
+    with pytest.raises(DataWarning, match="Most cells"):
+        fit(np.where(distances < 0.3, distances, 0))

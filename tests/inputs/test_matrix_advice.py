@@ -1,0 +1,235 @@
+"""Each message about a matrix is followed, and must lead to the right answer."""
+
+import io
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy.spatial.distance import cdist
+from sklearn.neighbors import kneighbors_graph
+
+from sklearn_kmedian import KMedianLP, solve, solve_multitype
+from sklearn_kmedian.exceptions import DataWarning
+
+pytestmark = pytest.mark.filterwarnings("error::sklearn_kmedian.exceptions.DataWarning")
+
+X = np.array([[0.0], [1], [2], [10], [11], [12]])
+D, SHUFFLE = cdist(X, X), [3, 0, 5, 1, 2, 4]
+IDS, TOWNS = list(range(1001, 1007)), list("abcdef")
+BEST = ([1, 4], 4)
+
+
+def model_of(matrix):
+    return KMedianLP(2, metric="precomputed", random_state=0).fit(matrix)
+
+
+def by_fit(matrix):
+    model = model_of(matrix)
+    return model.medoid_indices_.tolist(), model.inertia_
+
+
+def by_solve(matrix):
+    result = solve(matrix, 2, random_state=0)
+    return result.centers.tolist(), result.objective
+
+
+def by_multitype(matrix):
+    result = solve_multitype([matrix], 2, random_state=0)
+    return result.centers[0].tolist(), result.objective
+
+
+def follow(run, given, *causes):
+    """Expect a message for each cause in turn, run the code in it, and return the last answer."""
+    for cause in causes:
+        with pytest.raises((ValueError, DataWarning), match=cause) as caught:
+            run(given)
+        code = re.search("`(.*)`", str(caught.value))[1].replace("costs[0]", "X")
+        scope = {"np": np, "pd": pd, "pl": pl, "X": given}
+        exec(re.sub(r"\bcosts\b", "X", code), scope)
+        given = scope["X"]
+    return run(given)
+
+
+def pairs(ids=IDS, names=("from_id", "to_id", "travel_time")):
+    stacked = pd.DataFrame(D.astype(int), index=ids, columns=ids).stack()
+    return stacked.reset_index().set_axis(list(names), axis=1)
+
+
+@pytest.mark.parametrize("run", [by_fit, by_solve, by_multitype])
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas, pd.DataFrame.convert_dtypes])
+@pytest.mark.parametrize("ids", [IDS, TOWNS, [8, 9, 10, 11, 12, 13]])
+@pytest.mark.parametrize("names", [("from_id", "to_id", "t"), ("Origin", "Dest", "t"), "xyz"])
+def test_list_of_pairs(run, form, ids, names):
+    table = pairs(ids, names).sample(frac=1, random_state=0)
+    assert follow(run, form(table), "list of pairs") == BEST
+
+
+@pytest.mark.parametrize("run", [by_fit, by_solve])
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas])
+def test_other_lists_of_pairs(run, form):
+    table = pairs()
+    near = table[table.travel_time < 9]
+    timed = near.assign(travel_time=pd.to_timedelta(near.travel_time, unit="s"))
+    saved = pd.read_csv(io.StringIO(table.to_csv()))
+    for given in (near, timed, saved, table.iloc[:, ::-1]):
+        assert follow(run, form(given), "list of pairs") == BEST
+    others = form(table[table.travel_time > 0])
+    assert follow(run, others, "list of pairs", "no row can serve itself") == BEST
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas])
+def test_pairs_listed_once(form):
+    once = pairs().query("from_id < to_id")
+    with pytest.raises(ValueError, match="both directions, and each id with itself"):
+        by_fit(form(once))
+    back = once.rename(columns={"from_id": "to_id", "to_id": "from_id"})
+    own = pd.DataFrame({"from_id": IDS, "to_id": IDS, "travel_time": 0})
+    assert follow(by_fit, form(pd.concat([once, back, own])), "list of pairs") == BEST
+
+
+def test_pairs_in_an_array_or_of_other_sites():
+    assert follow(by_solve, pairs().to_numpy(np.float32), "list of pairs") == BEST
+    assert follow(by_fit, pairs().to_numpy().tolist(), "list of pairs") == BEST
+    table = pairs().query("to_id in (1002, 1003, 1005)")
+    assert follow(by_solve, table, "list of pairs") == ([0, 2], 4)
+
+
+@pytest.mark.parametrize("run", [by_fit, by_solve, by_multitype])
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize("ids", [IDS, TOWNS, list(range(6))])
+@pytest.mark.parametrize("label", ["from_id", "Unnamed: 0", "zone"])
+@pytest.mark.parametrize("at", [0, 6])
+def test_column_of_ids(run, form, ids, label, at):
+    table = pd.DataFrame(D, columns=map(str, ids))
+    table.insert(at, label, ids)
+    assert follow(run, form(table), f"Column '{label}'") == BEST
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, pl.from_pandas])
+@pytest.mark.parametrize("ids", [IDS, TOWNS])
+def test_ids_beside_shuffled_columns(form, ids):
+    table = pd.DataFrame(D, ids, map(str, ids)).iloc[:, SHUFFLE].reset_index(names="from_id")
+    assert follow(by_fit, form(table), "Column 'from_id'") == BEST
+
+
+def test_ids_of_a_rectangle_an_array_and_new_rows():
+    table = pd.DataFrame(D[:, [1, 2, 4]], columns=["x", "y", "z"]).assign(id=SHUFFLE)
+    assert follow(by_solve, table, "Column 'id'") == ([0, 2], 4)
+    assert follow(by_solve, np.column_stack([IDS, D]), "Column 0") == BEST
+    square = pd.DataFrame(D, IDS, map(str, IDS))
+    new = square[2:4].reset_index(names="from_id")
+    assert follow(model_of(square).predict, new, "Column 'from_id'").tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("run", [by_fit, by_solve])
+@pytest.mark.parametrize("ids", [IDS, TOWNS])
+def test_stacked(run, ids):
+    stacked = pd.DataFrame(D, ids, ids).stack()
+    for given in (stacked, stacked.to_frame(), pd.to_timedelta(stacked, unit="s")):
+        assert follow(run, given, "from, to") == BEST
+
+
+def test_stacked_lower_triangle():
+    stacked = pd.DataFrame(D, IDS, IDS).stack()[np.tri(6, k=-1, dtype=bool).ravel()]
+    assert follow(by_fit, stacked, "from, to", "only some", "upper triangle") == BEST
+
+
+def as_csv(matrix):
+    return pd.read_csv(io.StringIO(pd.DataFrame(matrix, IDS, IDS).to_csv()), index_col=0)
+
+
+@pytest.mark.parametrize("run", [by_fit, by_solve])
+@pytest.mark.parametrize("form", [np.float32, np.ndarray.tolist, as_csv, pl.DataFrame])
+@pytest.mark.parametrize("empty", [0, np.inf, np.nan])
+@pytest.mark.parametrize("offset", [0, -1])
+@pytest.mark.parametrize("half", ["upper", "lower"])
+def test_triangle(run, form, empty, offset, half):
+    lower = np.where(np.tri(6, k=offset), D, empty)
+    matrix = lower if half == "upper" else lower.T
+    assert follow(run, form(matrix), f"{half} triangle") == BEST
+
+
+def test_other_triangles():
+    assert follow(by_fit, np.ma.array(D, mask=np.tri(6)), "lower triangle") == BEST
+    assert follow(by_multitype, np.triu(D), "lower triangle") == BEST
+    assert follow(by_solve, np.triu(D + 1), "lower triangle") == ([1, 4], 10)
+    times = pd.DataFrame(np.triu(D).astype("m8[s]").astype("m8[ms]"))
+    assert follow(by_fit, times, "lower triangle") == BEST
+
+
+@pytest.mark.parametrize("run", [by_fit, by_solve])
+@pytest.mark.parametrize("form", [np.array, pd.DataFrame, pl.DataFrame])
+def test_graph_of_neighbors(run, form):
+    graph = kneighbors_graph(X, 2, mode="distance").toarray()
+    assert follow(run, form(graph), "Most cells") == BEST
+
+
+def test_graph_of_new_rows():
+    graph = np.where(cdist([[0.5], [3], [13]], X) < 2.5, cdist([[0.5], [3], [13]], X), 0)
+    assert follow(model_of(D).predict, graph, "Most cells").tolist() == [0, 0, 1]
+
+
+@pytest.mark.parametrize("form", [np.array, pl.DataFrame, lambda m: pd.DataFrame(m, IDS, TOWNS)])
+def test_shuffled_columns_without_labels(form):
+    assert follow(by_fit, form(D[:, SHUFFLE]), "another order") == BEST
+
+
+def test_types_with_clients_in_different_orders():
+    first = pd.DataFrame(D, TOWNS)
+    costs, weights = [first, first.iloc[SHUFFLE]], [9, 1, 1, 1, 1, 1]
+    with pytest.warns(DataWarning, match="another order") as caught:
+        solve_multitype(costs, 4, sample_weight=weights)
+    exec(re.search("`(.*)`", str(caught[0].message))[1], {"costs": costs})
+    result = solve_multitype(costs, 4, sample_weight=weights)
+    assert [centers.tolist() for centers in result.centers] == [[0, 4], [0, 4]]
+
+
+def test_advice_in_words():
+    similarity = 1 - D / 16
+    with pytest.warns(DataWarning, match="1 - similarity"):
+        by_fit(similarity)
+    assert by_fit(1 - similarity) == ([1, 4], 4 / 16)
+
+    holed = np.where(D == 12, np.nan, D)
+    with pytest.raises(ValueError, match=r"use np\.inf"):
+        by_fit(holed)
+    ruled_out = np.where(np.isnan(holed), np.inf, holed)
+    assert by_fit(ruled_out) == BEST
+    with pytest.raises(ValueError, match="Use a large cost"):
+        by_multitype(ruled_out)
+    assert by_multitype(ruled_out.clip(max=1e6)) == BEST
+
+    with pytest.raises(ValueError, match=r"use sklearn_kmedian\.solve"):
+        by_fit(D[:, :5])
+    assert by_solve(D[:, :5]) == BEST
+
+    model = model_of(D)
+    with pytest.raises(ValueError, match="with inf for those that cannot serve"):
+        model.predict([[np.inf, 3]])
+    assert model.predict([[np.inf, np.inf, np.inf, np.inf, 3, np.inf]]).tolist() == [1]
+
+    mixed = pd.DataFrame(D.astype("m8[s]"), columns=TOWNS).assign(c=D[:, 2])
+    with pytest.raises(ValueError, match=r"column 'c'.*all costs as durations"):
+        by_fit(mixed)
+    assert by_fit(mixed.assign(c=pd.to_timedelta(mixed.c, unit="s"))) == BEST
+
+
+def test_columns_of_features_in_the_order_of_the_fit():
+    table = pd.DataFrame(np.hstack([X, np.zeros((6, 1))]))
+    model, swapped = KMedianLP(2, random_state=0).fit(table), table[[1, 0]]
+    with pytest.warns(DataWarning, match="order of the fit"):
+        model.predict(swapped)
+    assert model.predict(swapped[table.columns]).tolist() == [0, 0, 0, 1, 1, 1]
+
+
+def test_complete_rows_as_candidates():
+    rows = [[0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, *[np.nan] * 3]]
+    table, model = pd.DataFrame(rows), KMedianLP(1, metric="nan_euclidean")
+    with pytest.warns(DataWarning, match=r"candidates=X\.notna\(\)\.all\(axis=1\)"):
+        model.fit(table)
+    with warnings.catch_warnings(action="error"):
+        model.fit(table, candidates=table.notna().all(axis=1))
+    assert (model.medoid_indices_.tolist(), model.inertia_) == ([0], 3)
