@@ -6,12 +6,14 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from ._estimator import KMedianLP, labels_of, measure
+from .distances.columns import refuse_lazy
 from .distances.silhouette import sample_of
 from .runtime.arrays import Floats, Ints
 
 
 def last_step(estimator: Any, X: Any, *, fit: bool = False) -> tuple[KMedianLP, Any]:
     """Return the clusterer and its input. If `fit`, fit the steps before it on the way."""
+    refuse_lazy(X)
     while isinstance(estimator, Pipeline):
         if len(estimator) > 1:
             X = estimator[:-1].fit_transform(X) if fit else estimator[:-1].transform(X)

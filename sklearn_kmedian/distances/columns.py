@@ -126,10 +126,17 @@ def _factorize(cells: list[Any]) -> tuple[Ints, list[Any]]:
     return positions, [_clean(cell) for cell in numbers]
 
 
+def refuse_lazy(X: Any) -> None:
+    """Raise for a Polars LazyFrame. Collected here, it would run its query at each use."""
+    if nw.dependencies.is_polars_lazyframe(X):
+        raise TypeError("Got a Polars LazyFrame, which has no rows yet. Call .collect() on it.")
+
+
 def as_frame(X: Any) -> Any:
-    """Return a Narwhals view of a data frame, or None for anything else."""
+    """Return a Narwhals view of a data frame, or None for anything else but a LazyFrame."""
     if isinstance(X, np.ndarray | list):
         return None
+    refuse_lazy(X)
     frame = nw.from_native(X, eager_only=True, pass_through=True)
     return frame if isinstance(frame, nw.DataFrame) else None
 

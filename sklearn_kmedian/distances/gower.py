@@ -13,7 +13,15 @@ from ..runtime.checks import check_amounts
 from .columns import Column, read_columns
 from .floors import Floor, Sums
 from .source import Source
-from .suspects import check_same_kind, kind_of, time_kind, warn_about_spellings, warn_about_text
+from .suspects import (
+    check_same_kind,
+    kind_of,
+    loading_mistake,
+    time_kind,
+    warn_about_spellings,
+    warn_about_text,
+    warn_about_total,
+)
 
 # The code of a category that the fit did not see: at least 1 from every other.
 UNSEEN = -1e6
@@ -145,8 +153,8 @@ def _labels(column: Column) -> list[Any]:
     return labels
 
 
-def _fit_scale(position: int, weight: float, column: Column) -> Scale | None:
-    """Return a column's scale, or None if it is all empty."""
+def _fit_scale(position: int, weight: float, column: Column, *, check_text: bool) -> Scale | None:
+    """Return a column's scale, or None if it is all empty. If `check_text`, warn of odd text."""
     if not column.is_categorical:
         for kind, read in [("number", column.numbers), ("time", column.seconds)]:
             if (values := read()) is not None:
@@ -172,7 +180,7 @@ def _fit_scale(position: int, weight: float, column: Column) -> Scale | None:
         extent = np.ptp([ranks[label] for label in set(labels)]) or 1
         return replace(scale, codes={label: float(rank / extent) for label, rank in ranks.items()})
     distinct = sorted(dict.fromkeys(labels), key=str)
-    if column.is_categorical or not warn_about_text(column):
+    if check_text and (column.is_categorical or not warn_about_text(column)):
         warn_about_spellings(column, distinct)
     return replace(scale, codes={label: float(code) for code, label in enumerate(distinct)})
 
@@ -194,8 +202,16 @@ def _weights(params: dict[str, Any], names: list[Any]) -> Floats:
 def fit_gower(params: dict[str, Any], X: Any) -> Gower:
     """Learn the ranges and the categories of a data frame or a 2-D array."""
     columns = read_columns(X)
-    weights = _weights(params, [column.name for column in columns])
-    found = (_fit_scale(p, float(weights[p]), columns[p]) for p in weights.nonzero()[0].tolist())
+    names = [column.name for column in columns]
+    mistake = loading_mistake(names, columns[0])
+    if mistake is not None:
+        warnings.warn(mistake, DataWarning, stacklevel=2)
+    warn_about_total(columns)
+    weights = _weights(params, names)
+    found = (
+        _fit_scale(position, float(weights[position]), columns[position], check_text=not mistake)
+        for position in weights.nonzero()[0].tolist()
+    )
     scales = [scale for scale in found if scale is not None]
     if not scales:
         raise ValueError("Every column of X is empty or has weight zero.")

@@ -1,4 +1,4 @@
-"""Notices columns that Gower's distance would read otherwise than they are meant."""
+"""Notices columns that a metric would read otherwise than they are meant."""
 
 import datetime as dt
 import re
@@ -31,10 +31,95 @@ MOSTLY = 0.8
 MANY_VALUES = 6
 # Fewer cells than this are often all different by chance.
 IDENTIFIER_CELLS = 20
+# Numbers with more different units than this are more likely names, such as "12 Oak Road".
+MOST_UNITS = 3
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas"}
+# Excel reads the separator from a first line such as "sep=;". Other readers take it for the header.
+SEPARATOR_LINE = re.compile(r"\ufeff?sep=(.?)", re.I)
+# What pandas and Polars call a column whose header is empty.
+NO_HEADER = re.compile(r"Unnamed: \d+|_duplicated_\d+|")
+# Polars' name for the first column of a file that is loaded without a header.
+FIRST_UNNAMED = ("column_0", "column_1")
+TOTAL = re.compile(r"(?:grand )?(?:totals?|totale|totaal|sum|summe|gesamt|all):?", re.I)
+# A total may differ by this share from the sum of its cells, which are often rounded.
+TOTAL_TOLERANCE = 0.01
 
 
 def _warn(column: Column, message: str) -> None:
     warnings.warn(f"Column {column.name!r} {message}", DataWarning, stacklevel=3)
+
+
+def _separator(column: Column) -> str | None:
+    """Return the separator of a file whose whole lines are in this column, if they seem to be."""
+    has_header = isinstance(column.name, str) and column.name not in FIRST_UNNAMED
+    candidates = list(SEPARATORS)
+    if has_header:
+        candidates = [separator for separator in SEPARATORS if separator in column.name]
+    if not candidates:
+        return None
+    cells = column.sample()
+    for separator in candidates:
+        counts = [str(cell).count(separator) for cell in cells]
+        if has_header:
+            if counts and np.count_nonzero(counts) >= MOSTLY * len(counts):
+                return separator
+            # With decimal commas, pandas moves all but the end of each line into the index.
+            if separator in ";\t" and f"{separator} " not in column.name:
+                return separator
+        elif len(set(counts)) == 1 and counts[0] and f"{separator} " not in str(cells[0]):
+            return separator
+    return None
+
+
+def loading_mistake(names: list[Any], first: Column) -> str | None:
+    """Return a message if a table seems to come from a file that was loaded wrongly, else None.
+
+    `names` are those of all its columns, and `first` is the first column.
+    """
+    if found := SEPARATOR_LINE.fullmatch(str(first.name)):
+        separator = found[1] or ","
+        return (
+            f"Column {first.name!r} is named after a first line that only gives the file's "
+            f"separator. Load the file with skiprows=1, sep={separator!r} in pandas, or "
+            f"skip_rows=1, separator={separator!r} in Polars."
+        )
+    if len(names) > 1:
+        if first.values is None or not all(NO_HEADER.fullmatch(str(name)) for name in names[1:]):
+            return None
+        return (
+            f"The columns after {first.name!r} have no names, so the file seems to have a title "
+            "above its header. Skip the lines above the header, with skiprows in pandas or "
+            "skip_rows in Polars."
+        )
+    if first.is_categorical or (found_separator := _separator(first)) is None:
+        return None
+    return (
+        f"Column {first.name!r} is the only one, and seems to hold the lines of a file that is "
+        f"separated by {SEPARATORS[found_separator]}. Load the file with sep={found_separator!r} "
+        f"in pandas, or separator={found_separator!r} in Polars."
+    )
+
+
+def warn_about_total(columns: list[Column]) -> None:
+    """Warn about a last row that is labeled as a total, and holds the sum of some column."""
+    cells = [column.cell(-1) for column in columns if column.values is not None]
+    labels = [cell for cell in cells if isinstance(cell, str) and TOTAL.fullmatch(cell)]
+    if not labels:
+        return
+    for column in columns:
+        if column.values is not None or column.is_categorical:
+            continue
+        others, last = column.cells[:-1], column.cells[-1]
+        if np.count_nonzero(others) < 2 or np.isinf(column.cells).any():
+            continue
+        if abs(np.nansum(others) - last) < TOTAL_TOLERANCE * abs(last):
+            warnings.warn(
+                f"The last row of X is labeled {labels[0]!r}, and holds the sum of column "
+                f"{column.name!r}. It is clustered like any other row. Drop it with X[:-1].",
+                DataWarning,
+                stacklevel=3,
+            )
+            return
 
 
 def _guess(counts: Counter[str]) -> tuple[str, str, list[str]] | None:
@@ -42,13 +127,15 @@ def _guess(counts: Counter[str]) -> tuple[str, str, list[str]] | None:
     given = [text for text in counts if not PLACEHOLDER.fullmatch(text)]
     units = {text: found[1] for text in given if (found := WITH_UNIT.fullmatch(text))}
     numbers = [text for text in given if NUMBER.fullmatch(text)]
-    if len(units) >= MANY_VALUES and len(set(units.values())) <= 3:
+    if len(units) >= MANY_VALUES and len(set(units.values())) <= MOST_UNITS:
         numbers += units
     for guess, advice, texts in [
         ("dates", "Parse it as dates", [text for text in given if DATE.fullmatch(text)]),
         ("numbers", "Convert it to numbers", numbers),
     ]:
-        least = 0.5 if len(texts) >= MANY_VALUES else MOSTLY
+        least = MOSTLY
+        if len(texts) >= MANY_VALUES:
+            least = 0.5
         if texts and sum(map(counts.__getitem__, texts)) >= least * sum(
             map(counts.__getitem__, given)
         ):
@@ -71,18 +158,34 @@ def warn_about_text(column: Column) -> bool:
     _warn(
         column,
         f"is text that looks like {guess}, such as {texts[0]!r}. Each value counts as a category "
-        f"of its own. {advice}, or give it a categorical dtype.",
+        f"of its own. {advice}. If the values are categories, give it a categorical dtype.",
     )
     return True
 
 
 def _spelling(label: Any) -> str:
-    text = str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("\u200b", "").split())
+    if isinstance(label, float) and label.is_integer():
+        label = int(label)
+    text = unicodedata.normalize("NFKC", str(label)).casefold()
+    text = " ".join(text.replace("\u200b", "").split())
+    return text.rstrip(".") or text
+
+
+def _unifying(one: Any, other: Any) -> str:
+    """Return advice that makes two spellings of a label equal."""
+    if not isinstance(one, str) or not isinstance(other, str):
+        return "Give all its cells one type."
+    steps = '.str.normalize("NFKC").str.casefold()'
+    one, other = (unicodedata.normalize("NFKC", text).casefold() for text in (one, other))
+    if one.rstrip(".") != other.rstrip("."):
+        steps += r'.str.replace("\u200b", "").str.split().str.join(" ")'
+    if one.endswith(".") or other.endswith("."):
+        steps += '.str.rstrip(".")'
+    return f"Unify them, in pandas with {steps}."
 
 
 def warn_about_spellings(column: Column, labels: Iterable[Any], new: Any = None) -> None:
-    """Warn about labels that differ only in case, blanks, Unicode form or type.
+    """Warn about labels that differ only in case, blanks, a final period, Unicode form or type.
 
     If `new` labels are given, only a clash with one of them counts.
     """
@@ -93,11 +196,16 @@ def warn_about_spellings(column: Column, labels: Iterable[Any], new: Any = None)
             same = unicodedata.normalize("NFKC", str(twin)) == unicodedata.normalize(
                 "NFKC", str(label)
             )
-            show = ascii if same else repr
+            show = repr
+            if same:  # the two would look alike
+                show = ascii
+            advice = _unifying(twin, label)
+            if new is not None and twin not in new:
+                advice = f"Replace {show(label)} with {show(twin)}, as it was spelled at fit."
             _warn(
                 column,
                 f"has the spellings {show(twin)} and {show(label)}, which count as different "
-                'categories. Unify them, as with .str.normalize("NFKC").str.lower().',
+                f"categories. {advice}",
             )
             return
 
@@ -107,16 +215,16 @@ def kind_of(cell: Any) -> str:
     if isinstance(cell, dt.timedelta | np.timedelta64):
         return "durations"
     if isinstance(cell, dt.date | np.datetime64):
-        return f"times with{'' if getattr(cell, 'tzinfo', None) else 'out'} a zone"
+        if getattr(cell, "tzinfo", None):
+            return "times with a zone"
+        return "times without a zone"
     if isinstance(cell, dt.time):
         return "times of day"
-    return (
-        "numbers"
-        if isinstance(cell, Number | np.bool_)
-        else "text"
-        if isinstance(cell, str)
-        else "objects"
-    )
+    if isinstance(cell, Number | np.bool_):
+        return "numbers"
+    if isinstance(cell, str):
+        return "text"
+    return "objects"
 
 
 def time_kind(column: Column) -> str | None:
@@ -124,7 +232,9 @@ def time_kind(column: Column) -> str | None:
     kinds = sorted(set(map(kind_of, column.labels())))
     if len(kinds) > 1:
         _warn(column, f"mixes {' and '.join(kinds)}. A time without a zone counts as UTC.")
-    return kinds[0] if len(kinds) == 1 else None
+    if len(kinds) == 1:
+        return kinds[0]
+    return None
 
 
 def check_same_kind(column: Column, kinds: set[str], cells: Iterable[Any]) -> None:

@@ -1,17 +1,19 @@
 """Reads the numbers of an array, a list or a frame, with errors that name the column."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import narwhals as nw
 import numpy as np
 from sklearn.utils import check_array
 
 from ..distances.columns import Column, as_frame, read_columns
+from ..distances.suspects import loading_mistake
 from ..runtime.arrays import Floats
 
 FLOATS = [np.float64, np.float32]
 # Float64 holds every integer up to this size.
 LARGEST_EXACT = 2**53
+OBJECTS_ADVICE = "For strings, sets or series, pass a function as the metric."
 
 
 def unmasked(X: Any) -> Any:
@@ -23,18 +25,28 @@ def unmasked(X: Any) -> Any:
     return np.where(X.mask, np.nan, X.data if X.dtype.kind in "biuf" else X.data.astype(object))
 
 
-def _numbers(column: Column, has_gower: bool) -> Floats:
-    if (numbers := column.numbers()) is None:
-        advice = (
-            'Use metric="gower", which takes text, categories and dates, or encode the column.'
-            if has_gower
-            else "If it holds the rows' labels, make it the index or drop it."
-        )
-        raise ValueError(
-            f"Column {column.name!r} is not numeric: it has values such as {column.example()!r}. "
-            f"{advice}"
-        )
-    return numbers
+def _refuse_text(column: Column, columns: list[Column], has_gower: bool) -> NoReturn:
+    """Raise an error for the one of a table's `columns` that is not numeric."""
+    if mistake := loading_mistake([other.name for other in columns], columns[0]):
+        advice = mistake
+    elif has_gower:
+        advice = 'Use metric="gower", which takes text, categories and dates, or encode the column.'
+    else:
+        advice = "If it holds the rows' labels, make it the index or drop it."
+    raise ValueError(
+        f"Column {column.name!r} is not numeric: it has values such as {column.example()!r}. "
+        f"{advice}"
+    )
+
+
+def _numbers(columns: list[Column], has_gower: bool) -> Floats:
+    """Return the columns side by side as floats, or raise for the first that is not numeric."""
+    parts = []
+    for column in columns:
+        if (numbers := column.numbers()) is None:
+            _refuse_text(column, columns, has_gower)
+        parts.append(numbers)
+    return np.column_stack(parts)
 
 
 def as_floats(X: Any, name: str = "X", has_gower: bool = True) -> Any:
@@ -43,7 +55,7 @@ def as_floats(X: Any, name: str = "X", has_gower: bool = True) -> Any:
         return X  # as scikit-learn would, which takes a tenth of a small fit to say so
     frame = as_frame(X)
     if frame is not None and not all(t.is_integer() or t.is_float() for t in frame.schema.values()):
-        X = np.column_stack([_numbers(column, has_gower) for column in read_columns(X)])
+        X = _numbers(read_columns(X), has_gower)
     try:
         return check_array(
             X,
@@ -55,12 +67,13 @@ def as_floats(X: Any, name: str = "X", has_gower: bool = True) -> Any:
         )
     except ValueError as error:
         if frame is None and "string" in str(error) and np.ndim(X) == 2:
-            for column in read_columns(np.asarray(X, dtype=object)):
-                _numbers(column, has_gower)
+            _numbers(read_columns(np.asarray(X, dtype=object)), has_gower)
         if frame is None and any(word in str(error) for word in ("string", "sequence", "dim 3")):
-            raise ValueError(
-                f"{error} For strings, sets or series, pass a function as the metric."
-            ) from None
+            raise ValueError(f"{error} {OBJECTS_ADVICE}") from None
+        raise
+    except TypeError as error:
+        if has_gower and "argument must be" in str(error):
+            raise TypeError(f"{error}. {OBJECTS_ADVICE}") from None
         raise
 
 

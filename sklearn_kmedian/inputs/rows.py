@@ -1,5 +1,6 @@
 """Checks X for a metric, with errors that name the column."""
 
+import re
 import warnings
 from collections.abc import Mapping, Set, Sized
 from typing import Any, NoReturn
@@ -11,20 +12,31 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from ..distances.columns import as_frame, read_columns
+from ..distances.suspects import loading_mistake
 from ..exceptions import DataWarning
 from ..runtime.arrays import Ints
 from .numbers import as_floats, floats_would_round, integer_table, python_numbers, unmasked
 
 # A function is tried on about so many pairs of rows, to see which numbers it takes.
 TRIAL_PAIRS = 4
+# The words of a column's name, as in "pickup_lon", "decimalLongitude" or "LAT2".
+WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+LATITUDE = re.compile(r"lats?|latitud(?:e|es|ine)?")
+LONGITUDE = re.compile(r"lons?|lngs?|longs?|longitud(?:e|es|ine)?")
+# The largest latitude and longitude in radians, with room for values that were rounded up.
+POLE, FULL_TURN = 1.0001 * np.pi / 2, 1.0001 * 2 * np.pi
+POLE_IN_DEGREES = 90
 
 
-def _refuse_cell(name: Any, row: int, is_empty: bool) -> NoReturn:
+def _refuse_cell(name: Any, row: int, *, is_empty: bool, is_sparse: bool) -> NoReturn:
     if not is_empty:
         raise ValueError(f"Column {name!r} of X contains infinity, in row {row}.")
+    metric = "gower"
+    if is_sparse:  # Gower takes only dense tables
+        metric = "nan_euclidean"
     raise ValueError(
         f"Column {name!r} of X has empty cells (NaN), the first in row {row}. Use "
-        'metric="gower", which skips them, or fill them with an imputer such as SimpleImputer.'
+        f'metric="{metric}", which skips them, or fill them with an imputer such as SimpleImputer.'
     )
 
 
@@ -42,7 +54,9 @@ def _numeric(X: Any, frame: Any, allow_empty: bool) -> Any:
         else:
             row, position = divmod(at, rows.shape[1])
         name = position if frame is None else frame.columns[position]
-        _refuse_cell(name, row, np.isnan(rows[row, position]))
+        _refuse_cell(
+            name, row, is_empty=np.isnan(rows[row, position]), is_sparse=sparse.issparse(rows)
+        )
     return rows
 
 
@@ -58,16 +72,53 @@ def _table(estimator: Any, X: Any, frame: Any) -> Any:
     return check_array(X, dtype=dtype, ensure_all_finite=False, estimator=estimator)
 
 
-def _warn_about_degrees(rows: Any) -> None:
-    if rows.shape[1] == 2 and (
-        abs(rows[:, [0]]).max() > 1.0001 * np.pi / 2 or abs(rows).max() > 2.0001 * np.pi
-    ):
+def _has_word(name: Any, word: re.Pattern[str]) -> bool:
+    return any(word.fullmatch(found.lower()) for found in WORD.findall(str(name)))
+
+
+def _is_named_longitude_first(frame: Any) -> bool:
+    """Tell whether the names of two columns speak for longitude first, more than against it."""
+    if frame is None:
+        return False
+    first, second = frame.columns
+    swapped = _has_word(first, LONGITUDE) + _has_word(second, LATITUDE)
+    in_order = _has_word(first, LATITUDE) + _has_word(second, LONGITUDE)
+    return swapped > in_order
+
+
+def _warn_about_coordinates(rows: Any, frame: Any) -> None:
+    """Warn about two columns that seem to be in degrees, or to have the longitude first."""
+    if rows.shape[1] != 2:
+        return
+    first, second = abs(rows[:, [0]]).max(), abs(rows[:, [1]]).max()
+    faults, latitude = [], first
+    if _is_named_longitude_first(frame):
+        latitude = second
+        faults.append(f"The columns of X are {frame.columns}. Swap them.")
+    elif second <= POLE < first <= FULL_TURN or second <= POLE_IN_DEGREES < first:
+        faults.append(
+            f"The first column of X reaches {first:g}, which is beyond the poles. If it is the "
+            "longitude, swap the columns."
+        )
+    largest = max(first, second)
+    if largest > FULL_TURN or latitude > POLE:
+        faults.append(f"X has values up to {largest:g}. If they are degrees, use np.radians(X).")
+    if faults:
         warnings.warn(
-            'metric="haversine" takes latitude and then longitude in radians, but X has values '
-            f"up to {abs(rows).max():g}. If they are degrees, use np.radians(X).",
+            f'metric="haversine" takes latitude and then longitude in radians. {" ".join(faults)}',
             DataWarning,
             stacklevel=2,
         )
+
+
+def _warn_about_loading(X: Any, frame: Any) -> None:
+    """Warn about one numeric column that is all that is left of a file's lines."""
+    if frame is None or len(names := frame.columns) != 1:
+        return
+    if not isinstance(names[0], str) or not any(mark in names[0] for mark in ";\t"):
+        return
+    if mistake := loading_mistake(names, read_columns(X)[0]):
+        warnings.warn(mistake, DataWarning, stacklevel=2)
 
 
 def _is_table(X: Any, n_columns: int | None) -> bool:
@@ -202,10 +253,11 @@ def validate_rows(
         rows = _table(estimator, X, frame)
     else:
         rows = _numeric(X, frame, allow_empty=metric == "nan_euclidean")
+        _warn_about_loading(X, frame)
     if frame is None:
         validate_data(estimator, rows, reset=reset, skip_check_array=True)
     if metric == "haversine":
-        _warn_about_degrees(rows)
+        _warn_about_coordinates(rows, frame)
     return rows
 
 
