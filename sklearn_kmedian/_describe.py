@@ -1,5 +1,7 @@
 """What each cluster is like, in the columns and units of the caller's table."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -9,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.stats import rankdata
+from sklearn.utils.validation import check_is_fitted
 
-from ._estimator import labels_of, measure
+from ._estimator import KMedianLP, labels_of, measure
 from ._pipeline import last_step
 from .distances.columns import Column, as_frame, read_columns
+from .exceptions import DataWarning
 from .inputs.numbers import unmasked
 from .runtime.arrays import Floats, Ints
 
@@ -21,9 +25,9 @@ from .runtime.arrays import Floats, Ints
 class Trait:
     """One column's typical value in each cluster, or None, and how that differs from the table.
 
-    For numbers and dates, `contrast` runs from -1 to 1 with the cluster's mean rank. Otherwise it
-    is how much more common the value is there. `power` is the share of the column's variation
-    that the clusters explain.
+    For numbers, dates and ordered categories, `contrast` runs from -1 to 1 with the cluster's mean
+    rank. Otherwise it is how much more common the value is there. `power` is the share of the
+    column's variation that the clusters explain.
     """
 
     name: Any
@@ -33,23 +37,31 @@ class Trait:
     is_ordered: bool
 
 
-def _ordered(column: Column, numbers: Floats, labels: Ints, k: int, is_time: bool) -> Trait:
+def _halfway(low: Any, high: Any) -> Any:
+    """Return the value between two numbers, dates or durations; of two times of day, the first."""
+    if low == high:
+        return low
+    try:
+        return low + (high - low) / 2
+    except TypeError:
+        return low
+
+
+def _ordered(
+    column: Column, numbers: Floats, labels: Ints, k: int, median: Callable[[int, int], Any]
+) -> Trait:
+    """Return the trait of a column whose cells sort as `numbers` do.
+
+    `median` gives a cluster's value from its lower and its upper middle row.
+    """
     rows = np.flatnonzero(~np.isnan(numbers) & (labels >= 0))
     rows = rows[np.lexsort((numbers[rows], labels[rows]))]
     counts, values = np.bincount(labels[rows], minlength=k), list[Any]()
-    for end, count in zip(counts.cumsum(), counts, strict=True):
-        middle = rows[[end - count + (count - 1) // 2, end - count + count // 2]] if count else ()
-        cells = [column.cell(row) if is_time else float(numbers[row]) for row in middle]
-        try:
-            values.append(
-                None
-                if not cells
-                else cells[0]
-                if cells[0] == cells[1]
-                else cells[0] + (cells[1] - cells[0]) / 2
-            )
-        except TypeError:  # times of day have no difference
-            values.append(cells[0])
+    for start, count in zip(counts.cumsum() - counts, counts, strict=True):
+        if count:
+            values.append(median(rows[start + (count - 1) // 2], rows[start + count // 2]))
+        else:
+            values.append(None)
     ranks = (2 * rankdata(numbers[rows]) - 1) / max(len(rows), 1) - 1
     means = np.bincount(labels[rows], ranks, k) / np.maximum(counts, 1)
     power = (counts * means**2).sum() / ((ranks**2).sum() or 1.0)
@@ -90,10 +102,18 @@ def _trait(column: Column, labels: Ints, k: int) -> Trait:
     is_boolean = column.values is not None and all(
         isinstance(v, bool | np.bool_) for v in column.labels()
     )
-    if not column.is_categorical and not is_boolean:
-        for is_time, read in enumerate((column.numbers, column.seconds)):
-            if (numbers := read()) is not None:
-                return _ordered(column, numbers, labels, k, bool(is_time))
+    if column.order:
+        rank_of = {category: rank for rank, category in enumerate(column.order)}
+        ranks = column.mapped(rank_of.__getitem__)
+        return _ordered(column, ranks, labels, k, lambda low, _: column.cell(low))
+    if column.is_categorical or is_boolean:
+        return _unordered(column, labels, k)
+    if (numbers := column.numbers()) is not None:
+        return _ordered(
+            column, numbers, labels, k, lambda *rows: _halfway(*map(numbers.item, rows))
+        )
+    if (seconds := column.seconds()) is not None:
+        return _ordered(column, seconds, labels, k, lambda *rows: _halfway(*map(column.cell, rows)))
     return _unordered(column, labels, k)
 
 
@@ -108,20 +128,52 @@ def _columns(X: Any) -> list[Column]:
     if table.ndim > 2:
         raise ValueError(f"X must be a table to be described; got shape {table.shape}.")
     table = table.reshape(len(table), -1)
-    columns = read_columns(table.astype(object) if table.dtype == bool else table)
+    if table.dtype == bool:
+        table = table.astype(object)
+    columns = read_columns(table)
     return [Column(f"x{column.name}", column.cells, column.values) for column in columns]
+
+
+def _check_fitted_table(model: KMedianLP, X: Any, columns: list[Column]) -> None:
+    """Raise or warn unless X is a table with a row for each row of the fitted matrix."""
+    n_rows, n_fitted = len(columns[0].cells), len(model.labels_)
+    is_matrix = len(columns) == n_fitted and all(column.values is None for column in columns)
+    if is_matrix or n_rows != n_fitted:
+        message = (
+            'With metric="precomputed", pass the table that the matrix came from, with its '
+            f"{n_fitted} rows in the same order; got shape {(n_rows, len(columns))}."
+        )
+        if is_matrix:
+            message += (
+                f" A table of {n_fitted} numeric columns is taken for distances: describe some "
+                "of its columns at a time."
+            )
+        raise ValueError(message)
+    if model._columns is None or not hasattr(getattr(X, "index", None), "equals"):
+        return
+    fitted, given = model._columns[0], [str(label).strip() for label in X.index]
+    if given != fitted and sorted(given) == sorted(fitted):
+        warnings.warn(
+            "The index of X has the labels of the fitted matrix in another order. It is read by "
+            "position. To match by label, pass X.loc[matrix.index].",
+            DataWarning,
+            stacklevel=2,
+        )
 
 
 def traits(estimator: Any, X: Any) -> tuple[Ints, list[Trait]]:
     """Return each cluster's number of rows, and the trait of each column of X."""
     model, rows = last_step(estimator, X)
-    measured = measure(model, rows)
-    if measured.metric is None and rows is X:
-        raise ValueError('With metric="precomputed", X has no columns to describe.')
-    labels, k = labels_of(model, measured), model.n_clusters_
-    return np.bincount(labels[labels >= 0], minlength=k), [
-        _trait(c, labels, k) for c in _columns(X)
-    ]
+    check_is_fitted(model)
+    if model._metric is None and rows is X:
+        columns, labels = _columns(X), model.labels_
+        _check_fitted_table(model, X, columns)
+    else:
+        labels = labels_of(model, measure(model, rows))
+        columns = _columns(X)
+    k = model.n_clusters_
+    sizes = np.bincount(labels[labels >= 0], minlength=k)
+    return sizes, [_trait(column, labels, k) for column in columns]
 
 
 def describe_clusters(estimator: Any, X: ArrayLike) -> Any:
@@ -132,15 +184,17 @@ def describe_clusters(estimator: Any, X: ArrayLike) -> Any:
     estimator : KMedianLP or Pipeline
         A fitted estimator, or a fitted pipeline that ends in one.
     X : DataFrame or array-like of shape (n_samples, n_features)
-        The table that goes into the estimator or the pipeline.
+        The table that goes into the estimator or the pipeline. With "precomputed", the table that
+        the fitted matrix came from, with its rows in the same order.
 
     Returns
     -------
     DataFrame of shape (n_clusters, 1 + n_features)
         A row per cluster, in the order of the labels: "n_rows", and for each column of X the
-        median of numbers and dates, or else the most frequent value. Empty cells and outliers
-        are left out, and every row counts once. It is a frame of the kind of X; for an array,
-        one of pandas, or else of Polars, with the columns "x0", "x1" and so on.
+        median of numbers, dates and ordered categories, or else the most frequent value. Of two
+        middle categories the lower counts. Empty cells and outliers are left out, and every row
+        counts once. It is a frame of the kind of X; for an array, one of pandas, or else of
+        Polars, with the columns "x0", "x1" and so on.
 
     Examples
     --------

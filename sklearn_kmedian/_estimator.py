@@ -1,5 +1,6 @@
 """The scikit-learn estimator: validation, tags and fitted attributes. No algorithm."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from copy import copy
 from typing import Any, ClassVar, Self
@@ -17,6 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._result import Result
 from ._summary import summarize
+from .exceptions import DataWarning
 from .fitting.fit import fit
 from .inputs.measured import Measured
 from .inputs.row_data import RowData, check_weights, warn_about_rows
@@ -26,6 +28,8 @@ from .runtime.workers import Workers
 
 # Raise this with any change to what a pickle holds, and migrate older ones in `__setstate__`.
 _PICKLE_FORMAT = 2
+# Distances that differ by less than this share of the largest may differ by round-off alone.
+_ROUND_OFF = 1e-6
 
 
 class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -43,7 +47,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     metric : str or callable, default="euclidean"
         Any metric of scikit-learn or SciPy; "gower" for tables with mixed columns; a function
         ``metric(row, center)`` of rows or of any objects; or "precomputed", where ``X[j, i]``
-        is the cost of serving row j from row i, and infinity rules that out.
+        is the cost of serving row j from row i, and infinity rules that out. A function
+        gets integers and booleans as floats, unless it fails on floats or they would round.
     metric_params : dict or None, default=None
         Keywords for the metric. Gower takes ``{"weights": {column: weight}}``.
     constraint : Knapsack, a matroid or None, default=None
@@ -396,7 +401,32 @@ def measure(model: KMedianLP, X: Any) -> Measured:
     ).of(model, X)
 
 
+def _has_centers_in_place(model: KMedianLP, labels: Ints, distances: Floats) -> bool:
+    """Tell whether no row is closer to a center than the row at that center's fitted position.
+
+    `labels` and `distances` are those of each row's nearest center.
+    """
+    if model._metric is None or callable(model._metric_name):
+        return True  # such costs need not be least from a row to itself
+    slack = _ROUND_OFF * distances.max()
+    closest = np.full(model.n_clusters_, np.inf)
+    np.minimum.at(closest, labels[labels >= 0], distances[labels >= 0])
+    centers = model.medoid_indices_
+    return bool((distances[centers] <= closest[labels[centers]] + slack).all())
+
+
 def labels_of(model: KMedianLP, measured: Measured) -> Ints:
     """Return the nearest centers; for the rows of a fit with sizes, the labels that keep those."""
-    labels = measured.nearest(model.n_jobs)[0]
-    return model.labels_ if np.array_equal(labels, model._result._nearest_labels) else labels
+    labels, distances = measured.nearest(model.n_jobs)
+    fitted = model._result._nearest_labels
+    if fitted is None:
+        return labels
+    if np.array_equal(labels, fitted) and _has_centers_in_place(model, labels, distances):
+        return model.labels_
+    warnings.warn(
+        "These are not the fitted rows in their order, so each goes to its nearest center, and the "
+        "limits on cluster size do not hold. For the clusters of labels_, pass X as it was fitted.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return labels

@@ -3,13 +3,19 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
+from scipy.spatial.distance import cdist
 from sklearn.compose import make_column_transformer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_kmedian import KMedianLP, describe_clusters
-from sklearn_kmedian.plotting import ProfileDisplay
+from sklearn_kmedian.exceptions import DataWarning
+from sklearn_kmedian.model_selection import silhouette_samples
+from sklearn_kmedian.plotting import ClusterDisplay, ProfileDisplay
+
+pytestmark = pytest.mark.filterwarnings("error::sklearn_kmedian.exceptions.DataWarning")
 
 TABLE = pd.DataFrame(
     {
@@ -74,3 +80,69 @@ def test_a_wide_profile():
     X[:, 70] *= 30
     display = ProfileDisplay.from_estimator(KMedianLP(50, tol=0.01, random_state=0).fit(X), X)
     assert (display.columns[0], display.contrasts.shape) == ("x70", (8, 50))
+
+
+GRADES = ["low", "fair", "good", "top"]
+
+
+def ordered(cells):
+    return pd.DataFrame({"grade": pd.Categorical(cells, GRADES, ordered=True)})
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        ordered,
+        lambda cells: pl.DataFrame({"grade": pl.Series(cells, dtype=pl.Enum(GRADES))}),
+        lambda cells: pa.Table.from_pandas(ordered(cells)),
+    ],
+)
+@pytest.mark.parametrize(
+    ("cells", "median"),
+    [
+        (["top", "low", "low", "fair", "good"], "fair"),
+        (["top", "top", None, "low", "good"], "good"),
+    ],
+)
+def test_an_ordered_category_has_a_median(form, cells, median):
+    X = form(cells)
+    model = KMedianLP(1, metric=lambda a, b: 1).fit(X)
+    assert np.asarray(describe_clusters(model, X)["grade"]).tolist() == [median]
+    assert ProfileDisplay.from_estimator(model, X).is_ordered.tolist() == [True]
+
+
+@pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, pd.DataFrame, pl.DataFrame])
+@pytest.mark.parametrize("wrap", [lambda model: model, make_pipeline])
+def test_the_table_behind_a_matrix(form, wrap):
+    X = np.array([[0.0], [1], [2], [3], [4], [20], [21], [22]])
+    model = wrap(KMedianLP(2, metric="precomputed", max_cluster_size=4)).fit(cdist(X, X))
+    assert describe_clusters(model, form(X)).to_numpy().tolist() == [[4, 1.5], [4, 20.5]]
+    assert ProfileDisplay.from_estimator(model, form(X)).values == [[1.5, 20.5]]
+    with pytest.raises(ValueError, match=r"its 8 rows.*\(7, 1\)"):
+        describe_clusters(model, form(X[:7]))
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        describe_clusters,
+        silhouette_samples,
+        ProfileDisplay.from_estimator,
+        ClusterDisplay.from_estimator,
+    ],
+)
+@pytest.mark.parametrize("rows", [[7, 6, 5, 4, 3, 2, 1, 0], [4, 3, 0, 1, 2, 5, 6, 7], [0, 1, 6, 7]])
+def test_limits_hold_only_for_the_fitted_rows(read, rows):
+    X = np.array([[0.0], [1], [2], [3], [4], [20], [21], [22]])
+    model = make_pipeline(StandardScaler(), KMedianLP(2, max_cluster_size=4)).fit(X)
+    read(model, X)
+    with pytest.warns(DataWarning, match="not the fitted rows.*limits"):
+        read(model, X[rows])
+
+
+def test_each_level_of_a_name_has_a_line_in_the_profile():
+    names = [("temperature", 0), ("temperature", 1), ("load", "")]
+    X = pd.DataFrame(np.eye(3), columns=pd.MultiIndex.from_tuples(names))
+    ax = ProfileDisplay.from_estimator(KMedianLP(2).fit(X), X).ax_
+    titles = {label.get_text() for label in ax.get_xticklabels()}
+    assert titles == {"temperature\n0", "temperature\n1", "load"}

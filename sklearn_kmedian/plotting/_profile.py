@@ -12,6 +12,8 @@ from ._canvas import FAINT, INK, new_axes
 
 # So many columns are drawn, and so many letters of a name or a value.
 MAX_COLUMNS, MAX_LETTERS = 8, 14
+# The height in inches of a line of a column's title.
+LINE_HEIGHT = 0.15
 
 
 def _short(value: Any) -> str:
@@ -22,6 +24,13 @@ def _short(value: Any) -> str:
         return str(value)[:10]
     text = "" if value is None else " ".join(str(value).split())
     return text if len(text) <= MAX_LETTERS else text[: MAX_LETTERS - 1] + "\u2026"
+
+
+def _title(name: Any) -> str:
+    """Return a column's name as it is drawn: a line for each level of a MultiIndex."""
+    if not isinstance(name, tuple):
+        return _short(str(name))
+    return "\n".join(_short(str(level)) for level in name if str(level))
 
 
 class ProfileDisplay:
@@ -39,7 +48,7 @@ class ProfileDisplay:
     contrasts : ndarray of shape (n_columns, n_clusters)
         How far each lies from the whole table, from -1 to 1.
     is_ordered : ndarray of shape (n_columns,)
-        Whether a column holds numbers or dates.
+        Whether a column holds numbers, dates or ordered categories.
     sizes : ndarray of shape (n_clusters,)
         Each cluster's number of rows.
 
@@ -75,7 +84,8 @@ class ProfileDisplay:
         estimator : KMedianLP or Pipeline
             A fitted estimator, or a fitted pipeline that ends in one.
         X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The table that goes into the estimator or the pipeline.
+            The table that goes into the estimator or the pipeline. With "precomputed", the table
+            that the fitted matrix came from.
         ax : matplotlib Axes, default=None
             Where to draw; by default in a new figure.
 
@@ -108,7 +118,10 @@ class ProfileDisplay:
             This display.
         """
         n_columns, k = self.contrasts.shape
-        size = (max(6.0, 1.6 + 1.25 * n_columns), 1.1 + k * (0.4 if k <= 12 else 0.24))
+        titles = [_title(name) for name in self.columns]
+        height = 1.1 + k * (0.4 if k <= 12 else 0.24)
+        height += LINE_HEIGHT * max(title.count("\n") for title in titles)
+        size = (max(6.0, 1.6 + 1.25 * n_columns), height)
         self.ax_ = ax = new_axes(size=size) if ax is None else ax
         self.figure_ = ax.figure
 
@@ -128,7 +141,7 @@ class ProfileDisplay:
                 texts = [str(value or "")[5:16] for value in values]
             for down, text in enumerate(texts):
                 ax.text(across, down, text, ha="center", va="center", color=INK, **plain)
-        ax.set_xticks(range(n_columns), [_short(str(name)) for name in self.columns], **plain)
+        ax.set_xticks(range(n_columns), titles, **plain)
         ax.set_yticks(
             range(k), [f"{number} ({size:,})" for number, size in enumerate(self.sizes)], size=9
         )
