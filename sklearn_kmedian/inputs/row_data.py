@@ -31,10 +31,17 @@ def warn_about_order(labels: Any, **per_row: Any) -> None:
         if not hasattr(index, "equals") or not hasattr(labels, "equals") or index.equals(labels):
             continue
         if len(index) == len(labels) and index.isin(labels).all() and labels.isin(index).all():
+            if index.is_unique:
+                advice = (
+                    f"To match by label, pass {name}.loc[X.index], or {name}.loc[X.columns] if "
+                    "it describes the sites of a matrix X given to solve."
+                )
+            else:
+                advice = "Some labels repeat, so to match by label give both a unique index."
             warnings.warn(
                 f"The index of {name} has the labels of X in another order. It is read by "
-                f"position, not by label. To match by label, pass {name}.loc[X.index]; to go by "
-                f"position without this warning, {name}.to_numpy().",
+                f"position, not by label. {advice} To go by position without this warning, pass "
+                f"{name}.to_numpy().",
                 DataWarning,
                 stacklevel=2,
             )

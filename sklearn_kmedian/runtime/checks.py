@@ -85,6 +85,22 @@ def check_amounts(
     return amounts
 
 
+def _mask_advice(array: Any, n_rows: int) -> str:
+    """Say how to make a mask of an array. A cast to bool would read NaN and "no" as True."""
+    cells = array.ravel().tolist()
+    if any(is_missing(cell) for cell in cells):
+        return "Fill the empty cells first, in pandas with .fillna(False).astype(bool)."
+    if any(isinstance(cell, str) for cell in cells):
+        return (
+            'For flags in words use np.asarray(flags) == "yes", with your word for True; for the '
+            "labels of rows use X.index.isin(labels)."
+        )
+    return (
+        f"For row numbers use np.isin(np.arange({n_rows}), list(rows)); for 0/1 flags use "
+        "np.asarray(flags, dtype=bool)."
+    )
+
+
 def check_mask(name: str, values: Any, n_rows: int) -> Mask | None:
     """Return a boolean mask. Integers are refused, since they could also be row numbers."""
     if values is None:
@@ -95,8 +111,7 @@ def check_mask(name: str, values: Any, n_rows: int) -> Mask | None:
     if array.dtype != bool:
         raise ValueError(
             f"{name} must be a boolean mask with one entry per row and none missing; got dtype "
-            f"{array.dtype}. For row numbers use np.isin(np.arange({n_rows}), rows); for 0/1 "
-            "flags use .astype(bool)."
+            f"{array.dtype}. {_mask_advice(array, n_rows)}"
         )
     mask: Mask = _one_per_row(name, array, n_rows).copy()
     return mask
