@@ -12,6 +12,7 @@ TINY = Sizes(
     leaders=0.9,
     probed=1,
     trial=3,
+    block_pairs=4,
 )
 PATHS = {
     "default": {},
@@ -25,6 +26,7 @@ PATHS = {
     "rough tiles": {"tiles": True, "held": False, "rough": True},
     "coarse": {"tiles": True, "coarse": True, "narrow": True},
     "covering": {"tiles": True, "covering": True},
+    "threads": {"threads": True},
     "shortlist": {"trial": True, "shortlist": True},
 }
 

@@ -49,4 +49,4 @@ def nearest_within(costs: Costs, radius: float | None) -> tuple[Ints, Floats]:
         costs = replace(costs, source=Capped(costs.source, largest, is_forbidding=True))
     labels, distances = (part[:, 0] for part in costs.nearest(np.arange(len(costs.columns))))
     distances[distances == largest] = np.inf
-    return np.where(distances <= (radius or largest), labels, -1), distances
+    return np.where(distances <= min(radius or largest, largest), labels, -1), distances

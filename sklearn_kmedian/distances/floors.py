@@ -77,6 +77,7 @@ def _from_products(
 ) -> None:
     for j in range(len(codes)):
         square = norm + norms[j] - np.float32(2) * products[j]
+        square = square if square > np.float32(0) else np.float32(0)
         codes[j] = encode(np.sqrt(square) if root else square)
 
 

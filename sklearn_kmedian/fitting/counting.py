@@ -14,6 +14,9 @@ from ..runtime.arrays import Floats, Mask
 from ..sizes.problem import ALLOWANCE, Sized
 from .merging import Rows
 
+# Sums of whole numbers are exact in float64 up to this.
+LARGEST_WHOLE = 2.0**53
+
 
 def _in_steps(data: RowData, settings: Settings) -> tuple[Floats, float, Floats, float]:
     """Return the demands, the floor and the capacities as multiples of a step, and that step.
@@ -25,16 +28,20 @@ def _in_steps(data: RowData, settings: Settings) -> tuple[Floats, float, Floats,
     capacities = np.full(len(data.fixed), float(most))
     if data.center_capacity is not None:
         capacities = np.minimum(capacities, data.center_capacity)
+    floor = float(settings.min_cluster_size or 0)
     step = float(demands.max()) if len(np.unique(demands[demands > 0])) == 1 else 1.0
-    demands, floor = demands / step, (settings.min_cluster_size or 0) / step
-    if not (demands % 1).any():
-        return (
-            demands,
-            float(math.ceil(floor * (1 - 1e-12))),
-            np.floor(capacities / step * (1 + 1e-12)),
-            step,
-        )
-    return demands, floor * (1 - ALLOWANCE), capacities * (1 + ALLOWANCE), step
+    if not (demands % 1).any() and demands.sum() <= LARGEST_WHOLE:
+        # A limit such as 1.1 * 100 is off by a rounding error, which must not cost a unit.
+        floor -= min(1e-12 * floor, 1e-3)
+        capacities += np.minimum(1e-12 * capacities, 1e-3)
+    else:
+        floor, capacities = floor * (1 - ALLOWANCE), capacities * (1 + ALLOWANCE)
+    demands = demands / step
+    if (demands % 1).any():
+        return demands, floor, capacities, step
+    is_finite = capacities < np.inf
+    capacities[is_finite] //= step
+    return demands, abs(-floor // step), capacities, step
 
 
 def usable_sites(space: Space, data: RowData, settings: Settings) -> Mask:
@@ -64,7 +71,7 @@ def _check_counts(problem: Sized, step: float, are_rows: bool) -> None:
     demands, limits, total = problem.demands, problem.limits, problem.demands.sum()
     whole = f"{total * step:.9g} {'rows' if are_rows else 'units of demand'}"
     fewest = limits.max_open if problem.is_plain else max(1, len(limits.fixed_sites))
-    if fewest * problem.floor > total:
+    if fewest * problem.floor > total * (1 + 1e-12):
         raise ValueError(
             f"{fewest} clusters of at least {problem.floor * step:.9g} need "
             f"{fewest * problem.floor * step:.9g} of {whole}."
@@ -78,7 +85,9 @@ def _check_counts(problem: Sized, step: float, are_rows: bool) -> None:
             f"and a cluster holds at most {capacities.max() * step:.9g}."
         )
     if problem.floor:
-        limits = replace(limits, max_open=min(limits.max_open, int(total // problem.floor)))
+        limits = replace(
+            limits, max_open=min(limits.max_open, int(total * (1 + 1e-12) // problem.floor))
+        )
     sites, amounts, held = limits.best(capacities)
     if held < total * (1 - 1e-12):
         raise ValueError(

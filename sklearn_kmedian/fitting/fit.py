@@ -40,6 +40,8 @@ def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
             f"A full certificate needs more work than is allowed by default. {state} For a "
             f'tighter bound, set solver_options={{"effort": {10 * run.effort:g}}} or more.'
         )
+    elif settings.exact and result.optimality_gap > 2 * run.tol:
+        message = f"exact=True could not close the gap, within its solver's tolerances. {state}"
     else:
         return
     warnings.warn(message, ConvergenceWarning, stacklevel=2)
@@ -81,13 +83,18 @@ def fit(
         start = replace(start, duals=None)
         outcome, plan, duals = solve_sized(sized, settings, run, start)
         result = report(problem, rows, outcome, settings, is_sized=True)
-        result = relabeled(result, plan.labels, sized.distances(plan), data.weights, radius)
+        nearest, to_nearest = true_nearest(space, result.centers, radius, run)
+        is_free = sized.demands == 0  # such a row takes no room, so it goes to its nearest center
+        if sized.serves_home:
+            is_free[result.centers] = False
+        labels = np.where(is_free, nearest, plan.labels)
+        distances = np.where(is_free, to_nearest, sized.distances(plan))
+        result = relabeled(result, labels, distances, data.weights, radius)
         demands = (
             None
             if data.demand is None
             else np.bincount(plan.labels + 1, data.demand, len(plan.centers) + 1)[1:]
         )
-        nearest = true_nearest(space, result.centers, radius, run)[0]
         result = replace(
             result,
             lp=replace(result.lp, duals=duals),

@@ -1,6 +1,5 @@
 """Outliers and pairs that are ruled out: both are k-median on distances with a ceiling."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -25,8 +24,8 @@ def _dearest(space: Space, data: RowData, settings: Settings) -> float:
 
 def with_ceiling(space: Space, data: RowData, settings: Settings) -> Space:
     """Return the space in which an outlier pays its distance, or infinity is a large cost."""
-    if settings.outlier_distance not in (None, math.inf):
-        source = Capped(space.source, float(settings.outlier_distance or 0), is_forbidding=False)
+    if settings.outlier_distance is not None:
+        source = Capped(space.source, float(settings.outlier_distance), is_forbidding=False)
     elif space.largest_finite is not None:
         ceiling = 4 * _dearest(space, data, settings) / data.weights[data.weights > 0].min() or 1.0
         source = Capped(space.source, ceiling, is_forbidding=True)

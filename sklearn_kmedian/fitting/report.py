@@ -166,5 +166,5 @@ def relabeled(
         inertia=float(costs.sum()),
         _cluster_weights=np.bincount(labels[inside], weights[inside], k),
         _cluster_costs=np.bincount(labels[inside], costs, k),
-        _outlier_cost=float(weights[~inside].sum() * radius) if radius and radius < np.inf else 0.0,
+        _outlier_cost=float(weights[~inside].sum() * radius) if radius else 0.0,
     )

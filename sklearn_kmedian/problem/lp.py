@@ -15,6 +15,7 @@ from ..distances.costs import Neighbors
 from ..exceptions import SolverError
 from ..runtime import highs, paths
 from ..runtime.arrays import Floats, Ints, entries, owners, pointers
+from ..runtime.interrupts import is_interruption
 from ..runtime.run import Run
 
 # How other solvers are told of a time limit. They run in this process.
@@ -125,9 +126,9 @@ def solve_model(model: Any, options: Mapping[str, Any], run: Run | None = None) 
         status = repr(model.status)
     except _OutOfTime:
         return False
-    except MemoryError:
-        raise
     except Exception as error:
+        if isinstance(error, MemoryError) or is_interruption(error):
+            raise
         status = f"'solver_error' ({error})"
     if status != "'optimal'" and not (run is not None and run.out_of_time()):
         raise SolverError(f"The LP solver {name} ended with status {status}.")

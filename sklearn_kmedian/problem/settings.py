@@ -77,6 +77,8 @@ class Settings:
         for name in ("max_cluster_size", "outlier_distance"):
             if (value := getattr(self, name)) is not None and value != math.inf:
                 check_number(name, value, 0, strict=True)
+        if self.outlier_distance == math.inf:
+            object.__setattr__(self, "outlier_distance", None)
         if least is not None and most is not None and least > most:
             raise ValueError(f"min_cluster_size={least} is more than max_cluster_size={most}.")
 

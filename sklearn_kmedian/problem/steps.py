@@ -60,15 +60,15 @@ class Answers(NamedTuple):
 def propose(state: State, dense: DenseRows | None, target: float) -> None:
     """Set the trial: a step towards `target`, or none where the sites are new."""
     figures, trial, real = state.figures[0], state.trial, state.trial.dtype.type
-    is_new = figures.value == -np.inf
-    step = real(0.0 if is_new else figures.pace * (target - figures.value) / figures.norm)
+    is_new = figures["value"] == -np.inf
+    step = real(0.0 if is_new else figures["pace"] * (target - figures["value"]) / figures["norm"])
     total = 0.0
     for j in range(len(trial)):
         moved = state.duals[j] + step * state.scales[j] * state.direction[j]
         moved = moved if moved > real(0) else real(0)
         trial[j] = moved if moved < state.caps[j] else state.caps[j]
         total += trial[j]
-    figures.trial_total = total
+    figures["trial_total"] = total
     if dense is not None:
         for j in range(len(trial)):
             state.levels[j] = real(1) + trial[j] / dense.weights[j]
@@ -111,13 +111,13 @@ def _mix(state: State) -> tuple[float, float]:
         old += state.scales[j] * direction[j] * direction[j]
         cross += state.scales[j] * value * direction[j]
     apart = new - 2.0 * cross + old
-    least = max(MIN_WEIGHT, min(np.sqrt(figures.pace), figures.haste))
+    least = max(MIN_WEIGHT, min(np.sqrt(figures["pace"]), figures["haste"]))
     weight = (old - cross) / apart if apart > 0 else 1.0
-    weight = min(max(weight, least), max(MAX_WEIGHT, 4 * least)) if figures.n_steps else 1.0
+    weight = min(max(weight, least), max(MAX_WEIGHT, 4 * least)) if figures["n_steps"] else 1.0
     for j in range(len(slope)):
         direction[j] += real(weight) * (slope[j] - direction[j])
     rest = 1 - weight
-    figures.norm = weight * weight * new + 2 * weight * rest * cross + rest * rest * old
+    figures["norm"] = weight * weight * new + 2 * weight * rest * cross + rest * rest * old
     return weight, cross
 
 
@@ -149,20 +149,20 @@ def absorb(
                 client = lists.clients[entry]
                 slope[client] -= amount * real(lists.costs[entry] < trial[client])
     weight, agreement = _mix(state)
-    figures.n_steps += 1
-    if figures.trial_total - gain > figures.value:
-        if agreement > 0 and figures.value > -np.inf:
-            figures.pace = min(figures.pace * GROWTH, MAX_PACE)
-        figures.value, figures.total = figures.trial_total - gain, figures.trial_total
-        figures.failures = 0
+    figures["n_steps"] += 1
+    if figures["trial_total"] - gain > figures["value"]:
+        if agreement > 0 and figures["value"] > -np.inf:
+            figures["pace"] = min(figures["pace"] * GROWTH, MAX_PACE)
+        figures["value"], figures["total"] = figures["trial_total"] - gain, figures["trial_total"]
+        figures["failures"] = 0
         for j in range(len(trial)):
             state.duals[j] = trial[j]
         for s in range(len(at)):
             state.gains[s] = state.trial_gains[s]
     else:
-        figures.failures += 1
-        if figures.failures == PATIENCE:
-            figures.pace, figures.failures = figures.pace * DECAY, 0
+        figures["failures"] += 1
+        if figures["failures"] == PATIENCE:
+            figures["pace"], figures["failures"] = figures["pace"] * DECAY, 0
     return weight
 
 
@@ -203,7 +203,7 @@ def climb_by_count(
     """
     figures, gains, end = state.figures[0], state.trial_gains, 0
     for step in range(len(out.weights)):
-        if figures.value >= enough or (figures.value > -np.inf and figures.norm < 1e-12):
+        if figures["value"] >= enough or (figures["value"] > -np.inf and figures["norm"] < 1e-12):
             return step
         propose(state, dense, target)
         price(state, lists, dense, at, fees, gains)

@@ -1,13 +1,14 @@
 """Array types, the Numba decorator and index helpers shared by every stage."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
+
+from .interrupts import tolerating
 
 # The names are for the reader: NumPy's stubs get the dtypes of bincount and others wrong.
 Floats = NDArray[Any]
@@ -24,15 +25,14 @@ class _ForgivingCache(FunctionCache):
     """Numba's cache, but a damaged file or a full disk only means compiling again."""
 
     def load_overload(self, *arguments: Any) -> Any:
-        try:
+        with tolerating(Exception):
             return super().load_overload(*arguments)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
+        with tolerating(OSError):
+            self.flush()
+        return None
 
     def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):
+        with tolerating(Exception):
             super().save_overload(*arguments)
 
 
@@ -53,7 +53,7 @@ def kernel(*, fastmath: bool = False) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Any:
         dispatcher = njit(**_options(fastmath))(function)
-        with suppress(RuntimeError):  # neither the install nor the home folder is writable
+        with tolerating(RuntimeError):  # neither the install nor the home folder is writable
             dispatcher._cache = _ForgivingCache(function)
         return dispatcher
 

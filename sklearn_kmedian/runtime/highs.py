@@ -7,6 +7,7 @@ input closes, as that does when the parent dies.
 import math
 import os
 import pickle
+import re
 import subprocess
 import sys
 import threading
@@ -51,19 +52,40 @@ def run_here(model: dict[str, Any]) -> dict[str, Any]:
 def _answer_of(
     child: Any, model: dict[str, Any], seconds_left: Callable[[], float]
 ) -> bytes | None:
-    """Return all that the child prints. It is dead, and the thread has ended, on every way out."""
-    output: list[bytes] = []
+    """Return all that the child prints, or None if the time runs out."""
     lifeline = os.dup(child.stdin.fileno())  # `communicate` closes the original
-    talk = threading.Thread(target=lambda: output.append(child.communicate(pickle.dumps(model))[0]))
-    talk.start()
     try:
-        while not output and talk.is_alive() and seconds_left() > 0:
-            talk.join(POLL_SECONDS)
-        return output[0] if output else None
+        with suppress(BrokenPipeError), open(lifeline, "wb", closefd=False) as pipe:
+            pickle.dump(model, pipe)  # a child that could not start prints no mark
+        while seconds_left() > 0:
+            with suppress(subprocess.TimeoutExpired):
+                return bytes(child.communicate(timeout=POLL_SECONDS)[0])
+        return None
     finally:
-        child.kill()
         os.close(lifeline)
-        talk.join()
+
+
+def _start_child() -> Any:
+    """Return a new child process, or None where none can be started.
+
+    In a frozen program, or inside a host such as QGIS, `sys.executable` is that application.
+    """
+    name = os.path.basename(sys.executable or "")
+    is_python = re.fullmatch(r"(python|pypy)[\d.]*[dtw]?(\.exe)?", name, re.IGNORECASE)
+    if not is_python or getattr(sys, "frozen", False):
+        return None
+    try:
+        return subprocess.Popen(
+            [sys.executable, "-P", __file__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        )
+    except OSError as error:
+        if error.errno is None:  # not the system's: the caller's alarm may raise TimeoutError
+            raise
+        return None
 
 
 def run_apart(model: dict[str, Any], seconds_left: Callable[[], float]) -> dict[str, Any] | None:
@@ -74,19 +96,14 @@ def run_apart(model: dict[str, Any], seconds_left: Callable[[], float]) -> dict[
     if (seconds := seconds_left()) < math.inf:
         limit = max(seconds - START_SECONDS, seconds / 2)
         model = model | {"options": {"time_limit": limit} | model["options"]}
-    output: bytes | None = b""
-    if sys.executable and not getattr(sys, "frozen", False):
-        with (
-            suppress(OSError),
-            subprocess.Popen(
-                [sys.executable, "-P", __file__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            ) as child,
-        ):
+    if (child := _start_child()) is None:
+        return run_here(model)
+    with child:
+        try:
             output = _answer_of(child, model, seconds_left)
+        finally:
+            child.kill()
+            child.wait()
     if output is None:
         return None
     if MARK not in output:

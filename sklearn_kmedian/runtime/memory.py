@@ -3,8 +3,9 @@
 import math
 import os
 import sys
-from contextlib import suppress
 from pathlib import Path
+
+from .interrupts import tolerating
 
 # Smaller requests are not worth the system calls.
 NEGLIGIBLE = 1 << 26
@@ -13,7 +14,7 @@ NEGLIGIBLE = 1 << 26
 def _cgroup_limits(root: Path = Path("/")) -> list[int]:
     """Return the limits of this process's control groups and of all above, as Slurm sets them."""
     groups, limits = {"/"}, []
-    with suppress(OSError):
+    with tolerating(OSError):
         groups |= {
             line.split(":", 2)[-1] for line in (root / "proc/self/cgroup").read_text().splitlines()
         }
@@ -22,9 +23,23 @@ def _cgroup_limits(root: Path = Path("/")) -> list[int]:
             "sys/fs/cgroup{}/memory.max",
             "sys/fs/cgroup/memory{}/memory.limit_in_bytes",
         ):
-            with suppress(OSError, ValueError):
+            with tolerating(OSError, ValueError):
                 limits.append(int((root / pattern.format(group)).read_text()))
     return limits
+
+
+def _used_memory() -> tuple[int, int]:
+    """Return the bytes of this process's address space, and those that it holds in memory.
+
+    Pages of mapped files do not count as held, since the system drops them when it needs room.
+    """
+    sizes = dict.fromkeys(("VmSize", "RssAnon", "RssShmem"), 0)
+    with tolerating(OSError):
+        for line in Path("/proc/self/status").read_bytes().decode(errors="replace").splitlines():
+            name, _, kilobytes = line.partition(":")
+            if name in sizes:
+                sizes[name] = 1024 * int(kilobytes.split()[0])
+    return sizes["VmSize"], sizes["RssAnon"] + sizes["RssShmem"]
 
 
 def available_memory() -> float:
@@ -33,13 +48,8 @@ def available_memory() -> float:
         return math.inf
     import resource
 
-    page = os.sysconf("SC_PAGE_SIZE")
-    mapped = resident = 0
-    with suppress(OSError):
-        mapped, resident = (
-            page * int(pages) for pages in Path("/proc/self/statm").read_text().split()[:2]
-        )
-    room = [page * os.sysconf("SC_PHYS_PAGES") - resident]
+    mapped, resident = _used_memory()
+    room = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") - resident]
     room += [limit - resident for limit in _cgroup_limits()]
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:

@@ -123,6 +123,8 @@ class Sizes(NamedTuple):
     first_radius: float = 1 / 16
     leaders: float = 0.3
     probed: int = 100
+    #: The most pairs that one thread computes as a single block.
+    block_pairs: int = 1 << 20
     #: Shortlist: the fewest rows of the trial.
     trial: int = 30
 
@@ -238,6 +240,11 @@ def branches_briefly(n_clients: int, n_sites: int, k: int, effort: float) -> boo
 def mirrors(pair_work: float, n_sums: int) -> bool:
     """In silhouettes, a dear symmetric distance serves both its rows, if all sums can be held."""
     return _choose("mirrored", pair_work > 3 and n_sums <= 1 << 20)
+
+
+def uses_threads(work: float) -> bool:
+    """Handing tasks to threads takes longer than a little work does."""
+    return _choose("threads", work >= THREAD_WORK)
 
 
 def uses_cluster(work: float) -> bool:

@@ -7,7 +7,7 @@ whole process. This one also spares the copies in and out.
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -18,7 +18,7 @@ LANES = 64
 
 
 @intrinsic
-def multiply(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
+def _multiply_compiled(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
     """Set ``out[:HEIGHT] = left[rows[:HEIGHT]] @ panel``. The last two have LANES columns."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -58,3 +58,10 @@ def multiply(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(left, rows, panel, out), build
+
+
+def _multiply_in_python(left: Any, rows: Any, panel: Any, out: Any) -> None:
+    out[:HEIGHT] = left[rows[:HEIGHT]] @ panel
+
+
+multiply = _multiply_in_python if config.DISABLE_JIT else _multiply_compiled

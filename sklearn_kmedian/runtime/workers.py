@@ -11,6 +11,7 @@ import joblib
 
 from . import paths
 from .arrays import spans
+from .interrupts import tolerating
 
 Output = TypeVar("Output")
 
@@ -44,6 +45,7 @@ class Workers:
         self._n_jobs = n_jobs
         self._threads = 0
         self._pool: ThreadPoolExecutor | None = None
+        self._is_busy = False
         backend = joblib.parallel.get_active_backend()[0]
         # A fit that is itself a task, as in a grid search, keeps its work to itself.
         self._client = None if backend.nesting_level else getattr(backend, "client", None)
@@ -72,9 +74,18 @@ class Workers:
     def map(
         self, function: Callable[..., Output], tasks: Sequence[Any], work: float
     ) -> list[Output]:
-        """Return ``function(*task)`` for each task, computed on this machine."""
-        if work < paths.THREAD_WORK or len(tasks) < 2 or self.threads < 2:
+        """Return ``function(*task)`` for each task, computed on this machine.
+
+        A task that calls this runs its own tasks itself, so none waits for the pool that it is in.
+        """
+        if self._is_busy or len(tasks) < 2 or not paths.uses_threads(work) or self.threads < 2:
             return [function(*task) for task in tasks]
+        self._is_busy = True
+        results = self._on_threads(function, tasks)
+        self._is_busy = False  # after an error it stays set, since a task may still be running
+        return results
+
+    def _on_threads(self, function: Callable[..., Output], tasks: Sequence[Any]) -> list[Output]:
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self.threads - 1, thread_name_prefix="kmedian")
         results: list[Any] = [None] * len(tasks)
@@ -91,9 +102,14 @@ class Workers:
             finally:  # an error or Ctrl-C in one thread stops the others
                 waiting.clear()
 
-        n_helpers = min(self.threads, len(tasks)) - 1
-        helpers = [self._pool.submit(copy_context().run, drain) for _ in range(n_helpers)]
-        drain()
+        helpers = []
+        try:
+            with tolerating(RuntimeError):  # the pool takes no work once the main thread has ended
+                for _ in range(min(self.threads, len(tasks)) - 1):
+                    helpers.append(self._pool.submit(copy_context().run, drain))
+            drain()
+        finally:
+            waiting.clear()
         for helper in helpers:
             helper.result()
         return results

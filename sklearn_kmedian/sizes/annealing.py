@@ -48,7 +48,10 @@ class Layout(NamedTuple):
 
 @part()
 def _random(seed: Ints, count: int) -> int:
-    seed[0] = seed[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    """Return a number below `count`, from Marsaglia's xorshift generator."""
+    bits = seed[0] ^ (seed[0] << np.uint64(13))
+    bits ^= bits >> np.uint64(7)
+    seed[0] = bits ^ (bits << np.uint64(17))
     return int(np.intp(seed[0] >> np.uint64(33)) * count >> 31)
 
 

@@ -13,7 +13,7 @@ from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from .pricing import Dual
-from .problem import NO_PLAN, Plan, Sized
+from .problem import NO_PLAN, Plan, Sized, clusters
 
 BYTES_PER_PAIR = 4000
 OPTIONS = {
@@ -21,7 +21,10 @@ OPTIONS = {
     "mip_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
-# A matroid's inequalities are added as solutions break them, at most so many times.
+# The MILP counts sizes in steps of about this share of the largest demand, rounded so that no
+# answer is lost. Given finer differences, HiGHS can call a feasible model infeasible.
+SIZE_STEP = 2.0**-18
+# Answers that break a limit or a matroid's inequality are cut off, at most so many times.
 MAX_CUTS = 300
 
 
@@ -58,6 +61,12 @@ def pairs_below(problem: Sized, dual: Dual | None, limit: float) -> Pairs:
     return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def _sums(owners: Ints, n_owners: int) -> Any:
+    """Return the matrix that adds up the pairs of each client, or of each site."""
+    entries = np.ones(len(owners)), (owners, np.arange(len(owners)))
+    return sparse.csr_array(entries, shape=(n_owners, len(owners)))
+
+
 def _state(
     problem: Sized, pairs: Pairs, unit: float, integer: bool
 ) -> tuple[Any, Any, Any, list[Any]]:
@@ -66,8 +75,8 @@ def _state(
 
     n_pairs = len(pairs.costs)
     by_client, by_site = (
-        sparse.csr_array((np.ones(n_pairs), (owners, np.arange(n_pairs))), shape=(size, n_pairs))
-        for owners, size in [(pairs.clients, problem.n_clients), (pairs.sites, problem.n_sites)]
+        _sums(pairs.clients, problem.n_clients),
+        _sums(pairs.sites, problem.n_sites),
     )
     opening, rows = opening_variable(problem.limits, integer)
     shares = cp.Variable(n_pairs, bounds=[0, 1], integer=integer)
@@ -75,18 +84,22 @@ def _state(
     if problem.radius < np.inf:
         is_out = cp.Variable(problem.n_clients, nonneg=True)
         served, paid = served + is_out, paid + problem.outside / unit @ is_out
-    scale = problem.demands.max() or 1.0
-    sizes = by_site @ cp.multiply(problem.demands[pairs.clients] / scale, shares)
-    capacities = problem.capacities.clip(max=problem.demands.sum()) / scale
-    rows = [
-        served == 1,
-        shares <= opening[pairs.sites],
-        sizes <= cp.multiply(capacities, opening),
-        *rows,
-    ]
+    rows = [served == 1, shares <= opening[pairs.sites], *rows]
     rows.append(cp.sum(opening) >= (problem.limits.max_open if problem.is_plain else 1))
+    scale = 2.0 ** np.frexp(problem.demands.max())[1]
+
+    def in_steps(amounts: Any, rounded: Any) -> Any:
+        if not integer:
+            return amounts / scale
+        return rounded(amounts / scale / SIZE_STEP) * SIZE_STEP
+
+    demands = problem.demands[pairs.clients]
+    capacities = problem.capacities.clip(max=problem.demands.sum() * (1 + 1e-12))
+    sizes = by_site @ cp.multiply(in_steps(demands, np.floor), shares)
+    rows.append(sizes <= cp.multiply(in_steps(capacities, np.floor), opening))
     if problem.floor:
-        rows.append(sizes >= problem.floor / scale * opening)
+        sizes = by_site @ cp.multiply(in_steps(demands, np.ceil), shares)
+        rows.append(sizes >= in_steps(problem.floor, np.ceil) * opening)
     if problem.serves_home:
         rows.append(
             by_site @ cp.multiply(pairs.clients == problem.homes[pairs.sites], shares) >= opening
@@ -107,6 +120,30 @@ def solve_lp(
     return openings, -unit * rows[0].dual_value, unit * float(model.value)
 
 
+def _size_cuts(
+    problem: Sized, pairs: Pairs, centers: Ints, labels: Ints, shares: Any, opening: Any
+) -> list[Any]:
+    """Return rows that forbid each cluster whose size is off, at every site where it would be."""
+    import cvxpy as cp
+
+    cuts = []
+    for center, members in zip(centers, clusters(labels, len(centers)), strict=True):
+        members = members[problem.demands[members] > 0]
+        size, is_member = (
+            problem.demands[members].cumsum()[-1:].sum(),
+            np.isin(pairs.clients, members),
+        )
+        if size > problem.capacities[center]:
+            taken = _sums(pairs.sites, problem.n_sites) @ cp.multiply(is_member, shares)
+            cuts.append(taken[np.flatnonzero(problem.capacities < size)] <= len(members) - 1)
+        elif size < problem.floor:
+            is_other = ~is_member & (problem.demands[pairs.clients] > 0)
+            cuts.append(
+                _sums(pairs.sites, problem.n_sites) @ cp.multiply(is_other, shares) >= opening
+            )
+    return cuts
+
+
 def solve_milp(
     problem: Sized, best: Plan, dual: Dual, estimate: float, gap: float, run: Run
 ) -> tuple[Plan, float]:
@@ -119,7 +156,8 @@ def solve_milp(
     has_plan = best is not NO_PLAN
     pairs = pairs_below(problem, dual if has_plan else None, best.objective * (1 + 1e-9))
     if not len(pairs.costs):
-        return NO_PLAN, math.inf if not has_plan and problem.serves_home else 0.0
+        needs_pairs = problem.serves_home or problem.floor > 0 or problem.radius == np.inf
+        return NO_PLAN, math.inf if needs_pairs and not has_plan else 0.0
     # Tolerances are absolute, so the objective is made large.
     unit = (best.objective if has_plan else max(estimate, 1e-6 * pairs.costs.max())) / 1e3 or 1.0
     shares, opening, objective, rows = _state(problem, pairs, unit, True)
@@ -136,6 +174,9 @@ def solve_milp(
         if problem.limits.allows(centers):
             taken = shares.value > 0.5
             labels[pairs.clients[taken]] = centers.searchsorted(pairs.sites[taken])
+            if cuts := _size_cuts(problem, pairs, centers, labels, shares, opening):
+                rows += cuts
+                continue
             proven = model.solver_stats.extra_stats.mip_dual_bound * unit
             return problem.plan(centers, labels), proven * (1 - 5e-10)
         for site in centers:  # shrink the set to one that only just breaks the constraint

@@ -10,7 +10,7 @@ from ..constraints.base import Choice, Limits
 from ..distances.costs import Costs
 from ..problem.problem import Problem
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, inner, largest
+from ..runtime.arrays import Floats, Ints, Mask, inner, largest
 
 # Demands of 0.1 and 0.2 fit a limit of 0.3, although their float sum exceeds it.
 ALLOWANCE = 1e-9
@@ -104,6 +104,11 @@ class Sized:
         )
 
     @cached_property
+    def is_idle(self) -> Mask:
+        """Whether a client has neither weight nor demand, so that it need not be served."""
+        return (self.weights == 0) & (self.demands == 0)
+
+    @cached_property
     def is_uniform(self) -> bool:
         """Whether each demand is 0 or 1, so that sizes are counts."""
         return bool(np.isin(self.demands, (0, 1)).all())
@@ -113,13 +118,14 @@ class Sized:
         view = self.costs.take(clients, sites)
         block = (
             view.dense()
-            if len(view.rows) * len(sites) > 1 << 20
+            if len(view.rows) * len(sites) > paths.sizes().block_pairs
             else view.source.block(view.rows, view.columns)
         )
         is_out = block > min(self.radius, np.finfo(float).max)
         with np.errstate(invalid="ignore"):
             block *= (self.weights if clients is None else self.weights[clients])[:, None]
         block[is_out] = np.inf
+        block[self.is_idle if clients is None else self.is_idle[clients]] = 0.0
         return block
 
     def shift(self, gains: Floats) -> float:
@@ -165,7 +171,7 @@ class Sized:
             return NO_PLAN
         order = centers.argsort()
         plan = Plan(centers[order], np.append(order.argsort(), -1)[labels], np.inf)
-        distances = self.distances(plan)
+        distances = np.where(self.is_idle, 0.0, self.distances(plan))
         if distances.max() > min(self.radius, np.finfo(float).max):
             return NO_PLAN
         return plan._replace(

@@ -133,7 +133,7 @@ def _annealed(
         fines=np.full(k + 1, 0.5 / (board.demands.mean() or 1.0)),
         is_open=np.bincount(centers, minlength=n_sites) > 0,
         slack=slack.copy(),
-        seed=rng.integers(2**63, size=1, dtype=np.uint64),
+        seed=rng.integers(1, 2**63, size=1, dtype=np.uint64),
         best_labels=labels.copy(),
         best_centers=centers.copy(),
         best_cost=np.full(1, FORBIDDEN),

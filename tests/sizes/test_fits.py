@@ -12,17 +12,9 @@ from sklearn_kmedian.exceptions import DataWarning
 from sklearn_kmedian.model_selection import cost_path, silhouette_scorer
 from sklearn_kmedian.plotting import ClusterDisplay, PhasesDisplay
 from sklearn_kmedian.sizes.knapsacks import Offers, packed
-from tests.random_cases import KINDS
-from tests.random_sizes import check
 from tests.reference import best_k, bound_from_duals
 
 X = np.random.default_rng(0).normal(size=(100, 2)) ** 3
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_against_brute_force(kind):
-    for seed in range(70):
-        check(seed, kind)
 
 
 @pytest.mark.parametrize("seed", range(30))

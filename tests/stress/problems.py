@@ -1,0 +1,282 @@
+"""Draws a problem, states its limits without the package, and fits it."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from sklearn_kmedian import (
+    GraphicMatroid,
+    KMedianLP,
+    Knapsack,
+    LaminarMatroid,
+    OracleMatroid,
+    PartitionMatroid,
+    solve,
+)
+from tests.paths import PATHS
+
+KINDS = ["count", "knapsack", "partition", "laminar", "graphic", "oracle"]
+MAGNITUDES = [1.0, 1.0, 1.0, 1e-9, 1e-3, 1e6, 1e9, 1e12]
+QUOTAS = np.array([1, 2, 3])
+VECTORS = np.array(list(product((0, 1), repeat=3)))
+EDGES = np.array([(a, b) for a in range(5) for b in range(a, 5)])
+N_TAGS = {"count": 1, "partition": 3, "laminar": 6, "graphic": len(EDGES), "oracle": len(VECTORS)}
+
+
+@cache
+def rank_inequalities(kind):
+    """Sets of tags, as masks, and the most sites that may be chosen from each."""
+    if kind == "partition":
+        return np.eye(3), QUOTAS
+    if kind == "laminar":
+        return np.vstack([np.eye(6), np.eye(2).repeat(3, axis=1)]), np.array([1] * 6 + [2] * 2)
+    if kind == "graphic":
+        vertices = np.array(list(product((0, 1), repeat=5))[1:])
+        return vertices[:, EDGES].all(axis=2), vertices.sum(axis=1) - 1
+    rank = np.linalg.matrix_rank
+    spans = {
+        (*(rank([a, b, other]) == rank([a, b]) for other in VECTORS), rank([a, b]))
+        for a, b in product(VECTORS, repeat=2)
+    }
+    table = np.array([*sorted(spans), (*[1] * len(VECTORS), 3)], dtype=int)
+    return table[:, :-1], table[:, -1]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`form` is "features", "precomputed" or "solve". None means that an argument is not passed.
+
+    `tags` holds each site's price under a knapsack, or else its group, edge or vector.
+    """
+
+    form: str
+    X: np.ndarray
+    costs: np.ndarray
+    k: int | None
+    weights: np.ndarray
+    demand: np.ndarray | None
+    least: float | None
+    most: float | None
+    capacity: np.ndarray | None
+    radius: float | None
+    opening_cost: float
+    center_cost: np.ndarray | None
+    kind: str
+    tags: np.ndarray
+    budget: float
+    candidates: np.ndarray | None
+    fixed: np.ndarray
+    mode: str
+    path: str
+    seed: int
+
+    @property
+    def is_sized(self):
+        return not (self.least is None and self.most is None and self.capacity is None)
+
+    @property
+    def sizes(self):
+        """What each client adds to its cluster's size."""
+        if not self.is_sized:
+            return np.zeros(len(self.weights))
+        return self.weights if self.demand is None else self.demand
+
+    @property
+    def ceilings(self):
+        """The largest size of each site's cluster."""
+        most = np.full(len(self.fixed), self.most or np.inf)
+        return most if self.capacity is None else np.minimum(most, self.capacity)
+
+    @property
+    def has_homes(self):
+        """Whether a center must belong to its own cluster."""
+        return self.is_sized and self.form != "solve"
+
+    @property
+    def fees(self):
+        per_site = np.ones(len(self.fixed)) if self.center_cost is None else self.center_cost
+        return self.opening_cost * per_site
+
+    @property
+    def is_site(self):
+        if self.candidates is not None:
+            return self.candidates | self.fixed
+        if self.form == "solve":
+            return np.ones(len(self.fixed), dtype=bool)
+        return (self.weights > 0) | self.fixed
+
+    @property
+    def counts(self):
+        """The fewest and the most centers."""
+        is_plain = self.kind == "count" and not self.opening_cost
+        return self.k if is_plain and self.is_sized else 1, self.k or len(self.fixed)
+
+    @property
+    def inequalities(self):
+        """The constraint as ``rows @ y <= limits``."""
+        if self.kind == "count":
+            return np.zeros((1, len(self.tags))), np.zeros(1)
+        if self.kind == "knapsack":
+            return self.tags[None] / self.budget, np.array([1 + 1e-9])
+        rows, limits = rank_inequalities(self.kind)
+        return rows[:, self.tags], limits
+
+    @property
+    def paid(self):
+        """Each client's weighted cost at each site and, last, as an outlier; inf if ruled out."""
+        radius = self.radius or np.inf
+        costs = np.where(self.costs <= radius, self.costs, np.inf)
+        costs = np.column_stack([costs, np.full(len(costs), radius)])
+        paid = np.where(costs < np.inf, costs, 0) * self.weights[:, None]
+        paid[costs == np.inf] = np.inf
+        paid[(self.weights == 0) & (self.sizes == 0), -1] = 0  # it need not be served
+        return paid
+
+    def constraint(self):
+        tags = self.tags
+        if self.kind == "knapsack":
+            return Knapsack(self.budget, tags)
+        if self.kind == "partition":
+            return PartitionMatroid(dict(enumerate(QUOTAS)), tags)
+        if self.kind == "laminar":
+            return LaminarMatroid([2, 1], np.column_stack([tags // 3, tags]))
+        if self.kind == "graphic":
+            return GraphicMatroid(EDGES[tags])
+        if self.kind == "oracle":
+            rows, limits = self.inequalities
+            return OracleMatroid(lambda sites: (rows[:, sites].sum(axis=1) <= limits).all())
+        return None
+
+    def scaled(self, factor):
+        """The same with every cost multiplied."""
+        return replace(
+            self,
+            X=self.X * factor,
+            costs=self.costs * factor,
+            radius=self.radius and self.radius * factor,
+            opening_cost=self.opening_cost * factor,
+        )
+
+    def fit(self):
+        options = {
+            "constraint": self.constraint(),
+            "opening_cost": self.opening_cost,
+            "exact": self.mode == "exact",
+            "polish": self.mode != "raw",
+            "solver": "cvxpy" if self.mode == "cvxpy" else "auto",
+            "random_state": self.seed,
+            "min_cluster_size": self.least,
+            "max_cluster_size": self.most,
+            "outlier_distance": self.radius,
+        }
+        per_row = {
+            "sample_weight": self.weights,
+            "demand": self.demand,
+            "center_capacity": self.capacity,
+            "center_cost": self.center_cost,
+            "fixed": self.fixed,
+            "candidates": self.candidates,
+        }
+        if self.form == "solve":
+            return solve(self.costs, self.k, **options, **per_row)
+        if self.form == "features":
+            return KMedianLP(self.k, **options).fit(self.X, **per_row)._result
+        model = KMedianLP(self.k, metric="precomputed", **options)
+        return model.fit(self.costs, **per_row)._result
+
+
+def pick(rng, choices):
+    return choices[rng.integers(len(choices))]
+
+
+def sometimes(rng, chance, value):
+    return value if rng.random() < chance else None
+
+
+def draw_costs(rng, form, n, m):
+    X = rng.normal(size=(max(n, m), 2))
+    X = pick(rng, [X, np.round(2 * X)])  # the second has ties and equal rows
+    X[1] = X[rng.integers(2)]
+    if form == "features":
+        return X, cdist(X, X)
+    costs = rng.integers(0, 9, (n, m)) + rng.random((n, m)) * rng.integers(2)
+    costs = pick(rng, [costs, cdist(X[:n], X[-m:])])
+    is_ruled_out = rng.random((n, m)) < pick(rng, [0, 0.05, 0.2, 0.5])
+    is_ruled_out |= costs > np.quantile(costs, pick(rng, [1, 1, 0.7]))
+    return X, np.where(is_ruled_out, np.inf, costs)
+
+
+def draw_sizes(rng, weights, m, k, is_tiny):
+    """The demands, both limits on size and the capacities. Each may be None."""
+    n, unit = len(weights), pick(rng, MAGNITUDES)
+    whole = rng.integers(0, 5, n) * unit
+    choices = [None, None, np.full(n, unit), whole, rng.random(n) * unit]
+    if is_tiny and unit >= 1e9:  # only brute force can tell these last units
+        choices.append(whole + rng.integers(0, 2, n))
+    demand = pick(rng, choices)
+    sizes = weights if demand is None else demand
+    even = (sizes.sum() or unit) / k
+    least = sometimes(rng, 0.35, even * rng.uniform(0.2, 1))
+    most = sometimes(rng, 0.5, even * pick(rng, [rng.uniform(1, 1.3), rng.uniform(1, 2), 100]))
+    if is_tiny and most and rng.random() < 0.3:  # a limit that some cluster meets to the unit
+        most = max(sizes[rng.random(n) < 1.3 / k].sum(), sizes.max(), least or 0) or most
+    capacity = sometimes(rng, 0.25, even * rng.uniform(0.6, 2.5, m))
+    return demand, least, most, capacity
+
+
+def draw(seed, is_tiny, kind=None):
+    """A problem of 3 to 6 rows if `is_tiny`, and else of 20 to 80."""
+    rng = np.random.default_rng(seed)
+    kind = kind or pick(rng, ["count", "count", *KINDS])
+    form = pick(rng, ["features", "precomputed", "solve"])
+    n = int(rng.integers(3, 7) if is_tiny else rng.integers(20, 81))
+    n_offered = int(rng.integers(3, 7) if is_tiny else rng.integers(8, 21))
+    m = n_offered if form == "solve" else n
+    k = int(rng.integers(1, 4) if is_tiny else rng.integers(2, 7))
+    X, costs = draw_costs(rng, form, n, m)
+
+    choices = [np.ones(n), rng.integers(0, 4, n), rng.uniform(0.1, 9, n) * (rng.random(n) < 0.9)]
+    if is_tiny:
+        choices.append(10 ** rng.uniform(-4, 4, n))
+    weights = pick(rng, choices).astype(float)
+    weights[0] = weights[0] or 1
+    weight_unit = pick(rng, MAGNITUDES)
+    weights *= weight_unit
+    demand, least, most, capacity = draw_sizes(rng, weights, m, k, is_tiny)
+
+    candidates = rng.permutation(m) < n_offered - rng.integers(2)
+    if m <= 25 and rng.random() < 0.5:
+        candidates = None
+    fixed = rng.random(m) < pick(rng, [0, 0, 1 / m])
+    prices = pick(rng, [rng.uniform(1, 5, m), rng.integers(0, 5, m) / 2])
+    price_unit = pick(rng, MAGNITUDES)
+    has_fees = rng.random() < 0.3
+    fee = weight_unit * n * 10 ** rng.uniform(-2, 0.5) if has_fees else 0.0
+    problem = Problem(
+        form=form,
+        X=X,
+        costs=costs,
+        k=k,
+        weights=weights,
+        demand=demand,
+        least=least,
+        most=most,
+        capacity=capacity,
+        radius=pick(rng, [None, None, None, None, np.inf, 1.0, 2.5, 4.0]),
+        opening_cost=fee,
+        center_cost=sometimes(rng, 0.5 * (has_fees and kind != "knapsack"), rng.random(m)),
+        kind=kind,
+        tags=prices * price_unit if kind == "knapsack" else rng.integers(N_TAGS[kind], size=m),
+        budget=np.ceil(k * prices.mean() * rng.uniform(0.7, 1.3) + 0.1) * price_unit,
+        candidates=candidates,
+        fixed=fixed,
+        mode=pick(rng, ["default", "default", "default", "exact", "raw", "cvxpy"]),
+        path=pick(rng, ["default"] * 4 + list(PATHS)),
+        seed=seed,
+    )
+    is_count_free = (has_fees or kind != "count") and rng.random() < 0.3
+    k = None if is_count_free else min(k, max(1, int(problem.is_site.sum())))
+    return replace(problem, k=k).scaled(pick(rng, MAGNITUDES))

@@ -1,0 +1,113 @@
+"""The cost of an answer, and the optimum by brute force or by a plain MILP. None uses the package."""
+
+from itertools import combinations, product
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+
+def may_open(problem, centers):
+    rows, limits = problem.inequalities
+    fewest, most = problem.counts
+    return (
+        fewest <= len(set(centers)) == len(centers) <= most
+        and problem.is_site[centers].all()
+        and problem.fixed[centers].sum() == problem.fixed.sum()
+        and (rows[:, centers].sum(axis=1) <= limits).all()
+    )
+
+
+def allowance(problem, limit):
+    """By how much a size may miss a limit: whole demands keep it to the unit."""
+    if (problem.sizes % 1).any() or problem.sizes.sum() > 2**53:
+        return 1e-9 * limit
+    return min(1e-12 * limit, 1e-3)
+
+
+def costs_of_labelings(problem, centers, labels):
+    """The cost of each row of `labels`, with -1 for outliers; infinity if it breaks a limit."""
+    paid = problem.paid[:, [*centers, -1]]
+    totals = paid[np.arange(len(paid)), labels].sum(axis=1) + problem.fees[centers].sum()
+    for label, center in enumerate(centers if problem.is_sized else []):
+        sizes = (labels == label) @ problem.sizes
+        least, most = problem.least or 0, problem.ceilings[center]
+        totals[sizes < least - allowance(problem, least)] = np.inf
+        totals[sizes > most + allowance(problem, most)] = np.inf
+        if problem.has_homes:
+            totals[labels[:, center] != label] = np.inf
+    return totals
+
+
+def brute_force(problem):
+    n_clients, n_sites = problem.costs.shape
+    fewest, most = problem.counts
+    best = np.inf
+    for count in range(fewest, min(most, n_sites) + 1):
+        sets = [list(c) for c in combinations(range(n_sites), count) if may_open(problem, list(c))]
+        if sets and problem.is_sized:
+            labels = np.array(list(product(range(-1, count), repeat=n_clients)))
+        for centers in sets:
+            if not problem.is_sized:
+                labels = problem.paid[:, [-1, *centers]].argmin(axis=1)[None] - 1
+            best = min(best, costs_of_labelings(problem, centers, labels).min())
+    return best
+
+
+def by_milp(problem, max_nodes=2000):
+    """The cost of the best answer that SciPy's MILP finds, and whether that is proven the best.
+
+    The cost is recomputed from the labels, so it is never below the optimum.
+    """
+    sites = np.flatnonzero(problem.is_site)
+    paid = problem.paid[:, [*sites, -1]]
+    clients, columns = np.nonzero(paid < np.inf)
+    n_pairs, n_sites = len(clients), len(sites)
+    if not n_pairs or not n_sites:
+        return np.inf, True
+
+    def per(owners, count, values):
+        return sparse.csr_array((values, (owners, np.arange(n_pairs))), shape=(count, n_pairs))
+
+    def rows(of_pairs, of_sites, low, high):
+        height = (of_sites if of_pairs is None else of_pairs).shape[0]
+        of_pairs = sparse.csr_array((height, n_pairs)) if of_pairs is None else of_pairs
+        of_sites = np.zeros((height, n_sites)) if of_sites is None else of_sites
+        return LinearConstraint(sparse.hstack([of_pairs, sparse.csr_array(of_sites)]), low, high)
+
+    ones, eye, is_inside = np.ones(n_pairs), np.eye(n_sites), columns < n_sites
+    matrix, limits = problem.inequalities
+    constraints = [
+        rows(per(clients, len(paid), ones), None, 1, 1),
+        rows(sparse.eye_array(n_pairs).tocsr()[is_inside], -eye[columns[is_inside]], -np.inf, 0),
+        rows(None, matrix[:, sites] * 1.0, -np.inf, limits),
+        rows(None, np.ones((1, n_sites)), *problem.counts),
+    ]
+    if problem.is_sized:
+        unit = problem.sizes.max() or problem.least or 1.0
+        loads = per(columns, n_sites + 1, problem.sizes[clients] / unit)[:n_sites]
+        ceilings = problem.ceilings[sites].clip(max=problem.sizes.sum())
+        constraints.append(rows(loads, -eye * ceilings / unit, -np.inf, 0))
+        constraints.append(rows(loads, -eye * (problem.least or 0) / unit, 0, np.inf))
+    if problem.has_homes:
+        is_own = clients == np.append(sites, -1)[columns]
+        constraints.append(rows(per(columns, n_sites + 1, 1.0 * is_own)[:n_sites], -eye, 0, np.inf))
+    costs = np.append(paid[clients, columns], problem.fees[sites])
+    found = milp(
+        costs / (costs.mean() or 1.0),
+        constraints=constraints,
+        integrality=np.append(ones * problem.is_sized, np.ones(n_sites)),
+        bounds=Bounds(np.append(0 * ones, problem.fixed[sites]), 1),
+        options={"mip_rel_gap": 1e-9, "node_limit": max_nodes},
+    )
+    if found.x is None:
+        return np.inf, found.status == 2
+    is_open = found.x[n_pairs:] > 0.5
+    shares = np.zeros(paid.shape)
+    shares[clients, columns] = found.x[:n_pairs]
+    labels = np.append(is_open.cumsum() - 1, -1)[shares.argmax(axis=1)]
+    centers = sites[is_open].tolist()
+    cost = costs_of_labelings(problem, centers, labels[None])[0]
+    if cost == np.inf or not may_open(problem, centers):  # within the solver's tolerance only
+        return np.inf, False
+    return cost, found.status == 0
