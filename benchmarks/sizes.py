@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sklearn_kmedian import KMedianLP, solve
-from sklearn_kmedian.sizes.transport import transport
+from sklearn_kmedian.capacitated.transport import transport
+from sklearn_kmedian.distances.lists import ByClient
 
 from . import instances, real
 from .large import fit_apart
@@ -115,7 +116,9 @@ def assignment(data):
         X, least, most = real.flights(data, n), 9 * n // (10 * k), 11 * n // (10 * k)
         costs = cdist(X, KMedianLP(k, random_state=0).fit(X).cluster_centers_)
         limits = np.full(k, least), np.full(k, most)
-        (labels, _), ours = timed(transport, costs, *limits, np.zeros(k), repeats=2)
+        names = np.tile(np.arange(k, dtype=np.uint32), n)
+        options = ByClient(np.arange(n + 1) * k, names, costs.ravel())
+        (labels, _), ours = timed(transport, options, *limits, np.zeros(k), repeats=2)
         others, theirs = timed(_min_cost_flow, costs, least, most, repeats=2)
         assert np.isclose(*(costs[np.arange(n), found].sum() for found in (labels, others)))
         row(n, k, f"{ours:.3f}", f"{theirs:.3f}", f"{ours / theirs:.2f}")

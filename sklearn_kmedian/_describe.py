@@ -15,10 +15,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._estimator import KMedianLP, labels_of, measure
 from ._pipeline import last_step
-from .distances.columns import Column, as_frame, read_columns
 from .exceptions import DataWarning
 from .inputs.numbers import unmasked
 from .runtime.arrays import Floats, Ints
+from .tables.columns import Column, as_frame, read_columns
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,12 @@
 import warnings
 from collections.abc import Callable, Mapping
 from copy import copy
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -22,6 +24,7 @@ from .exceptions import DataWarning
 from .fitting.fit import fit
 from .inputs.measured import Measured
 from .inputs.row_data import RowData, check_weights, warn_about_rows
+from .inputs.sparse import with_diagonal
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from .runtime.arrays import Floats, Ints, inner
 from .runtime.workers import Workers
@@ -47,8 +50,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     metric : str or callable, default="euclidean"
         Any metric of scikit-learn or SciPy; "gower" for tables with mixed columns; a function
         ``metric(row, center)`` of rows or of any objects; or "precomputed", where ``X[j, i]``
-        is the cost of serving row j from row i, and infinity rules that out. A function
-        gets integers and booleans as floats, unless it fails on floats or they would round.
+        is the cost of serving row j from row i, and infinity, or no entry in a sparse X, rules
+        that out. A function gets integers and booleans as floats, unless it fails on floats or
+        they would round.
     metric_params : dict or None, default=None
         Keywords for the metric. Gower takes ``{"weights": {column: weight}}``.
     constraint : Knapsack, a matroid or None, default=None
@@ -358,7 +362,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
-        tags.input_tags.sparse = self.metric not in ("precomputed", "gower")
+        tags.input_tags.sparse = self.metric != "gower"
         tags.input_tags.allow_nan = callable(self.metric) or self.metric in (
             "nan_euclidean",
             "gower",
@@ -396,9 +400,17 @@ def measure(model: KMedianLP, X: Any) -> Measured:
     """Return X, checked against a fit, in its metric and with its centers."""
     check_is_fitted(model)
     centers = model.medoid_indices_ if model._metric is None else model._center_points
-    return Measured(
+    measured = Measured(
         model._metric_name, model._metric, None, centers, model._columns, model._radius
     ).of(model, X)
+    if model._metric is None and sparse.issparse(X) and X.shape[0] == X.shape[1]:
+        # The fit read an absent diagonal as zeros. New rows have none, even if they are as many.
+        fitted = model._result._nearest_labels
+        completed = replace(measured, rows=with_diagonal(measured.rows))
+        labels = completed.nearest(model.n_jobs)[0]
+        if np.array_equal(labels, model.labels_ if fitted is None else fitted):
+            return completed
+    return measured
 
 
 def _has_centers_in_place(model: KMedianLP, labels: Ints, distances: Floats) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from ._result import Result
 from .distances.space import matrix_space
@@ -46,9 +47,10 @@ def solve(
 
     Parameters
     ----------
-    costs : array-like of shape (n_clients, n_sites)
+    costs : array-like or sparse matrix of shape (n_clients, n_sites)
         ``costs[j, i]`` is the cost of serving client j from site i. The costs must not be
         negative, and need not be a metric. Infinity or a masked cell rules that pair out.
+        In a sparse matrix a stored zero is a cost, and an absent entry rules the pair out.
         Durations count in seconds. A vector holds the pairs in the order of SciPy's ``pdist``.
     n_clusters : int or None, default=None
         As in :class:`KMedianLP`.
@@ -101,7 +103,8 @@ def solve(
         init=init,
     )
     matrix, largest_finite = read_costs("costs", costs)
-    warn_about_costs("costs", costs, matrix)
+    if not sparse.issparse(matrix):
+        warn_about_costs("costs", costs, matrix)
     warn_about_order(getattr(costs, "index", None), sample_weight=sample_weight, demand=demand)
     per_site = {
         "center_cost": center_cost,

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._result import LPSolution
-from .distances.source import Source
-from .distances.space import Space
+from .distances.pairwise.base import PairwiseDistances
+from .distances.space import Space, costs_of
 from .exceptions import DataWarning
 from .fitting.fit import fit
 from .inputs.labels import has_labels, order_among, texts
@@ -28,7 +28,7 @@ from .runtime.arrays import Floats, Ints, pointers
 from .runtime.checks import check_number
 
 
-class _BlockDiagonal(Source):
+class _BlockDiagonal(PairwiseDistances):
     def __init__(self, matrices: list[Floats], across: float) -> None:
         self._matrices, self._across = matrices, across
         self.site_starts = pointers(np.array([matrix.shape[1] for matrix in matrices]))
@@ -134,7 +134,9 @@ def solve_multitype(
     costs = list(costs)
     read = [read_costs(f"costs[{kind}]", matrix) for kind, matrix in enumerate(costs)]
     if any(largest is not None for _, largest in read):
-        raise ValueError("solve_multitype takes no infinity or masked cell. Use a large cost.")
+        raise ValueError(
+            "solve_multitype takes no infinity, masked cell or sparse matrix. Use a large cost."
+        )
     matrices = [matrix for matrix, _ in read]
     heights = [len(matrix) for matrix in matrices]
     if len(set(heights)) != 1:
@@ -163,9 +165,10 @@ def solve_multitype(
     # Leaving out a type must cost more than the worst solution that has them all.
     source = _BlockDiagonal(matrices, 4 * sum(float(matrix.max()) for matrix in matrices) or 1.0)
     starts, n_clients = source.site_starts, sum(heights)
-    space = Space(source, np.arange(n_clients), np.arange(starts[-1]), is_square=False)
     data = RowData.checked((n_clients, starts[-1]), np.tile(weights, len(matrices)))
     with settings.start() as run:
+        costs_by_type = costs_of(source, (n_clients, starts[-1]), run.workers)
+        space = Space(costs_by_type, np.arange(n_clients), np.arange(starts[-1]))
         result = fit(space, data, settings, run, Start(starts[:-1]))
 
     cuts = result.centers.searchsorted(starts)

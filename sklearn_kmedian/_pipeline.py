@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from ._estimator import KMedianLP, labels_of, measure
-from .distances.columns import refuse_lazy
-from .distances.silhouette import sample_of
+from .distances.reductions.silhouette import sample_of
 from .runtime.arrays import Floats, Ints
+from .tables.columns import refuse_lazy
 
 
 def last_step(estimator: Any, X: Any, *, fit: bool = False) -> tuple[KMedianLP, Any]:

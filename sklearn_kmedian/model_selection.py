@@ -13,8 +13,7 @@ from ._estimator import measure
 from ._pipeline import labeled_silhouettes, last_step
 from ._result import Result
 from .constraints.knapsack import Knapsack
-from .distances.costs import Costs
-from .distances.silhouette import mean_of, sample_of, silhouettes
+from .distances.reductions.silhouette import mean_of, sample_of
 from .distances.space import Space
 from .fitting.fit import fit, shared_space
 from .inputs.measured import Measured
@@ -165,8 +164,8 @@ def _silhouettes(
 ) -> Floats:
     """Return each result's mean silhouette, from one pass over the distances."""
     rows = sample_of(np.arange(len(data.weights)))
-    points, labels = space.client_points[rows], [result.labels[rows] for result in results]
-    scores = silhouettes(Costs(space.source, points, points, workers), labels, labels, has_itself)
+    labels = [result.labels[rows] for result in results]
+    scores = space.silhouettes(rows, labels, has_itself, workers)
     return np.array([mean_of(row, data.weights[rows]) for row in scores])
 
 
@@ -240,10 +239,9 @@ def cost_path(
         ]
         space = shared_space(space, data, settings[-1], run)
         stretches = spans(len(values), -(-len(values) // _STRETCHES))
-        held = space.store.n_bytes if space.store else 0
-        room = (run.room - held) / len(stretches)
+        room = (run.room - space.costs.n_bytes) / len(stretches)
         tasks = [(space, data, settings[span], room, stop) for span in stretches]
-        is_threaded = space.source.is_threaded and not base.verbose
+        is_threaded = space.costs.is_threaded and not base.verbose
         try:
             walked = workers.map(_walk, tasks, np.inf if is_threaded else 0.0)
         finally:

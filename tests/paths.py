@@ -1,8 +1,8 @@
 """Each path for large data, in sizes at which a dozen rows take it."""
 
-from sklearn_kmedian.runtime.paths import Sizes, forced
+from sklearn_kmedian.runtime.paths import BlockSizes, forced
 
-TINY = Sizes(
+TINY = BlockSizes(
     tile=2,
     cells=2,
     block_columns=1,
@@ -12,21 +12,24 @@ TINY = Sizes(
     leaders=0.9,
     probed=1,
     trial=3,
-    block_pairs=4,
+    list_share=0.1,
 )
+CODES = {"quantized": True}
 PATHS = {
     "default": {},
-    "exact": {"held": False, "rough": False},
+    "codes": CODES | {"early": True},
     "stored": {"stored": True},
-    "lists": {"dense": False},
-    "products": {"products": True, "wide": True},
-    "sparse": {"sparse": True},
-    "repricing": {"held": False, "rough": True, "repricing": True},
-    "tiles": {"tiles": True, "held": False, "rough": False},
-    "rough tiles": {"tiles": True, "held": False, "rough": True},
+    "rows": CODES | {"rows": True},
+    "products": CODES | {"products": True, "wide": True},
+    "sparse": CODES | {"sparse": True},
+    "repricing": CODES | {"held": False, "listed": False, "repricing": True},
+    "listed": CODES | {"held": False, "listed": True},
+    "tiles": {"tiles": True, "quantized": False},
+    "quantized tiles": CODES | {"tiles": True, "held": False, "listed": False},
+    "listed tiles": CODES | {"tiles": True, "held": False, "listed": True},
     "coarse": {"tiles": True, "coarse": True, "narrow": True},
     "covering": {"tiles": True, "covering": True},
-    "threads": {"threads": True},
+    "threads": CODES | {"tiles": True, "held": False, "listed": False, "threads": True},
     "shortlist": {"trial": True, "shortlist": True},
 }
 

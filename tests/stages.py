@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sklearn_kmedian.distances.source import Stored
-from sklearn_kmedian.distances.space import Space
+from sklearn_kmedian.distances.pairwise.base import Precomputed
+from sklearn_kmedian.distances.space import Space, costs_of
 from sklearn_kmedian.fitting.merging import build_problem
 from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
@@ -13,7 +13,8 @@ from sklearn_kmedian.runtime.workers import Workers
 def problem_of(distances, n_clusters=None, constraint=None, is_metric=True, **per_row):
     """A problem in which client j and site j are row j of a square matrix."""
     rows = np.arange(len(distances))
-    space = Space(Stored(np.asarray(distances, dtype=float), is_metric), rows, rows, True, True)
+    source = Precomputed(np.asarray(distances, dtype=float), is_metric, is_square=True)
+    space = Space(costs_of(source, distances.shape, Workers()), rows, rows, sites_are_rows=True)
     data = RowData.checked(distances.shape, **per_row)
     return build_problem(
         space, data, Settings(n_clusters=n_clusters, constraint=constraint), Workers()

@@ -1,137 +1,73 @@
-"""The view through which every stage reads distances: chosen clients by chosen sites."""
+"""The interface through which every stage reads costs."""
 
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from abc import ABC, abstractmethod
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
-from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, pointers, spans
-from ..runtime.memory import require_memory
+from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from ..runtime.workers import Workers
-from .nearest import Nearest, nearest
-from .screening import Screened
-from .source import BLOCK_PAIRS, PartlyStored, Source
-from .store import Store
-from .within import Balls, column_groups, gains_task, pairs_task
+from .lists import ByClient, DenseRows, Neighbors
+from .reductions.nearest import Nearest
+
+LARGEST_FLOAT = float(np.finfo(float).max)
 
 
-class Neighbors(NamedTuple):
-    """For each of some `sites`, the clients within whose radius it lies.
+class Costs(ABC):
+    """The cost of serving each of `n_clients` clients from each of `n_sites` sites.
 
-    Site ``sites[s]`` has the entries ``starts[s]:starts[s + 1]`` of `clients` and `costs`.
-    Costs are weighted distances; `caps` are the weighted radii.
+    Arrays of clients or sites are sorted, unless a method says otherwise. Work is counted in
+    nominal nanoseconds.
     """
 
-    sites: Ints
-    starts: Ints
-    clients: Ints
-    costs: Floats
-    caps: Floats
-
-    @classmethod
-    def joined(cls, sites: Ints, found: list[list[Any]], caps: Floats) -> "Neighbors":
-        """Join the tasks' lists of (counts, clients, costs)."""
-        parts = [part for task in found for part in task]
-        counts, clients, costs = (
-            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        )
-        return cls(sites, pointers(counts), clients, costs, caps)
-
-
-@dataclass(frozen=True)
-class Costs:
-    """Client j is row ``rows[j]`` of the source, and site i is its column ``columns[i]``.
-
-    Both are sorted, and so is every array of clients or sites that a pass is given. The `store`,
-    if any, has the same distances rounded down, which spare a pass most of the dear pairs.
-    """
-
-    source: Source
-    rows: Ints
-    columns: Ints
+    n_clients: int
+    n_sites: int
     workers: Workers
-    store: Store | None = None
-    #: The share by which gains are raised, to make up for rounding in their sums.
-    overshoot: ClassVar[float] = 0.0
+    #: The work of one pair in a pass.
+    pair_work: float
+    #: No cost is larger: one number, or one for each client.
+    ceiling: Any = np.inf
+    #: Whether a cost at the ceiling stands for a pair that is ruled out.
+    is_forbidding: bool = False
+    #: False if only some pairs are listed, so that a pass is quick and samples save nothing.
+    has_all_pairs: bool = True
+    #: Whether several threads may read the costs at once, to any gain.
+    is_threaded: bool = True
+    #: Whether the costs are known to be symmetric and to obey the triangle inequality.
+    is_metric: bool = False
+    #: A factor c with d(j, p) <= c d(j, i) wherever p is as near to i as j is: 2 in a metric.
+    detour: float = np.inf
+    #: Whether near points have near numbers, so that passes skip far pairs.
+    is_tiled: bool = False
+    #: The share by which `gains` are raised, to make up for rounding in their sums.
+    overshoot: float = 0.0
+    #: The working memory that these costs hold.
+    n_bytes: int = 0
 
-    @property
-    def pair_work(self) -> float:
-        """The nominal nanoseconds of a pair in a pass."""
-        return self.source.pair_work
+    # ---- Reading costs
 
-    @property
-    def ceiling(self) -> float:
-        """The largest useful radius: a wider one would hold every site."""
-        return self.source.ceiling
-
-    @property
-    def _reader(self) -> Source:
-        """The source, behind the store where that pays."""
-        return Screened(self.store) if self.store and self.source.can_skip else self.source
-
-    def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Costs":
-        """Return the view of some clients and sites."""
-        return replace(
-            self,
-            rows=self.rows if clients is None else self.rows[clients],
-            columns=self.columns if sites is None else self.columns[sites],
-        )
-
+    @abstractmethod
     def block(self, clients: Ints, sites: Ints) -> Floats:
-        """Return the float64 distances of the clients from the sites."""
-        if not len(clients) or not len(sites):
-            return np.empty((len(clients), len(sites)))
-        return self.source.block(self.rows[clients], self.columns[sites])
+        """Return a float64 matrix, clients by sites. Both may come in any order."""
 
-    def work(self, n_sites: int) -> float:
-        """Return the nominal nanoseconds of a pass over `n_sites` that skips no pair."""
-        return len(self.rows) * n_sites * self.pair_work
+    @abstractmethod
+    def paired(self, sites: Ints) -> Floats:
+        """Return each client j's cost from ``sites[j]``, or NaN where that is -1."""
 
-    def dense(self) -> Floats:
-        """Return the whole view as a matrix."""
-        n_clients, n_sites = len(self.rows), len(self.columns)
-        require_memory(8 * n_clients * n_sites, f"A {n_clients:,} by {n_sites:,} distance matrix")
-        matrix = np.empty((n_clients, n_sites))
+    @abstractmethod
+    def by_client(self, sites: Ints) -> ByClient:
+        """List for each client at least those of the sites that cost less than the ceiling."""
 
-        def fill(clients: slice, sites: slice) -> None:
-            matrix[clients, sites] = self.source.block(self.rows[clients], self.columns[sites])
+    @abstractmethod
+    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
+        """List the pairs that cost less than their client's radius, with weighted costs.
 
-        tasks = [
-            (clients, sites)
-            for sites in spans(n_sites, 512)
-            for clients in spans(n_clients, BLOCK_PAIRS // (sites.stop - sites.start))
-        ]
-        self.workers.map(fill, tasks, self.work(n_sites) * self.source.is_threaded)
-        return matrix
+        A radius may be cut off at the ceiling, as the lists' `caps` then show.
+        """
 
-    def stored(self) -> "Costs":
-        """Return this view with its distances computed once and for all."""
-        columns, first = np.unique(self.columns, return_index=True)
-        matrix = self.take(sites=first).dense()
-        return replace(self, source=PartlyStored(self.source, self.rows, columns, matrix))
-
-    def homes(self, is_square: bool) -> Ints:
-        """Return a client close to each site: its own point, if that is a client."""
-        homes = self.rows.searchsorted(self.columns).clip(max=len(self.rows) - 1)
-        away = np.flatnonzero((self.rows[homes] != self.columns) | (not is_square))
-        if len(away):
-            clients = np.arange(0, len(self.rows), 1 + len(self.rows) // 2000)
-            for sites in np.array_split(away, 1 + len(away) // 256):
-                homes[sites] = clients[self.block(clients, sites).argmin(axis=0)]
-        return homes
-
-    def fill(self, sites: Ints, volumes: Floats) -> Nearest:
-        """Let each client take one unit from the `volumes` of its nearest `sites`."""
-        return nearest(self._reader, self.workers, self.rows, self.columns[sites], volumes)
-
-    def nearest(self, sites: Ints, count: int = 1) -> tuple[Ints, Floats]:
-        """Return each client's `count` nearest sites, as positions, and their distances."""
-        count = min(count, len(sites))
-        found = self.fill(sites, np.full(len(sites), 1 / count))
-        return found.columns.astype(np.intp).reshape(-1, count), found.distances.reshape(-1, count)
-
+    @abstractmethod
     def gains(
         self,
         sites: Ints,
@@ -140,43 +76,100 @@ class Costs:
         reach: Floats | None = None,
         run: Run | None = None,
     ) -> tuple[Floats, float]:
-        """Return each site's sum of weight * max(0, radius - distance), and the work done.
+        """Return each site's sum of ``weights * max(0, radii - costs)``, and the work done.
 
-        Sites that a long pass has not reached by the deadline of `run` get infinity.
+        A pair that costs more than its client's `reach` need not count. Sites that a long pass
+        has not reached by the deadline of `run` get infinity.
         """
-        columns = self.columns[sites]
-        balls = Balls.around(
-            self.source, self.rows, radii, weights, radii if reach is None else reach
-        )
-        return self._price(gains_task, self._reader, (balls,), columns, run)
 
-    def _price(
-        self, task: Any, shared: Any, given: tuple[Any, ...], columns: Ints, run: Run | None
-    ) -> tuple[Floats, float]:
-        """Join the gains of ``task(shared, *given, group)`` over groups of the columns."""
-        tasks = [(columns[group],) for group in column_groups(self.source, columns)]
-        work, threaded = self.work(len(columns)), self.source.is_threaded
-        # A cluster cannot read what is held here.
-        is_local = self.store is not None and (self.store.n_bytes > 0 or shared is not self.store)
-        timed = run is not None and (run.deadline < np.inf or is_local)
-        batches = spans(len(tasks), int(len(tasks) * paths.MAX_UNWATCHED / work) + 2)
-        gains, done, seen = np.full(len(columns), np.inf), 0, 0
-        for batch in batches if timed else [slice(None)]:
-            if done and run is not None and run.out_of_time():
-                break
-            for part, count in self.workers.map_shared(
-                task, shared, given, tasks[batch], work, threaded, is_local
-            ):
-                gains[done : done + len(part)] = part
-                done, seen = done + len(part), seen + count
-        return gains, seen * self.pair_work
+    @abstractmethod
+    def fill(self, sites: Ints, volumes: Floats) -> Nearest:
+        """Let each client take one unit from the `volumes` of its nearest `sites`."""
 
-    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
-        """List the pairs of a client and one of `sites` that is inside its radius."""
-        columns = self.columns[sites]
-        balls = Balls.around(self.source, self.rows, radii, weights, radii)
-        groups = column_groups(self.source, columns)
-        tasks = [(self._reader, balls, columns[group], dtype) for group in groups]
-        work = self.work(len(sites)) * self.source.is_threaded
-        found = self.workers.map(pairs_task, tasks, work)
-        return Neighbors.joined(sites, found, (radii * weights).astype(dtype))
+    def nearest(self, sites: Ints, count: int = 1) -> tuple[Ints, Floats]:
+        """Return each client's `count` nearest sites, as positions in `sites`, and their costs."""
+        count = min(count, len(sites))
+        found = self.fill(sites, np.full(len(sites), 1 / count))
+        return found.columns.astype(np.intp).reshape(-1, count), found.distances.reshape(-1, count)
+
+    def nearest_within(self, radius: float | None) -> tuple[Ints, Floats]:
+        """Return each client's nearest site and its cost; -1 if infinite, or beyond `radius`."""
+        finite = self.capped(LARGEST_FLOAT, is_forbidding=True)
+        labels, distances = (part[:, 0] for part in finite.nearest(np.arange(self.n_sites)))
+        distances[distances == LARGEST_FLOAT] = np.inf
+        is_served = (distances < np.inf) & (distances <= (radius or np.inf))
+        return np.where(is_served, labels, -1), distances
+
+    @abstractmethod
+    def homes(self) -> Ints:
+        """Return a client close to each site."""
+
+    def dense(self) -> Floats:
+        """Return all costs as a matrix."""
+        return self.block(np.arange(self.n_clients), np.arange(self.n_sites))
+
+    @property
+    def pairs_per_site(self) -> float:
+        """How many pairs a site has, on average, that cost less than the ceiling."""
+        return self.n_clients
+
+    def work(self, n_sites: int) -> float:
+        """Return the work of a pass over `n_sites` sites that skips no pair."""
+        return self.n_clients * n_sites * self.pair_work
+
+    # ---- Other views of the same costs
+
+    @abstractmethod
+    def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "Costs":
+        """Return the costs of some clients and sites."""
+
+    @abstractmethod
+    def capped(self, ceiling: float, is_forbidding: bool) -> "Costs":
+        """Return the lesser of each cost and a ceiling."""
+
+    def between_clients(self) -> "Costs | None":
+        """Return the costs with the clients as sites, if distances between clients are known."""
+        return None
+
+    def on(self, workers: Workers) -> Self:
+        """Return the same costs, read by other threads."""
+        costs = copy(self)
+        costs.workers = workers
+        return costs
+
+    # ---- Ways to save time, which an implementation need not have
+
+    @property
+    def lower(self) -> "Costs":
+        """Costs that are quicker to read and never higher, once `prepared`; else these."""
+        return self
+
+    def quantized(self) -> "Costs":
+        """Return these costs with `lower` ones that take no preparation."""
+        return self
+
+    def prepared(self, k: int, run: Run) -> "Costs":
+        """Return these costs with the `lower` ones that suit a fit of about k centers."""
+        return self
+
+    def dense_rows(
+        self, sites: Ints, radii: Floats, weights: Floats, room: float
+    ) -> DenseRows | None:
+        """Return all pairs of the sites, if those are quicker to read than `pairs` would be."""
+        return None
+
+    def raise_lower(self, needed: Floats, run: Run) -> bool:
+        """Lengthen the lists of `lower` that end below what a client needs; tell if any did."""
+        return False
+
+    def sharing(self, prepared: "Costs") -> "Costs":
+        """Return these costs with what a `prepared` part of them has computed."""
+        return self
+
+    def stored(self) -> "Costs":
+        """Return these costs, computed once and for all."""
+        return self
+
+    def leaders(self, sites: Ints, radius: float) -> Ints:
+        """Return, for each of the sites, one of them within `radius` that many share."""
+        return sites

@@ -10,10 +10,8 @@ from ..exceptions import DataWarning
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, kernel
 from ..runtime.checks import check_amounts
-from .columns import Column, read_columns
-from .floors import Floor, Sums
-from .source import Source
-from .suspects import (
+from ..tables.columns import Column, read_columns
+from ..tables.suspects import (
     check_same_kind,
     kind_of,
     loading_mistake,
@@ -22,6 +20,8 @@ from .suspects import (
     warn_about_text,
     warn_about_total,
 )
+from .pairwise.base import PairwiseDistances
+from .quantize.encoders import Encoder, Sums
 
 # The code of a category that the fit did not see: at least 1 from every other.
 UNSEEN = -1e6
@@ -94,7 +94,7 @@ class Scale:
         return (_finite(column, values) - self.low) / self.extent
 
 
-class _GowerSource(Source):
+class _GowerDistances(PairwiseDistances):
     def __init__(self, metric: "Gower", points: Floats, centers: Floats) -> None:
         self._points, self._centers = points, centers
         weights = np.array([scale.weight for scale in metric.scales])
@@ -111,9 +111,9 @@ class _GowerSource(Source):
         _gower(self._points, rows, others, self._weights, self._caps, self._gaps, seen, out)
         return out
 
-    def floor(self, scale: float) -> Floor:
+    def encoder(self, scale: float) -> Encoder:
         if scale > 1e15 or self._weights.min() < 1e-15 * self._weights.max():  # beyond float32
-            return super().floor(scale)
+            return super().encoder(scale)
         return Sums(self._points, self._weights, self._caps, scale)
 
 
@@ -129,9 +129,9 @@ class Gower:
         columns = read_columns(X)
         return np.column_stack([scale.encode(columns[scale.position]) for scale in self.scales])
 
-    def source(self, points: Floats, centers: Floats) -> Source:
+    def source(self, points: Floats, centers: Floats) -> PairwiseDistances:
         """Return the distances. Two rows with no column in common are at distance 1."""
-        return _GowerSource(self, points, centers)
+        return _GowerDistances(self, points, centers)
 
 
 def _finite(column: Column, values: Floats) -> Floats:

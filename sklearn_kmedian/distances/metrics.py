@@ -12,11 +12,11 @@ from ..exceptions import DataWarning
 from ..runtime import paths
 from ..runtime.arrays import Floats
 from ..runtime.checks import LARGEST
-from .features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean, Wide
-from .formulas import has_tiny
 from .gower import fit_gower
 from .objects import ObjectMetric, is_objects
-from .source import Source
+from .pairwise.base import PairwiseDistances
+from .pairwise.features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean, Wide
+from .pairwise.formulas import has_tiny
 
 ALIASES = {
     "l2": "euclidean",
@@ -40,7 +40,7 @@ class Metric(Protocol):
     def encode(self, X: Any) -> Any:
         """Return validated rows as points: a float64 array, or a CSR array."""
 
-    def source(self, points: Any, centers: Any) -> Source:
+    def source(self, points: Any, centers: Any) -> PairwiseDistances:
         """Return the costs of serving `points` from `centers`."""
 
 
@@ -112,7 +112,7 @@ class FeatureMetric:
         is_boolean = isinstance(self.name, str) and self.name in BOOLEAN
         return (points != 0).astype(np.float64) if is_boolean else points
 
-    def source(self, points: Any, centers: Any) -> Source:
+    def source(self, points: Any, centers: Any) -> PairwiseDistances:
         """Pick the quickest way to compute this metric."""
         kind: type[Features] = Library
         name, params, is_metric = self.name, self.params, self.is_metric

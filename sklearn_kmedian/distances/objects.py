@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ..runtime.arrays import Ints
-from .columns import as_frame
-from .features import Called
-from .source import Source
+from ..tables.columns import as_frame
+from .pairwise.base import PairwiseDistances
+from .pairwise.features import Called
 
 
 def is_objects(rows: Any) -> bool:
@@ -57,7 +57,7 @@ class ObjectMetric:
             X = X.to_list()
         return np.fromiter(X, dtype=object, count=len(X))
 
-    def source(self, points: Any, centers: Any) -> Source:
+    def source(self, points: Any, centers: Any) -> PairwiseDistances:
         """Return the costs of serving `points` from `centers`."""
         function = self.function
         if _is_python_numbers(points[0]) or _is_python_numbers(centers[0]):

@@ -1,4 +1,4 @@
-"""Maps the caller's rows to the distinct points of a source, stored or made on demand."""
+"""Maps the caller's rows to distinct points, and gives the costs between those."""
 
 import time
 from dataclasses import dataclass
@@ -9,78 +9,86 @@ from scipy import sparse
 from scipy.linalg import issymmetric
 
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, Mask, kernel, part, spans
+from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.run import Run
+from ..runtime.workers import Workers
 from .costs import Costs
+from .dense import DenseCosts
+from .listed import ListedCosts
+from .lists import Neighbors
 from .metrics import Metric
 from .objects import distinct_objects
-from .source import BLOCK_PAIRS, Source, Stored
-from .store import Store
-from .tiling import arrange
+from .pairwise.base import BLOCK_PAIRS, PairwiseDistances, Precomputed
+from .reductions.silhouette import silhouettes
+from .reductions.tiling import arrange
 
 
 @dataclass(frozen=True)
 class Space:
-    """Client row j is row ``client_points[j]`` of the source; sites are columns likewise.
+    """The caller's row j is client ``client_points[j]`` of `costs`; columns are sites likewise.
 
-    If `is_square`, the two are the same, and the source gives distances between clients.
-    If `sites_are_rows`, they are also the same to the caller, as in the estimator.
-    Several fits can share a `store` of the rounded distances. `largest_finite` is the largest
-    cost of a matrix that also has infinite ones.
+    If `sites_are_rows`, clients and sites are the same to the caller, as in the estimator.
+    `largest_finite` is the largest cost of a matrix that also rules some pairs out.
     """
 
-    source: Source
+    costs: Costs
     client_points: Ints
     site_points: Ints
-    is_square: bool
     sites_are_rows: bool = False
-    store: Store | None = None
     largest_finite: float | None = None
+
+    def view(self, client_points: Ints, site_points: Ints, workers: Workers) -> Costs:
+        """Return the costs of some sorted points."""
+        return self.costs.on(workers).take(client_points, site_points)
 
     def own_costs(self) -> Floats:
         """Return what each row pays to be served by itself, where the sites are the rows."""
-        points = self.client_points
-        if isinstance(self.source, Stored):
-            return self.source.matrix[points, points]
-        if self.source.is_metric:
-            return np.zeros(len(points))
-        return np.array([self.source.block(point, point)[0, 0] for point in points[:, None]])
+        if self.costs.is_metric:
+            return np.zeros(len(self.client_points))
+        return self.costs.paired(np.arange(self.costs.n_clients))[self.client_points]
+
+    def silhouettes(
+        self, rows: Ints, labels: list[Ints], has_itself: bool, workers: Workers
+    ) -> Floats:
+        """Return the silhouettes of some rows among themselves, for each list of their labels."""
+        assert isinstance(self.costs, DenseCosts)
+        points = self.client_points[rows]
+        return silhouettes(self.costs.source, points, points, labels, labels, has_itself, workers)
 
 
-@part()
-def _compare(points: Floats, a: int, b: int) -> int:
-    """Compare two rows column by column. NaN equals NaN, and comes last."""
-    for f in range(points.shape[1]):
-        x, y = points[a, f], points[b, f]
-        if x != y and (x == x or y == y):
-            return -1 if x < y or y != y else 1
-    return 0
+def costs_of(source: PairwiseDistances, shape: tuple[int, int], workers: Workers) -> Costs:
+    """Return the costs of all rows and columns of a source."""
+    return DenseCosts(source, np.arange(shape[0]), np.arange(shape[1]), workers)
 
 
-@kernel()
-def _sort_rows(points: Floats, order: Ints, spare: Ints, is_new: Mask) -> None:
-    """Sort by merging. NumPy's lexsort would sort every column, also where the first decide."""
-    n_rows, width = len(order), 1
-    while width < n_rows:
-        for begin in range(0, n_rows, 2 * width):
-            middle, end = min(begin + width, n_rows), min(begin + 2 * width, n_rows)
-            a, b = begin, middle
-            for to in range(begin, end):
-                if b == end or (a < middle and _compare(points, order[a], order[b]) <= 0):
-                    spare[to], a = order[a], a + 1
-                else:
-                    spare[to], b = order[b], b + 1
-        for at in range(n_rows):
-            order[at] = spare[at]
-        width *= 2
-    for at in range(1, n_rows):
-        is_new[at] = _compare(points, order[at - 1], order[at]) != 0
+def matrix_costs(matrix: Any, workers: Workers, is_square: bool = False) -> Costs:
+    """Return the costs in a matrix. A sparse one is in CSC format, and has no cell twice."""
+    if not sparse.issparse(matrix):
+        return costs_of(Precomputed(matrix, is_square=is_square), matrix.shape, workers)
+    n_clients, n_sites = matrix.shape
+    clients = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+    starts = matrix.indptr.astype(np.intp)
+    lists = Neighbors(np.arange(n_sites), starts, clients, matrix.data, np.zeros(n_clients))
+    return ListedCosts(lists, workers)
 
 
 def _distinct_dense(points: Floats) -> tuple[Ints, Ints]:
-    order, is_new = points[:, 0].argsort(kind="stable"), np.ones(len(points), dtype=bool)
-    if not (np.diff(points[order, 0]) > 0).all():
-        _sort_rows(points, order, np.empty_like(order), is_new)
+    """Sort the rows by one column after another, but only those that the earlier ones leave tied.
+
+    NaN equals NaN, and comes last.
+    """
+    order, is_new = np.arange(len(points)), np.arange(len(points)) == 0
+    tied, width = np.arange(len(points)), 1
+    first = 0
+    while first < points.shape[1] and len(tied):
+        keys = points[order[tied], first : first + width]
+        keys = keys[:, (keys != keys[0]).any(axis=0)]
+        moved = np.lexsort((*keys.T[::-1], is_new.cumsum()[tied]))
+        order[tied], keys = order[tied[moved]], keys[moved]
+        differs = (keys[1:] != keys[:-1]) & ~(np.isnan(keys[1:]) & np.isnan(keys[:-1]))
+        is_new[tied[1:]] |= differs.any(axis=1)
+        tied = np.flatnonzero(~(is_new & np.append(is_new[1:], True)))
+        first, width = first + width, min(2 * width, 16)
     point_of_row = np.empty(len(order), dtype=np.intp)
     point_of_row[order] = is_new.cumsum() - 1
     return order[is_new], point_of_row
@@ -117,44 +125,41 @@ def feature_space(metric: Metric, encoded: Any, run: Run) -> Space:
         source = metric.source(points, points)
         source.tiles = tiles
     if paths.stores(n_points, source.pair_work, run.affordable(), run.room):
-        everything = np.arange(n_points)
-        stored = Stored(
-            Costs(source, everything, everything, run.workers).dense(), source.is_metric
-        )
-        stored.n_bytes = stored.matrix.nbytes
-        stored.tiles, stored.detour, source = source.tiles, source.detour, stored
-    return Space(source, point_of_row, point_of_row, is_square=True, sites_are_rows=True)
+        matrix = costs_of(source, (n_points, n_points), run.workers).dense()
+        stored = Precomputed(matrix, source.is_metric)
+        stored.n_bytes, stored.tiles, stored.detour = matrix.nbytes, source.tiles, source.detour
+        source = stored
+    source.is_square = True
+    costs = costs_of(source, (n_points, n_points), run.workers)
+    return Space(costs, point_of_row, point_of_row, sites_are_rows=True)
 
 
-def square_space(matrix: Floats, largest_finite: float | None = None) -> Space:
-    """Return the space of a precomputed matrix, in which identical rows are one point."""
+def _first_twins(matrix: Floats) -> Ints:
+    """Return for each row of a square matrix an earlier one that equals it, or else itself."""
     own = np.arange(len(matrix))
-    twin = np.concatenate(
+    nearest = np.concatenate(
         [matrix[span].argmin(axis=1) for span in spans(len(own), BLOCK_PAIRS // len(own))]
     )
-    points = own.copy()
-    for row in np.flatnonzero((twin < own) & (matrix[own, twin] == matrix.diagonal())):
-        other = twin[row]
+    twins = own.copy()
+    for row in np.flatnonzero((nearest < own) & (matrix[own, nearest] == matrix.diagonal())):
+        other = nearest[row]
         if (matrix[row] == matrix[other]).all() and (matrix[:, row] == matrix[:, other]).all():
-            points[row] = points[other]
-    return Space(
-        Stored(matrix),
-        points,
-        points,
-        is_square=True,
-        sites_are_rows=True,
-        largest_finite=largest_finite,
-    )
+            twins[row] = twins[other]
+    return twins
 
 
-def matrix_space(matrix: Floats, largest_finite: float | None = None) -> Space:
+def square_space(matrix: Any, largest_finite: float | None = None) -> Space:
+    """Return the space of a precomputed matrix. Identical dense rows are one point."""
+    points = np.arange(matrix.shape[0]) if sparse.issparse(matrix) else _first_twins(matrix)
+    costs = matrix_costs(matrix, Workers(), is_square=True)
+    return Space(costs, points, points, sites_are_rows=True, largest_finite=largest_finite)
+
+
+def matrix_space(matrix: Any, largest_finite: float | None = None) -> Space:
     """Return the space of any matrix of costs, clients by sites."""
     n_clients, n_sites = matrix.shape
-    is_square = n_clients == n_sites and not (matrix.diagonal() > 0).any() and issymmetric(matrix)
-    return Space(
-        Stored(matrix),
-        np.arange(n_clients),
-        np.arange(n_sites),
-        bool(is_square),
-        largest_finite=largest_finite,
-    )
+    is_square = False
+    if n_clients == n_sites and not sparse.issparse(matrix):
+        is_square = not (matrix.diagonal() > 0).any() and bool(issymmetric(matrix))
+    costs = matrix_costs(matrix, Workers(), is_square)
+    return Space(costs, np.arange(n_clients), np.arange(n_sites), largest_finite=largest_finite)

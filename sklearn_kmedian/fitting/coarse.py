@@ -3,14 +3,16 @@
 The small problem's solution and duals are a start for the large one. No bound comes from it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..distances.costs import Costs
 from ..problem.problem import Problem, Solution, Start
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, inner, pointers, union
+from ..runtime.arrays import Ints, inner, pointers, union
 from ..runtime.run import Run
+from .search import Outcome
 
 # Members of a cell that are tried as its representative.
 TRIED = 48
@@ -24,22 +26,22 @@ class Coarse:
     sites: Ints
     cells: Ints
 
-    def start(self, centers: Ints, duals: Floats, opening: Floats, n_sites: int) -> Start:
-        """Carry a solution of the small problem over to the large one's `n_sites` sites."""
-        spread = np.zeros(n_sites)
-        spread[self.sites] = opening
-        return Start(self.sites[centers], duals[self.cells], spread.nonzero()[0], spread)
+    def start(self, small: Outcome, n_sites: int) -> Start:
+        """Carry the outcome of the small problem over to the large one's `n_sites` sites."""
+        opening = np.zeros(n_sites)
+        opening[self.sites] = small.relaxation.fractional.opening
+        duals = small.relaxation.certificate.duals[self.cells]
+        return Start(self.sites[small.answer.centers], duals, opening.nonzero()[0], opening)
 
 
-def _medoids(problem: Problem, cells: Ints, n_cells: int) -> Ints:
+def _medoids(problem: Problem, between: Costs, cells: Ints, n_cells: int) -> Ints:
     """Return a central client of each cell. One off center would bias the duals."""
-    source, rows = problem.costs.source, problem.costs.rows
     order, starts = cells.argsort(kind="stable"), pointers(np.bincount(cells, minlength=n_cells))
     medoids = []
     for cell in np.flatnonzero(np.diff(starts)):
         members = order[starts[cell] : starts[cell + 1]]
         tried = members[:: 1 + len(members) // TRIED].copy()
-        squares = source.block(rows[members], rows[tried]) ** 2
+        squares = between.block(members, tried) ** 2
         medoids.append(tried[(problem.weights[members, None] * squares).sum(axis=0).argmin()])
     return np.array(medoids)
 
@@ -48,9 +50,9 @@ def coarsen(problem: Problem, solution: Solution, run: Run) -> Coarse | None:
     """Return the problem on cells, or None if that would not help."""
     k = len(solution.centers)
     n_cells = paths.coarse_cells(problem.n_clients, k, run.effort)
-    if problem.costs.source.tiles is None or n_cells < 2 or not paths.coarsens(n_cells, k):
+    between = problem.costs.between_clients()
+    if between is None or not between.is_tiled or n_cells < 2 or not paths.coarsens(n_cells, k):
         return None
-    between = replace(problem.costs, columns=problem.costs.rows)
 
     # Half of the seeds go where the first half leaves clients far away.
     seeds = np.sort(run.rng.choice(problem.n_clients, n_cells // 2, replace=False))
@@ -70,7 +72,7 @@ def coarsen(problem: Problem, solution: Solution, run: Run) -> Coarse | None:
             return None
         cells = between.nearest(seeds)[0][:, 0]
         cells = (np.bincount(cells) > 0).cumsum()[cells] - 1
-        medoids = _medoids(problem, cells, len(seeds))
+        medoids = _medoids(problem, between, cells, len(seeds))
         seeds = np.sort(medoids)
     cells = seeds.searchsorted(medoids)[cells]
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..distances.costs import Costs
+from ..capacitated.problem import ALLOWANCE, CapacitatedProblem
 from ..distances.space import Space
 from ..inputs.row_data import RowData
 from ..problem.problem import Problem
 from ..problem.settings import Settings
-from ..runtime.arrays import Floats, Mask
-from ..sizes.problem import ALLOWANCE, Sized
+from ..runtime.arrays import Floats, Ints, Mask
 from .merging import Rows
 
 # Sums of whole numbers are exact in float64 up to this.
@@ -19,7 +18,7 @@ LARGEST_WHOLE = 2.0**53
 
 
 def _in_steps(data: RowData, settings: Settings) -> tuple[Floats, float, Floats, float]:
-    """Return the demands, the floor and the capacities as multiples of a step, and that step.
+    """Return the demands, the least size and the capacities as multiples of a step, and that step.
 
     Equal demands become ones, and limits on whole demands are rounded inwards.
     """
@@ -28,26 +27,26 @@ def _in_steps(data: RowData, settings: Settings) -> tuple[Floats, float, Floats,
     capacities = np.full(len(data.fixed), float(most))
     if data.center_capacity is not None:
         capacities = np.minimum(capacities, data.center_capacity)
-    floor = float(settings.min_cluster_size or 0)
+    min_size = float(settings.min_cluster_size or 0)
     step = float(demands.max()) if len(np.unique(demands[demands > 0])) == 1 else 1.0
     if not (demands % 1).any() and demands.sum() <= LARGEST_WHOLE:
         # A limit such as 1.1 * 100 is off by a rounding error, which must not cost a unit.
-        floor -= min(1e-12 * floor, 1e-3)
+        min_size -= min(1e-12 * min_size, 1e-3)
         capacities += np.minimum(1e-12 * capacities, 1e-3)
     else:
-        floor, capacities = floor * (1 - ALLOWANCE), capacities * (1 + ALLOWANCE)
+        min_size, capacities = min_size * (1 - ALLOWANCE), capacities * (1 + ALLOWANCE)
     demands = demands / step
     if (demands % 1).any():
-        return demands, floor, capacities, step
+        return demands, min_size, capacities, step
     is_finite = capacities < np.inf
     capacities[is_finite] //= step
-    return demands, abs(-floor // step), capacities, step
+    return demands, abs(-min_size // step), capacities, step
 
 
 def usable_sites(space: Space, data: RowData, settings: Settings) -> Mask:
     """Tell which rows have room for a cluster as centers; raise if a fixed one has none."""
-    demands, floor, capacities, step = _in_steps(data, settings)
-    least = np.maximum(floor, demands if space.sites_are_rows else np.zeros(len(capacities)))
+    demands, min_size, capacities, step = _in_steps(data, settings)
+    least = np.maximum(min_size, demands if space.sites_are_rows else np.zeros(len(capacities)))
     is_usable = capacities >= least
     if space.sites_are_rows and settings.outlier_distance is not None:
         is_usable &= space.own_costs() <= settings.outlier_distance
@@ -67,26 +66,27 @@ def usable_sites(space: Space, data: RowData, settings: Settings) -> Mask:
     return is_usable
 
 
-def _check_counts(problem: Sized, step: float, are_rows: bool) -> None:
+def _check_counts(problem: CapacitatedProblem, rows: Ints, step: float, are_rows: bool) -> None:
+    """Raise if counting shows that no plan exists. The clients are the caller's `rows`."""
     demands, limits, total = problem.demands, problem.limits, problem.demands.sum()
     whole = f"{total * step:.9g} {'rows' if are_rows else 'units of demand'}"
-    fewest = limits.max_open if problem.is_plain else max(1, len(limits.fixed_sites))
-    if fewest * problem.floor > total * (1 + 1e-12):
+    fewest = max(problem.min_open, len(limits.fixed_sites))
+    if fewest * problem.min_size > total * (1 + 1e-12):
         raise ValueError(
-            f"{fewest} clusters of at least {problem.floor * step:.9g} need "
-            f"{fewest * problem.floor * step:.9g} of {whole}."
+            f"{fewest} clusters of at least {problem.min_size * step:.9g} need "
+            f"{fewest * problem.min_size * step:.9g} of {whole}."
         )
     if problem.radius < np.inf:  # whatever does not fit stays out
         return
     capacities = problem.capacities.clip(max=total)
     if demands.max() > capacities.max():
         raise ValueError(
-            f"Nothing can serve row {demands.argmax()}: its demand is {demands.max() * step:.9g}, "
-            f"and a cluster holds at most {capacities.max() * step:.9g}."
+            f"Nothing can serve row {rows[demands.argmax()]}: its demand is "
+            f"{demands.max() * step:.9g}, and a cluster holds at most {capacities.max() * step:.9g}."
         )
-    if problem.floor:
+    if problem.min_size:
         limits = replace(
-            limits, max_open=min(limits.max_open, int(total * (1 + 1e-12) // problem.floor))
+            limits, max_open=min(limits.max_open, int(total * (1 + 1e-12) // problem.min_size))
         )
     sites, amounts, held = limits.best(capacities)
     if held < total * (1 - 1e-12):
@@ -96,27 +96,48 @@ def _check_counts(problem: Sized, step: float, are_rows: bool) -> None:
         )
 
 
-def sized_problem(
-    space: Space, problem: Problem, rows: Rows, data: RowData, settings: Settings
-) -> Sized:
-    """Return the problem with sizes on the sites of `problem`, having checked its counts."""
-    demands, floor, capacities, step = _in_steps(data, settings)
-    sized = Sized(
-        costs=Costs(
-            space.source, space.client_points, problem.costs.columns, problem.costs.workers
-        ),
-        weights=data.weights,
-        demands=demands,
-        floor=floor,
+def _fewest_centers(problem: CapacitatedProblem) -> int:
+    """Return a number of centers that every plan needs: for all demand, and for the large ones."""
+    if problem.radius < np.inf:
+        return 1
+    capacities = -np.sort(-problem.capacities.clip(max=problem.demands.sum()))
+    for_all = capacities.cumsum().searchsorted(problem.demands.sum() * (1 - 1e-12)) + 1
+    return int(max(for_all, np.count_nonzero(problem.demands > capacities[0] / 2 * (1 + 1e-12))))
+
+
+def capacitated_problem(
+    space: Space, unsized: Problem, rows: Rows, data: RowData, settings: Settings
+) -> tuple[CapacitatedProblem, Ints]:
+    """Return the problem with sizes on the sites of `unsized`, and the row of each of its clients.
+
+    A row with neither weight nor demand need not be served, so it is no client.
+    """
+    demands, min_size, capacities, step = _in_steps(data, settings)
+    client_rows = np.flatnonzero((data.weights > 0) | (demands > 0))
+    client_rows = client_rows[space.client_points[client_rows].argsort(kind="stable")]
+    client_of_row = np.full(len(demands), -1)
+    client_of_row[client_rows] = np.arange(len(client_rows))
+    own = client_of_row[rows.site_rows] if space.sites_are_rows else np.full(unsized.n_sites, -1)
+    points = space.client_points[client_rows], space.site_points[rows.site_rows]
+    problem = CapacitatedProblem(
+        costs=space.view(*points, unsized.costs.workers),
+        weights=data.weights[client_rows],
+        fees=unsized.fees,
+        limits=unsized.limits,
+        min_open=unsized.min_open,
+        homes=np.where(own >= 0, own, client_of_row[rows.client_rows[unsized.homes]]),
+        demands=demands[client_rows],
+        min_size=min_size,
         capacities=capacities[rows.site_rows],
-        fees=problem.fees,
-        limits=problem.limits,
-        is_plain=settings.is_plain,
-        homes=rows.site_rows if space.sites_are_rows else rows.client_rows[problem.homes],
-        serves_home=space.sites_are_rows,
-        radius=math.inf if settings.outlier_distance is None else float(settings.outlier_distance),
-        free=problem,
-        merged_into=rows.client_of_row,
+        own=own,
+        radius=float(settings.outlier_distance or math.inf),
+        unsized=unsized,
+        merged_into=rows.client_of_row[client_rows],
     )
-    _check_counts(sized, step, are_rows=step == 1 and bool((demands == 1).all()))
-    return sized
+    _check_counts(problem, client_rows, step, are_rows=step == 1 and bool((demands == 1).all()))
+    if (fewest := _fewest_centers(problem)) > min(problem.limits.max_open, problem.n_sites):
+        raise ValueError(
+            f"No answer exists: the demands need at least {fewest} centers, since no two that "
+            "each take over half of the largest capacity can share one."
+        )
+    return replace(problem, min_open=max(problem.min_open, fewest)), client_rows

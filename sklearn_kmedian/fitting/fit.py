@@ -1,5 +1,6 @@
 """One whole fit, from checked input to a result. The estimator and ``solve`` both end here."""
 
+import math
 import warnings
 from dataclasses import replace
 
@@ -10,24 +11,41 @@ from .._result import Result
 from ..distances.space import Space
 from ..exceptions import DataWarning
 from ..inputs.row_data import RowData
-from ..problem.problem import Start
+from ..problem.problem import Problem, Start
 from ..problem.settings import Settings
+from ..relaxation.certificate import Certificate
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
-from .counting import sized_problem, usable_sites
-from .merging import build_problem
+from .counting import capacitated_problem, usable_sites
+from .merging import Rows, build_problem
 from .reach import check_init_serves, check_reachable, check_served, true_nearest, with_ceiling
 from .report import relabeled, report
-from .sized import solve_sized
-from .stages import solve_problem
+from .search import Outcome
+from .stages import solve
 
 # A gap this wide deserves a warning, if more work would narrow it.
 WEAK = 0.01
 # The least that a fit needs besides X and its distances.
 BYTES_PER_ROW = 1500
+# A proof takes about so many passes. The advice allows for an estimate of one that is too low.
+PROOF_PASSES, EFFORT_MARGIN = 3, 1.3
 
 
-def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
+def _advice_on_effort(proof_work: float | None, run: Run) -> str:
+    """Name the setting that gives the proof, whose pass takes `proof_work` if that is known."""
+    if proof_work is None:
+        return f'For a tighter bound, set solver_options={{"effort": {10 * run.effort:g}}} or more.'
+    effort = proof_work / run.max_pass * EFFORT_MARGIN
+    digit = 10.0 ** math.floor(math.log10(effort))
+    seconds = PROOF_PASSES * proof_work / 1e9 / run.workers.threads
+    duration = f"{seconds / 60:,.0f} minutes" if seconds > 120 else f"{math.ceil(seconds)} seconds"
+    return (
+        f'For the proof, set solver_options={{"effort": {math.ceil(effort / digit) * digit:g}}}. '
+        f"That fit should take about {duration} on {run.workers.threads} thread(s)."
+    )
+
+
+def _warn_if_cut_short(result: Result, outcome: Outcome, settings: Settings, run: Run) -> None:
     if run.closed(result.objective, result.lower_bound) or run.stop.is_set():
         return
     state = (
@@ -36,10 +54,8 @@ def _warn_if_cut_short(result: Result, settings: Settings, run: Run) -> None:
     if "time" in run.cut_short:
         message = f"The fit stopped at time_limit={settings.time_limit} s. {state}"
     elif result.lp.status == "work_limit" and result.optimality_gap > WEAK:
-        message = (
-            f"A full certificate needs more work than is allowed by default. {state} For a "
-            f'tighter bound, set solver_options={{"effort": {10 * run.effort:g}}} or more.'
-        )
+        advice = _advice_on_effort(outcome.proof_work, run)
+        message = f"A full certificate needs more work than is allowed. {state} {advice}"
     elif settings.exact and result.optimality_gap > 2 * run.tol:
         message = f"exact=True could not close the gap, within its solver's tolerances. {state}"
     else:
@@ -61,6 +77,51 @@ def _is_sized(data: RowData, settings: Settings) -> bool:
     return is_sized
 
 
+def _fit_with_sizes(
+    space: Space,
+    unsized: Problem,
+    rows: Rows,
+    data: RowData,
+    settings: Settings,
+    run: Run,
+    start: Start,
+) -> tuple[Result, Outcome]:
+    """Solve the problem with sizes. Its phases are those of `unsized`, which the rounding read."""
+    problem, client_rows = capacitated_problem(space, unsized, rows, data, settings)
+    outcome = solve(problem, settings, run, start)
+    plan, relaxation = outcome.answer, outcome.relaxation
+    bound = max(relaxation.certificate.bound, 0.0)
+    value = max(bound, min(relaxation.fractional.value, plan.objective))
+    shown = replace(
+        relaxation,
+        fractional=replace(relaxation.fractional, value=value),
+        certificate=Certificate(np.zeros(unsized.n_clients), np.empty(0), bound, is_priced=False),
+        status="optimal" if run.closed(value, bound) else relaxation.status,
+    )
+    answer = replace(unsized.evaluate(plan.centers), objective=plan.objective)
+    shown_outcome = replace(outcome, problem=unsized, relaxation=shown, answer=answer)
+    result = report(rows, shown_outcome, settings, is_sized=True)
+
+    # A row that takes no room goes to its nearest center, unless it is a center itself.
+    nearest, distances = true_nearest(space, result.centers, settings.outlier_distance, run)
+    labels, duals = nearest.copy(), np.zeros(len(nearest))
+    is_placed = problem.demands > 0
+    is_placed[problem.own[plan.centers][problem.own[plan.centers] >= 0]] = True
+    labels[client_rows[is_placed]] = plan.labels[is_placed]
+    distances[client_rows[is_placed]] = plan.distances[is_placed, 0]
+    if space.sites_are_rows:
+        labels[result.centers] = np.arange(len(result.centers))
+    duals[client_rows] = relaxation.certificate.duals / np.where(
+        problem.weights > 0, problem.weights, 1
+    )
+    demands = None
+    if data.demand is not None:
+        demands = np.bincount(labels + 1, data.demand, len(result.centers) + 1)[1:]
+    result = relabeled(result, labels, distances, data.weights, settings.outlier_distance)
+    lp = replace(result.lp, duals=duals)
+    return replace(result, lp=lp, _cluster_demands=demands, _nearest_labels=nearest), outcome
+
+
 def fit(
     space: Space, data: RowData, settings: Settings, run: Run, start: Start | None = None
 ) -> Result:
@@ -79,39 +140,19 @@ def fit(
         start = Start(rows.given, is_given=True)
     radius = settings.outlier_distance
     if is_sized:
-        sized = sized_problem(space, problem, rows, data, settings)
-        start = replace(start, duals=None)
-        outcome, plan, duals = solve_sized(sized, settings, run, start)
-        result = report(problem, rows, outcome, settings, is_sized=True)
-        nearest, to_nearest = true_nearest(space, result.centers, radius, run)
-        is_free = sized.demands == 0  # such a row takes no room, so it goes to its nearest center
-        if sized.serves_home:
-            is_free[result.centers] = False
-        labels = np.where(is_free, nearest, plan.labels)
-        distances = np.where(is_free, to_nearest, sized.distances(plan))
-        result = relabeled(result, labels, distances, data.weights, radius)
-        demands = (
-            None
-            if data.demand is None
-            else np.bincount(plan.labels + 1, data.demand, len(plan.centers) + 1)[1:]
-        )
-        result = replace(
-            result,
-            lp=replace(result.lp, duals=duals),
-            _cluster_demands=demands,
-            _nearest_labels=nearest,
-        )
+        result, outcome = _fit_with_sizes(space, problem, rows, data, settings, run, start)
     else:
-        sites, outcome = solve_problem(problem, settings, run, start)
-        rows = rows if sites is None else rows.with_sites(sites)
+        outcome = solve(problem, settings, run, start)
+        if outcome.sites is not None:
+            rows = rows.with_sites(outcome.sites)
         check_served(outcome, rows, space, data, settings)
-        result = report(outcome.problem, rows, outcome, settings)
+        result = report(rows, outcome, settings)
         if capped is not space:
             labels, distances = true_nearest(space, result.centers, radius, run)
             result = relabeled(result, labels, distances, data.weights, radius)
     run.progress.show(result.objective, result.lower_bound)
     run.progress.stage("done")
-    _warn_if_cut_short(result, settings, run)
+    _warn_if_cut_short(result, outcome, settings, run)
     return result
 
 
@@ -120,5 +161,4 @@ def shared_space(space: Space, data: RowData, settings: Settings, run: Run) -> S
     if _is_sized(data, settings):
         return space
     problem = build_problem(with_ceiling(space, data, settings), data, settings, run.workers)[0]
-    store = problem.with_store(problem.min_open, run).costs.store
-    return replace(space, store=store if store and store.n_bytes else None)
+    return replace(space, costs=space.costs.sharing(problem.costs.prepared(1, run)))

@@ -141,24 +141,21 @@ def build_problem(
     Where the sites are the rows, a row of weight zero is a site only where a mask names it.
     Under limits on size only rows that `has_room` are sites, and equal ones stay apart.
     """
-    is_allowed = data.candidates
-    if is_allowed is None:
-        is_allowed = (
-            data.weights > 0 if space.sites_are_rows else np.ones(len(data.fixed), dtype=bool)
-        )
+    is_allowed = np.ones(len(data.fixed), dtype=bool)
+    if data.candidates is not None:
+        is_allowed = data.candidates
+    elif space.sites_are_rows:
+        is_allowed = data.weights > 0
     is_allowed = is_allowed | data.fixed
-    if has_room is not None and is_allowed.any() and not (is_allowed & has_room).any():
+    is_usable = is_allowed if has_room is None else is_allowed & has_room
+    if is_allowed.any() and not is_usable.any():
         raise ValueError("No feasible center: no candidate row can hold a cluster.")
     limits = _row_limits(data, settings, is_allowed)
-    fees = float(settings.opening_cost) * (
-        np.ones(len(is_allowed)) if data.center_cost is None else data.center_cost
-    )
+    fees = np.full(len(is_allowed), float(settings.opening_cost))
+    if data.center_cost is not None:
+        fees *= data.center_cost
     site_rows, repeats = _site_rows(
-        space.site_points,
-        limits,
-        fees,
-        is_allowed if has_room is None else is_allowed & has_room,
-        has_room is None,
+        space.site_points, limits, fees, is_usable, merges=has_room is None
     )
     if has_room is not None and settings.is_plain and len(site_rows) < (settings.n_clusters or 0):
         raise ValueError(
@@ -167,9 +164,7 @@ def build_problem(
         )
     given = None
     if settings.init is not None:
-        init = check_init(
-            settings.init, limits, is_allowed if has_room is None else is_allowed & has_room
-        )
+        init = check_init(settings.init, limits, is_usable)
         given = _stand_ins(init, site_rows, [space.site_points, fees, limits.kinds()])
     if settings.is_plain and len(site_rows) < limits.max_open:
         warnings.warn(
@@ -183,7 +178,7 @@ def build_problem(
 
     is_point = np.bincount(space.client_points) > 0
     point_of_row = (is_point.cumsum() - 1)[space.client_points]
-    everyone = Costs(space.source, is_point.nonzero()[0], space.site_points[site_rows], workers)
+    everyone = space.view(is_point.nonzero()[0], space.site_points[site_rows], workers)
     demand = np.bincount(point_of_row, data.weights)
     clients = demand.nonzero()[0]
     client_of_row = np.where(demand > 0, (demand > 0).cumsum() - 1, -1)[point_of_row]
@@ -191,15 +186,14 @@ def build_problem(
     client_rows = np.full(len(clients), len(point_of_row))
     np.minimum.at(client_rows, client_of_row[weighted], weighted)
 
-    costs = replace(everyone, rows=everyone.rows[clients], store=space.store)
+    costs = everyone.take(clients)
     problem = Problem(
         costs=costs,
         weights=demand[clients],
         fees=fees[site_rows],
         limits=limits,
         min_open=limits.max_open if settings.is_plain else 1,
-        homes=costs.homes(space.is_square),
-        is_square=space.is_square,
+        homes=costs.homes(),
     )
     return problem, Rows(
         everyone,

@@ -3,20 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from ..distances.capped import Capped, nearest_within
-from ..distances.costs import Costs
 from ..distances.space import Space
 from ..inputs.row_data import RowData
 from ..problem.problem import Problem
 from ..problem.settings import Settings
-from ..runtime.arrays import Floats, Ints, spans
+from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from .merging import Rows
-from .stages import Outcome
+from .search import Outcome
 
 
-def _dearest(space: Space, data: RowData, settings: Settings) -> float:
+def _costliest(space: Space, data: RowData, settings: Settings) -> float:
     """Return the most that an answer can cost which uses no pair that is ruled out."""
     fees = len(data.fixed) if data.center_cost is None else data.center_cost.sum()
     return float((space.largest_finite or 0.0) * data.weights.sum() + settings.opening_cost * fees)
@@ -25,26 +25,51 @@ def _dearest(space: Space, data: RowData, settings: Settings) -> float:
 def with_ceiling(space: Space, data: RowData, settings: Settings) -> Space:
     """Return the space in which an outlier pays its distance, or infinity is a large cost."""
     if settings.outlier_distance is not None:
-        source = Capped(space.source, float(settings.outlier_distance), is_forbidding=False)
+        costs = space.costs.capped(float(settings.outlier_distance), is_forbidding=False)
     elif space.largest_finite is not None:
-        ceiling = 4 * _dearest(space, data, settings) / data.weights[data.weights > 0].min() or 1.0
-        source = Capped(space.source, ceiling, is_forbidding=True)
+        ceiling = (
+            4 * _costliest(space, data, settings) / data.weights[data.weights > 0].min() or 1.0
+        )
+        costs = space.costs.capped(ceiling, is_forbidding=True)
     else:
         return space
-    return replace(space, source=source)
+    return replace(space, costs=costs)
 
 
 def check_reachable(problem: Problem, rows: Rows) -> None:
     """Raise if no site can serve some client."""
-    sites = np.arange(problem.n_sites)
-    for span in spans(problem.n_clients if problem.costs.source.is_forbidding else 0, 256):
-        clients = np.arange(span.start, span.stop)
-        lost = clients[problem.costs.block(clients, sites).min(axis=1) == problem.costs.ceiling]
-        if len(lost):
-            raise ValueError(
-                f"Nothing can serve row {rows.client_rows[lost[0]]}: its cost is infinity or "
-                "masked for every possible center. Drop it, or set outlier_distance."
-            )
+    costs = problem.costs
+    if not costs.is_forbidding:
+        return
+    lost = rows.client_rows[costs.nearest(np.arange(problem.n_sites))[1][:, 0] >= costs.ceiling]
+    if len(lost):
+        others = f", the first of {len(lost):,}" if len(lost) > 1 else ""
+        cause = "its cost is infinity or masked for every possible center"
+        if not costs.has_all_pairs:
+            cause = "it has no entry for any possible center"
+        raise ValueError(
+            f"Nothing can serve row {lost.min()}{others}: {cause}. Drop it, or set "
+            "outlier_distance."
+        )
+    if not costs.has_all_pairs:
+        _check_components(problem)
+
+
+def _check_components(problem: Problem) -> None:
+    """Raise if the pairs fall into more separate parts than there may be centers."""
+    n_clients, n_sites, most = problem.n_clients, problem.n_sites, problem.limits.max_open
+    radii = np.full(n_clients, np.inf)
+    lists = problem.costs.pairs(np.arange(n_sites), radii, np.zeros(n_clients), np.float32)
+    starts = np.append(np.zeros(n_clients, dtype=np.intp), lists.starts)
+    cells = np.ones(len(lists.clients)), lists.clients.view(np.int32), starts
+    graph = sparse.csr_array(cells, shape=(n_clients + n_sites,) * 2)
+    parts = connected_components(graph, directed=False)[1][:n_clients]
+    if len(sizes := np.unique(parts, return_counts=True)[1]) > most:
+        raise ValueError(
+            f"No answer exists: the entries fall into {len(sizes):,} separate parts, and {most:,} "
+            f"centers leave at least {np.sort(sizes)[:-most].sum():,} rows unserved. Allow more "
+            "centers, give each row more neighbors, or set outlier_distance."
+        )
 
 
 def check_init_serves(problem: Problem, rows: Rows) -> None:
@@ -52,7 +77,7 @@ def check_init_serves(problem: Problem, rows: Rows) -> None:
     if (
         rows.given is not None
         and len(rows.given) == problem.limits.max_open
-        and problem.costs.source.is_forbidding
+        and problem.costs.is_forbidding
     ):
         lost = problem.costs.nearest(rows.given)[1][:, 0] == problem.costs.ceiling
         if lost.any():
@@ -67,14 +92,15 @@ def check_served(
         return
     lost = rows.client_rows[outcome.answer.distances[:, 0] == outcome.problem.costs.ceiling]
     state = f"The best found leave {len(lost)} unserved, such as row {lost.min()}."
-    if outcome.bound > _dearest(space, data, settings):
+    if outcome.bound > _costliest(space, data, settings):
         raise ValueError(
             f"No answer exists: no allowed centers can serve every row. {state} Allow more "
-            "centers or more pairs, or set outlier_distance."
+            "centers, give each row more neighbors or allowed pairs, or set outlier_distance."
         )
     raise ValueError(
         f"The search found no centers that serve every row, but some may exist. {state} Allow more "
-        'centers or time, raise solver_options={"effort": ...}, or set exact=True to settle it.'
+        "centers, give each row more neighbors or allowed pairs, or set outlier_distance. To "
+        'search longer, raise solver_options={"effort": ...}, or set exact=True to settle it.'
     )
 
 
@@ -83,6 +109,7 @@ def true_nearest(
 ) -> tuple[Ints, Floats]:
     """Return each row's nearest center, or -1 if that is too far, and its true distance."""
     points, point_of_row = np.unique(space.client_points, return_inverse=True)
-    costs = Costs(space.source, points, space.site_points[centers], run.workers)
-    labels, distances = nearest_within(costs, radius)
+    labels, distances = space.view(points, space.site_points[centers], run.workers).nearest_within(
+        radius
+    )
     return labels[point_of_row], distances[point_of_row]

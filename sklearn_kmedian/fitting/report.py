@@ -8,16 +8,17 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from .._result import Bundle, LPSolution, Result
-from ..distances.nearest import BLOCK_ROWS, Nearest
+from ..distances.reductions.nearest import BLOCK_ROWS, Nearest
 from ..problem.problem import Problem, Solution
 from ..problem.settings import Settings
 from ..relaxation.certificate import with_repeats
 from ..relaxation.fractional import Relaxation
+from ..relaxation.sums import SumGain
 from ..rounding.phases import Rounding
 from ..runtime.arrays import EPSILON, Floats, Ints, entries, inner, pointers, spans
-from ..runtime.run import relative_gap
+from ..runtime.progress import relative_gap
 from .merging import Rows
-from .stages import Outcome
+from .search import Outcome
 
 
 def _assignment(served: Nearest, rows: Rows, sites: Ints) -> sparse.csr_array:
@@ -39,9 +40,9 @@ def _lp(problem: Problem, rows: Rows, relaxation: Relaxation, settings: Settings
     fractional, certificate = relaxation.fractional, relaxation.certificate
     is_plain = settings.is_plain and not problem.limits.fixed.any()
     if is_plain and certificate.is_priced and certificate.bound > 0 and (rows.repeats > 1).any():
-        certificate = with_repeats(problem, certificate, rows.repeats)
+        certificate = with_repeats(SumGain(problem), certificate, rows.repeats)
     served, support = fractional.assignment, fractional.support
-    if len(rows.everyone.rows) > problem.n_clients:
+    if rows.everyone.n_clients > problem.n_clients:
         served = rows.everyone.fill(support, fractional.opening[support])
     opening = np.zeros(rows.n_site_rows)
     opening[rows.site_rows] = fractional.opening
@@ -103,24 +104,25 @@ def _factor(problem: Problem, outcome: Outcome, settings: Settings) -> float | N
         or (limits.needs_guess and settings.n_clusters is not None)
     )
     # The knapsack's factor needs L_j, which an approximate or hurried LP may not respect.
-    if limits.needs_guess and outcome.rounded.objective > limits.factor * outcome.bound:
+    if (
+        limits.needs_guess
+        and problem.evaluate(outcome.rounded).objective > limits.factor * outcome.bound
+    ):
         return None
-    return limits.factor if problem.costs.source.is_metric and not is_mixed else None
+    return limits.factor if problem.costs.is_metric and not is_mixed else None
 
 
 def _labels(problem: Problem, rows: Rows, answer: Solution) -> Ints:
-    if len(rows.everyone.rows) == problem.n_clients:
+    if rows.everyone.n_clients == problem.n_clients:
         return answer.labels[rows.point_of_row]
     return rows.everyone.nearest(answer.centers)[0][rows.point_of_row, 0]
 
 
-def report(
-    problem: Problem, rows: Rows, outcome: Outcome, settings: Settings, is_sized: bool = False
-) -> Result:
+def report(rows: Rows, outcome: Outcome, settings: Settings, is_sized: bool = False) -> Result:
     """Return the result, after a last check that the answer is feasible."""
-    answer = (
-        outcome.answer if is_sized else _without_idle_centers(problem, outcome.answer, settings)
-    )
+    problem, answer = outcome.problem, outcome.answer
+    if not is_sized:
+        answer = _without_idle_centers(problem, answer, settings)
     limits, centers, rounding = problem.limits, answer.centers, outcome.rounding
     if not limits.allows(centers) or limits.fixed[centers].sum() < len(limits.fixed_sites):
         limits.refute("the centers that were found break the constraint")
@@ -129,7 +131,9 @@ def report(
     if bound > answer.objective * (1 + 1e-9):
         limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {answer.objective:g}")
     # A search can prove the objective itself, whose sum may have been rounded up.
-    bound = min(bound, answer.objective * (1 - 32 * EPSILON * bool(answer.objective % 1)))
+    bound = min(bound, answer.objective)
+    if answer.objective % 1:
+        bound = min(bound, answer.objective * (1 - 32 * EPSILON))
     # A solver's point is feasible only to its tolerance, so it can cost a hair less than the bound.
     # Young's opens more than k sites, and can cost much less.
     lp = replace(lp, bound=min(lp.bound, bound, np.inf if lp.solver == "young" else lp.value))
@@ -146,7 +150,7 @@ def report(
         filtered_clients=rows.client_rows[rounding.filtered.clients],
         bundles=_bundles(rows, rounding),
         matching=rounding.matching,
-        rounded_indices=rows.site_rows[outcome.rounded.centers],
+        rounded_indices=rows.site_rows[outcome.rounded],
         _sampler=rounding.sampler.renamed(rows.site_rows),
         _cluster_weights=np.bincount(answer.labels, problem.weights, minlength=len(centers)),
         _cluster_costs=np.bincount(answer.labels, costs, minlength=len(centers)),

@@ -6,8 +6,8 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from ..distances.columns import read_columns
 from ..runtime.arrays import Floats
+from ..tables.columns import read_columns
 
 SECOND = np.timedelta64(1, "s")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..distances.columns import as_frame
 from ..runtime.arrays import Floats, Ints
+from ..tables.columns import as_frame
 
 _DECIMAL = re.compile(r"[-+]?\d+\.\d*|[-+]?\d+")
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")

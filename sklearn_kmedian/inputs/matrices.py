@@ -8,14 +8,15 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import squareform
 
-from ..distances.columns import as_frame
 from ..exceptions import DataWarning
 from ..runtime.arrays import Floats, kernel
 from ..runtime.checks import LARGEST
+from ..tables.columns import as_frame
 from .durations import has_durations, in_seconds
 from .layouts import find_layout
 from .numbers import as_floats
 from .round_off import is_round_off
+from .sparse import read_sparse
 from .suspicious import empty_triangle, mirroring
 
 
@@ -109,18 +110,16 @@ def _check_layout(name: str, X: Any, frame: Any, n_columns: int | None, is_squar
 
 def read_costs(
     name: str, X: Any, n_columns: int | None = None, *, is_square: bool = False
-) -> tuple[Floats, float | None]:
+) -> tuple[Any, float | None]:
     """Return a float32 or float64 matrix, and its largest finite cost if it has infinite ones.
 
+    A sparse matrix stays sparse, and counts as having infinite costs.
     A masked cell becomes infinite, and a duration its seconds. Any entry below zero is round-off.
     `name` is what the caller calls X. `n_columns` and `is_square` say what shape is expected, which
     helps to explain a wrong one; it is for the caller of this function to enforce.
     """
     if sparse.issparse(X):
-        raise TypeError(
-            f"{name} is sparse, but a matrix of distances must be dense: a missing entry would "
-            "mean a distance of zero."
-        )
+        return read_sparse(name, X)
     given, frame = X, as_frame(X)
     if isinstance(X, np.ma.MaskedArray):
         X = _masked_as_infinite(name, X)

@@ -9,23 +9,23 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-from ..distances.capped import nearest_within
-from ..distances.columns import as_frame
 from ..distances.costs import Costs
 from ..distances.metrics import FeatureMetric, Metric, check_metric_name, fit_metric
 from ..distances.objects import ObjectMetric, is_objects
-from ..distances.silhouette import silhouettes
-from ..distances.source import Source, Stored
-from ..distances.space import Space, feature_space, square_space
+from ..distances.pairwise.base import PairwiseDistances, Precomputed
+from ..distances.reductions.silhouette import silhouettes
+from ..distances.space import Space, costs_of, feature_space, matrix_costs, square_space
 from ..exceptions import DataWarning
 from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.checks import check_mapping
 from ..runtime.run import Run
 from ..runtime.workers import Workers
+from ..tables.columns import as_frame
 from .labels import match_columns, order_of
 from .matrices import check_square, read_costs
 from .round_off import has_zero_diagonal
 from .rows import take_rows, validate_rows
+from .sparse import warn_about_connectivity, with_diagonal
 from .suspicious import warn_about_distances, warn_about_new_rows
 
 #: The labels of the columns in the order in which the metric reads them, and where X had each.
@@ -33,7 +33,9 @@ Columns = tuple[list[str], Ints]
 
 
 def _ordered(rows: Floats, order: Ints) -> Floats:
-    return rows if (np.diff(order) > 0).all() else rows.take(order, axis=1)
+    if (np.diff(order) > 0).all():
+        return rows
+    return rows[:, order] if sparse.issparse(rows) else rows.take(order, axis=1)
 
 
 def _unnamed_columns(X: Any) -> Columns | None:
@@ -72,6 +74,9 @@ class Measured:
         rows, largest = read_costs("X", X, is_square=True)
         validate_data(estimator, rows if as_frame(X) is None else X, skip_check_array=True)
         check_square(rows, params)
+        if sparse.issparse(rows):
+            warn_about_connectivity(rows)
+            return cls(name, None, with_diagonal(rows), largest_finite=largest)
         columns = match_columns(X, rows)
         given, rows = rows, rows if columns is None else _ordered(rows, columns[1])
         warn_about_distances(X, rows, is_reordered=rows is not given)
@@ -91,7 +96,8 @@ class Measured:
                 checked = rows if as_frame(X) is None else X
                 validate_data(estimator, checked, reset=False, skip_check_array=True)
                 order = None if self.columns is None else self.columns[1]
-            warn_about_new_rows(X, rows)
+            if not sparse.issparse(rows):
+                warn_about_new_rows(X, rows)
             rows = rows if order is None else _ordered(rows, order)
             return replace(self, rows=rows, largest_finite=largest)
         if order is not None and (np.diff(order) < 0).any():
@@ -133,7 +139,7 @@ class Measured:
         """Whether each row is among those that it has distances to."""
         if self.metric is not None:
             return True
-        return has_zero_diagonal(self.rows)
+        return not sparse.issparse(self.rows) and has_zero_diagonal(self.rows)
 
     @cached_property
     def points(self) -> Any:
@@ -150,29 +156,26 @@ class Measured:
             return square_space(self.rows, self.largest_finite)
         return feature_space(self.metric, self.points, run)
 
-    def among(self) -> Source:
+    def among(self) -> PairwiseDistances:
         """Return the distances between the rows; if precomputed, to the rows of the fit."""
         if self.largest_finite is not None:
-            raise ValueError(
-                "Silhouettes and plots need all distances, but X has infinite or masked ones."
-            )
+            reason = "is sparse" if sparse.issparse(self.rows) else "has infinite or masked ones"
+            raise ValueError(f"Silhouettes and plots need all distances, but X {reason}.")
         if self.metric is None:
-            return Stored(self.rows)
+            return Precomputed(self.rows)
         return self.metric.source(self.points, self.points)
 
     def to_centers(self, workers: Workers) -> Costs:
         """Return the distances of the rows from the centers."""
-        everyone = np.arange(self.n_rows)
         if self.metric is None:
-            return Costs(Stored(self.rows), everyone, self.centers.copy(), workers)
+            return matrix_costs(self.rows, workers).take(sites=self.centers)
         source = self.metric.source(self.points, self.centers.copy())
-        return Costs(source, everyone, np.arange(self.centers.shape[0]), workers)
+        return costs_of(source, (self.n_rows, self.centers.shape[0]), workers)
 
     def nearest(self, n_jobs: int | None) -> tuple[Ints, Floats]:
         """Return each row's nearest center, -1 if that is too far, and what the row costs."""
         with Workers(n_jobs) as workers:
-            costs = self.to_centers(workers)
-            labels, distances = nearest_within(costs, self.radius)
+            labels, distances = self.to_centers(workers).nearest_within(self.radius)
         return labels, np.minimum(distances, self.radius or np.inf)
 
     def silhouettes(self, rows: Ints, labels: Ints, fitted: Ints, n_jobs: int | None) -> Floats:
@@ -185,5 +188,6 @@ class Measured:
             others, theirs = np.arange(len(fitted)), fitted
             has_itself = self.has_itself
         with Workers(n_jobs) as workers:
-            costs = Costs(self.among(), rows, others, workers)
-            return np.asarray(silhouettes(costs, [labels[rows]], [theirs], has_itself)[0])
+            own = [labels[rows]]
+            scores = silhouettes(self.among(), rows, others, own, [theirs], has_itself, workers)
+        return np.asarray(scores[0])

@@ -6,9 +6,9 @@ import narwhals as nw
 import numpy as np
 from sklearn.utils import check_array
 
-from ..distances.columns import Column, as_frame, read_columns
-from ..distances.suspects import loading_mistake
 from ..runtime.arrays import Floats
+from ..tables.columns import Column, as_frame, read_columns
+from ..tables.suspects import loading_mistake
 
 FLOATS = [np.float64, np.float32]
 # Float64 holds every integer up to this size.

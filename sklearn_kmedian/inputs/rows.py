@@ -11,10 +11,10 @@ from scipy import sparse
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from ..distances.columns import as_frame, read_columns
-from ..distances.suspects import loading_mistake
 from ..exceptions import DataWarning
 from ..runtime.arrays import Ints
+from ..tables.columns import as_frame, read_columns
+from ..tables.suspects import loading_mistake
 from .numbers import as_floats, floats_would_round, integer_table, python_numbers, unmasked
 
 # A function is tried on about so many pairs of rows, to see which numbers it takes.

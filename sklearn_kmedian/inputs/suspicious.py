@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..distances.columns import as_frame
 from ..exceptions import DataWarning
 from ..runtime.arrays import Floats
+from ..tables.columns import as_frame
 from .durations import has_durations
 from .labels import has_labels, meaning, texts
 from .round_off import has_zero_diagonal, sample_cells

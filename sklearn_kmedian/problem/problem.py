@@ -1,19 +1,16 @@
 """The problem that the stages solve, in the paper's terms, and solutions to it."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..constraints.base import Limits
-from ..distances.costs import Costs, Neighbors
-from ..distances.nearest import Nearest
-from ..distances.rough import RoughCosts
-from ..distances.store import Store
-from ..runtime import paths
+from ..constraints.selection import Selection
+from ..distances.costs import Costs
+from ..distances.lists import Neighbors
+from ..distances.reductions.nearest import Nearest
 from ..runtime.arrays import Floats, Ints, inner
-from ..runtime.run import Run
 
 # Solutions remember this many centers per client: the radius of neighbor lists that let
 # a swap search close one center, and then another, without looking further.
@@ -32,12 +29,19 @@ class Solution:
     objective: float
 
 
+def cheapest(*solutions: Solution) -> Solution:
+    """Return the first of the solutions of least cost."""
+    return min(solutions, key=lambda solution: solution.objective)
+
+
 @dataclass(frozen=True)
 class Start:
     """What is known beforehand: `centers` to set out from, and perhaps duals and good sites.
 
     An `opening` comes from nearly the same problem, so the duals are then nearly optimal.
-    If `is_given`, the centers are the caller's, and the answer must be no worse.
+    If `is_given`, the centers are the caller's, and the answer must be no worse. `estimate` is
+    about what the optimum costs, in case the first solution is far from it or not feasible. An
+    `incumbent` is a whole solution, which under limits on size the centers alone are not.
     """
 
     centers: Ints
@@ -45,6 +49,8 @@ class Start:
     promising: Ints = field(default_factory=lambda: np.arange(0))
     opening: Floats | None = None
     is_given: bool = False
+    estimate: float = np.inf
+    incumbent: Solution | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ class Fractional:
     @property
     def furthest(self) -> Floats:
         """Each client's distance to the furthest site that serves it."""
-        return self.assignment.distances[self.assignment.starts[1:] - 1]
+        return self.assignment.furthest
 
 
 @dataclass(frozen=True)
@@ -84,8 +90,6 @@ class Problem:
         The fewest sites in an answer: k for plain k-median, else 1.
     homes : ndarray of shape (n_sites,)
         A client close to each site. It only guides the search.
-    is_square : bool
-        Whether the source also gives distances between clients.
     reach : ndarray of shape (n_clients,) or None
         The furthest that the relaxation may send each client: L_j of section 4.
     """
@@ -96,7 +100,6 @@ class Problem:
     limits: Limits
     min_open: int
     homes: Ints
-    is_square: bool
     reach: Floats | None = None
 
     @property
@@ -109,35 +112,35 @@ class Problem:
         """The number of sites."""
         return len(self.fees)
 
-    @cached_property
-    def rough(self) -> "Problem":
-        """The same on distances that are rounded down, if it has those; else itself."""
-        costs = self.costs
-        if costs.store is None or isinstance(costs, RoughCosts) or self.reach is not None:
+    @property
+    def lower(self) -> "Problem":
+        """The same on costs that are quicker to read and never higher, if any; else itself."""
+        if self.reach is not None or (costs := self.costs.lower) is self.costs:
             return self
-        rough = RoughCosts(costs.source, costs.rows, costs.columns, costs.workers, costs.store)
-        return replace(self, costs=rough)
-
-    def with_store(self, k: int, run: Run) -> "Problem":
-        """Return this problem with its distances rounded down too, if that pays at about k."""
-        costs, source = self.costs, self.costs.source
-        # Codes would saturate far below the cost of a pair that is ruled out.
-        if source.is_forbidding or (costs.store is not None and costs.store.holds(costs.rows)):
-            return self
-        store, is_tiled = Store(source, costs.rows, costs.columns), source.tiles is not None
-        n_pairs, work = self.n_clients * self.n_sites, store.floor.pair_work
-        is_held = paths.holds(n_pairs, work, is_tiled, run.affordable(), run.room - source.n_bytes)
-        if not paths.is_rough(is_held, work, source.pair_work, is_tiled, k):
-            return replace(self, costs=replace(costs, store=None))
-        if is_held:
-            store.hold(costs.rows, costs.columns, run)
-        return replace(self, costs=replace(costs, store=store))
+        return replace(self, costs=costs)
 
     def evaluate(self, centers: Ints) -> Solution:
         """Serve each client from its nearest of the sorted `centers`."""
         labels, distances = self.costs.nearest(centers, RANKS)
         objective = inner(self.weights, distances[:, 0]) + float(self.fees[centers].sum())
         return Solution(centers, labels[:, 0], distances, objective)
+
+    def repriced(self, solution: Solution) -> Solution:
+        """Return what a solution of a problem with the same clients and sites costs in this one."""
+        return self.evaluate(solution.centers)
+
+    def tempered(self, k: int, ceiling: float) -> "Problem":
+        """Return the problem of exactly k centers, without the part of the fees that all share.
+
+        No cost in it is above the `ceiling`.
+        """
+        costs = self.costs
+        if not costs.is_forbidding and ceiling < costs.ceiling:
+            costs = costs.capped(ceiling, is_forbidding=False)
+        fees = np.maximum(self.fees - self.fees[~self.limits.fixed].min(initial=np.inf), 0)
+        fees[self.limits.fixed] = 0
+        limits = replace(self.limits, max_open=k)
+        return replace(self, costs=costs, fees=fees, limits=limits, min_open=k)
 
     def padded(self, centers: Ints, other: Solution) -> Ints:
         """Return sorted `centers`, with those of `other` added while there are too few."""
@@ -148,9 +151,7 @@ class Problem:
 
     def reduced(self, gains: Floats) -> Floats:
         """Return what a bound rises by if a site is closed (positive) or opened (negative)."""
-        reduced = gains - self.fees - self.limits.thresholds(gains - self.fees)
-        reduced[self.limits.fixed] = np.inf
-        return reduced
+        return Selection(self.limits).reduced(gains - self.fees)
 
     def unit(self, solution: Solution) -> float:
         """Return the cost that counts as 1 in float32 work, so that scale does not matter."""
@@ -179,8 +180,8 @@ class Problem:
 
     def serves(self, solution: Solution) -> bool:
         """Tell whether no client is left with a pair that is ruled out."""
-        source = self.costs.source
-        return not source.is_forbidding or bool(solution.distances[:, 0].max() < source.ceiling)
+        costs = self.costs
+        return not costs.is_forbidding or bool(solution.distances[:, 0].max() < costs.ceiling)
 
     def listable(self, solution: Solution) -> int:
         """Return how many sites can have neighbor lists at once."""
@@ -196,7 +197,8 @@ class Problem:
             return self.costs.pairs(sites, radii, weights, dtype)
         allowed = np.minimum(radii, np.nextafter(self.reach, np.inf))
         lists = self.costs.pairs(sites, allowed, weights, dtype)
-        return lists._replace(caps=(radii * weights).astype(dtype))
+        caps = np.where(allowed < self.costs.ceiling, radii * weights, lists.caps)
+        return lists._replace(caps=caps.astype(dtype))
 
     def with_sites(self, sites: Ints) -> "Problem":
         """Return the problem on some sorted sites, which include the fixed ones."""
@@ -212,7 +214,7 @@ class Problem:
         """Return the problem for some sorted clients, with new weights."""
         return replace(
             self,
-            costs=replace(self.costs.take(clients), store=None),
+            costs=self.costs.take(clients),
             weights=weights,
             homes=homes,
             reach=None,

@@ -13,7 +13,8 @@ from sklearn.utils import check_random_state
 
 from ..runtime.checks import check_mapping, check_number
 from ..runtime.paths import MAX_PASS
-from ..runtime.run import Progress, Run
+from ..runtime.progress import Progress
+from ..runtime.run import Run
 from ..runtime.workers import Workers
 
 SOLVERS = ("auto", "cvxpy", "dual", "young")

@@ -1,146 +1,217 @@
-"""``solver="dual"``: the volume algorithm on a working set of sites that pricing extends."""
+"""``solver="dual"``: maximizes the Lagrangian by the volume algorithm, on a working set of sites.
+
+A round takes some steps on the working set, lets the search follow the fractional solution, prices
+other sites, and renews the working set. Each dual stays below a radius, so that a working site
+needs only its pairs within the radii; a radius grows when its dual presses against it.
+"""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ..distances.costs import Neighbors
-from ..distances.rough import DenseRows, RoughCosts
+from ..optimize.volume import Volume
 from ..problem.problem import Problem, Solution, Start
 from ..problem.settings import DEFAULT_TOL
-from ..problem.volume import Volume
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, largest, union
+from ..runtime.arrays import Floats, largest, union
 from ..runtime.run import Run
 from .certificate import sharpened
-from .fractional import Relaxation, cheaper_point, integral
+from .fractional import Relaxation
+from .gains import SiteGain
 from .pricing import Pricing
 
 #: Searches for a better solution: (problem, incumbent, radii, openings).
 Improver = Callable[[Problem, Solution, Floats, Floats], Solution]
 
 STEPS_PER_ROUND = 40
-MAX_ROUNDS = 150
-# An ascent towards a goal is one of several, and starts from good duals.
-MAX_ROUNDS_TO_GOAL = 20
-# Steps aim this far above the incumbent, so that they do not die out just below it.
-OVERSHOOT = 1.001
-# The ascent has converged below LAST_PACE, or twice `tol` if that is more. New sites revive
-# it to at most RESTART_PACE.
-LAST_PACE, RESTART_PACE = 2e-4, 0.02
-# A site that the oracle no longer picks leaves the working set below this merit.
-KEPT_MERIT = 0.9
+# The search follows the openings once in so many rounds.
+ROUNDS_PER_SEARCH = 3
+# An ascent towards a goal is one of several, starts from good duals, and gets fewer rounds.
+MAX_ROUNDS, MAX_ROUNDS_TO_GOAL = 150, 20
+# Steps aim this far above the incumbent, so that they do not die out just below it. Without a good
+# incumbent they aim this far above the estimate, or above the value once that is higher.
+OVERSHOOT, BLIND_OVERSHOOT = 1.001, 1.2
+# A value this many times the estimate shows that there is no solution, or only a very costly one.
+UNBOUNDED = 1e6
+# The ascent has converged below LAST_STEP_SIZE, or twice `tol` if that is more. Steps are in
+# proportion to the gap, so beyond a gap of WIDE_GAP the step size must fall further.
+LAST_STEP_SIZE, WIDE_GAP = 2e-4, 0.02
+# New sites raise the step size to REVIVAL times the share of the bound that they cost, but to at
+# most RESTART_STEP_SIZE.
+REVIVAL, RESTART_STEP_SIZE = 20, 0.02
+# A site that the oracle no longer picks leaves the working set below this score. The set has room
+# for EXTRA_SITES besides those that the gain allows for each center.
+KEPT_SCORE, EXTRA_SITES = 0.9, 100
 # Sites outside the working set matter if they cost the bound this share of `tol`.
 MATERIAL = 0.3
 # float32 cannot tell smaller relative differences.
 RESOLUTION = 1e-6
-# The next two rules end the ascent early. They do not apply with this few clients, whose steps
-# are cheap, nor under a constraint, where swaps cannot make up for rough openings.
-FEW_CLIENTS = 2000
-# Sites must also cost the bound this share of the gap that is left anyway.
+# Where the ascent may end early, sites must also cost the bound this share of the gap, ...
 MATERIAL_OF_GAP = 0.04
-# Most of a gap is the LP's own. So the ascent has also converged once two rounds close less than
-# this share of it, at the default `tol` and `effort`.
+# ... and it has converged once two rounds close less than this share of the gap, or of GOOD_GAP.
 STALLED = 0.04
-# Between full passes, a round spends this much on pricing for each unit on steps.
-# It spends more where those passes are dear, so as to need fewer.
-PRICING = 0.25, 0.6
-# The working set holds at most this many sites per center, and some more, besides the support.
-WORKING_PER_CENTER, WORKING_EXTRA = 25, 100
-# Duals from merged clients that leave at most this gap get only a little more work.
-REFINED = 0.01
-# Rounded distances will do if they cause at most this share of the gap.
+# Between full passes, a round spends this much on pricing for each unit on steps. Where those
+# passes are long it spends more, so as to need fewer.
+PRICING_SHARE, LONG_PRICING_SHARE = 0.25, 0.6
+# Nearly optimal duals that leave at most this gap get only a little more work.
+GOOD_GAP = 0.01
+# Lower bounds on the costs will do if they cause at most this share of the gap.
 LOST = 0.3
+# Lists that cause more are lengthened at most so many times.
+MAX_LENGTHENINGS = 4
 # The share of its time that the ascent may use before the last full pass.
 CLIMBING_TIME = 0.6
 
 
 class _Ascent:
-    """Alternates between steps on the working set, and pricing of the other sites."""
+    """One run of the volume algorithm, with its working set, its radii and its pricing."""
 
-    def __init__(self, problem: Problem, solution: Solution, start: Start, run: Run) -> None:
-        self.problem, self.incumbent, self.run = problem, solution, run.share(CLIMBING_TIME)
-        self.unit = problem.unit(solution)
-        self.weights = problem.weights / self.unit
-        self.nearest = solution.distances[:, 0].copy()
-        # A light client steps by about the mean distance, a heavy one by at most the total.
-        self.scales = np.minimum(1 / self.weights.mean(), problem.n_clients / self.weights)
-        duals = self.nearest if start.duals is None else start.duals
-        is_large = problem.n_clients > FEW_CLIENTS
-        self.ends_early = is_large and problem.limits.is_count
+    def __init__(self, gain: SiteGain, solution: Solution, start: Start, run: Run) -> None:
+        problem = gain.problem
+        self.gain, self.problem, self.run = gain, problem, run.share(CLIMBING_TIME)
+        self.first = self.incumbent = solution
+        self.estimate = min(start.estimate, solution.objective)
+        self.unit = problem.unit(replace(solution, objective=self.estimate))
+        self.weights = gain.weights / self.unit
+        self.scales = gain.step_scales / self.weights
+        self.ends_early = paths.ends_early(problem.n_clients, problem.limits.is_count)
+        self.is_warm, self.opening = start.opening is not None, start.opening
+
+        duals = solution.distances[:, 0] if start.duals is None else start.duals
+        duals = np.minimum(duals, gain.ceiling)
         self.volume = Volume(
             (duals * self.weights).astype(np.float32),
-            (self.scales * self.weights).astype(np.float32),
-            problem.costs.workers,
-            is_hasty=is_large and run.tol >= DEFAULT_TOL,
+            gain.step_scales,
+            gain.lowest,
+            has_short_memory=problem.n_clients > paths.FEW_CLIENTS and run.tol >= DEFAULT_TOL,
         )
-        self.pricing = Pricing(problem, run)
-        self.opening = start.opening
-        if start.opening is None:
-            self.radii = np.maximum(problem.radii(solution, 2), duals) + 0.02 * self.scales
-            self.pricing.survey(duals, solution.centers)
-        else:
-            self.radii, self.volume.pace = duals + 0.2 * self.scales, RESTART_PACE
+        radii = gain.first_radii(duals, self.scales, solution, self.is_warm)
+        self.radii = np.minimum(radii, gain.ceiling)
+        self.working = union(problem.n_sites, solution.centers, start.promising)
+        self.pricing = Pricing(gain, run)
+        if self.is_warm:
+            self.volume.step_size = RESTART_STEP_SIZE
             self.pricing.price_all(duals, solution.centers)
-        self.radii = np.minimum(self.radii, problem.costs.ceiling)
+        elif not self.pricing.survey(duals, solution.centers) and not len(start.promising):
+            self.pricing.price_all(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)
-        self.working = union(problem.n_sites, solution.centers, start.promising, new)
-        self.is_refining = start.opening is not None
+        self.working = union(problem.n_sites, self.working, new)
         self.priced_share = self.list_work = 0.0
         self.is_priced = True
         self.values: list[float] = []
 
-    def is_exhausted(self) -> bool:
+    @property
+    def duals(self) -> Floats:
+        """The best duals so far, per unit of weight."""
+        return np.minimum(self.volume.duals / self.weights, self.gain.ceiling)
+
+    def solve(self, improve: Improver, goal: float) -> str:
+        """Climb until a stopping rule holds, and return which."""
+        run, volume, pricing = self.run, self.volume, self.pricing
+        if run.closed(self.incumbent.objective, pricing.certificate.bound):
+            return "converged"
+        n_rounds = MAX_ROUNDS if goal == np.inf else MAX_ROUNDS_TO_GOAL
+        for number in range(int(n_rounds * max(1, run.effort))):
+            if self._is_exhausted():
+                break
+            if number == 0:
+                self._attach()
+            upper, target = self._upper_and_target(goal)
+            wanted = max(run.tol, RESOLUTION) * target
+            enough = (upper - wanted / 4) / self.unit
+            volume.climb(STEPS_PER_ROUND, OVERSHOOT * target / self.unit, enough, run)
+            self.opening, self.is_priced = volume.opening(self.problem.n_sites), False
+            value = volume.value * self.unit
+            self.values.append(value)
+
+            is_due = number % ROUNDS_PER_SEARCH == 0 or self._has_converged(target)
+            if is_due and value < upper - wanted:
+                self.incumbent = improve(self.problem, self.incumbent, self.radii, self.opening)
+                upper, target = self._upper_and_target(goal)
+            if run.out_of_time() or value > UNBOUNDED * (self.estimate or self.unit):
+                break
+
+            has_converged, material = self._has_converged(target), MATERIAL * wanted
+            if self.ends_early:
+                material = max(material, MATERIAL_OF_GAP * (target - value))
+            loss = self._price(has_converged or value >= upper - wanted / 2, material)
+            run.progress.show(self.incumbent.objective, pricing.certificate.bound)
+            if pricing.estimate >= upper - wanted:
+                return "converged"
+            if loss > material:
+                revived = min(RESTART_STEP_SIZE, REVIVAL * loss / (target or 1.0))
+                volume.step_size = max(volume.step_size, revived)
+            elif has_converged and self.is_priced:
+                if not self._is_boxed_in():
+                    return "converged"
+                volume.step_size, self.values = RESTART_STEP_SIZE, []
+            self._renew(self.opening, wants_sites=loss > material / 4)
+
+        # A few rounds leave nearly optimal duals no better than they were.
+        has_moved = not self.is_priced and not (self.is_warm and len(self.values) < 4)
+        status = "time_limit" if run.out_of_time() else "work_limit"
+        if has_moved or not pricing.full_work:
+            pricing.price_all(self.duals, self.working)
+        return status
+
+    def _upper_and_target(self, goal: float) -> tuple[float, float]:
+        """Return the value at which nothing is left to prove, and the one that steps aim at."""
+        upper = min(self.incumbent.objective, goal)
+        reached = max([self.estimate, *self.values[-1:]]) or self.unit
+        return upper, min(upper, BLIND_OVERSHOOT * reached)
+
+    def _is_exhausted(self) -> bool:
         """Tell whether the time or the work is used up."""
         pricing, effort = self.pricing, self.run.effort
         spent = self.volume.work + self.list_work + pricing.work
-        passes = pricing.full_work + pricing.pass_work
-        if (
-            self.is_refining
-            and pricing.certificate.bound > (1 - REFINED) * self.incumbent.objective
-        ):
-            is_spent = spent + passes > paths.MAX_REFINING * effort
+        if self.is_warm and pricing.certificate.bound > (1 - GOOD_GAP) * self.incumbent.objective:
+            is_spent = spent + pricing.full_work + pricing.pass_work > paths.MAX_REFINING * effort
         else:
-            is_spent = (
-                spent > paths.MAX_ASCENT * effort
-                or pricing.full_work > paths.MAX_ASCENT_PASSES * effort
-            )
+            is_spent = spent > paths.MAX_ASCENT * effort
+            is_spent |= pricing.full_work > paths.MAX_ASCENT_PASSES * effort
         return is_spent or self.run.out_of_time()
 
-    def attach(self) -> None:
-        """Hand the working set's pairs to the volume algorithm."""
-        problem, working, costs = self.problem, self.working, self.problem.costs
-        pairs: Neighbors | DenseRows
-        if isinstance(costs, RoughCosts) and paths.is_dense(
-            costs.density(working, self.radii),
-            2 * len(working) * problem.n_clients,
-            costs.is_held,
-            self.run.room,
-        ):
-            pairs = costs.dense_rows(working, self.radii, self.weights)
-            self.list_work += costs.work(len(working))
-        else:
-            pairs = problem.neighbors(working, self.radii, self.unit)
-            self.list_work += self.pricing.work_of(len(working)) + 4 * len(pairs.costs)
-        self.caps = pairs.caps
-        self.volume.attach(pairs, problem.limits.take(working), problem.fees[working] / self.unit)
+    def _has_converged(self, target: float) -> bool:
+        """Tell whether the steps have died out, or have stopped paying."""
+        run, gap, step_size = self.run, target - self.values[-1], self.volume.step_size
+        last_step_size = min(max(LAST_STEP_SIZE, 2 * run.tol), RESTART_STEP_SIZE / 2)
+        if step_size * max(target, gap / WIDE_GAP) <= last_step_size * target:
+            return True
+        if not self.ends_early or len(self.values) < 3 or step_size >= RESTART_STEP_SIZE:
+            return False
+        share = STALLED * min(1, run.tol / DEFAULT_TOL) / run.effort
+        return max(self.values[-3:]) - min(self.values[-3:]) < share * min(gap, GOOD_GAP * target)
 
-    def price(self, is_ending: bool, material: float) -> float:
-        """Return how far other sites lower the working bound.
+    def _is_boxed_in(self) -> bool:
+        """Tell whether it is a client's radius that stops the ascent."""
+        return bool((self.volume.is_at_cap & (self.radii < self.gain.ceiling)).any())
 
-        A full pass follows when partial ones
-        have added up to one, or find nothing at the end.
+    def _attach(self) -> None:
+        """Hand the working set to the volume algorithm."""
+        gain, sites, k = self.gain, self.working, len(self.incumbent.centers)
+        working = gain.working_set(sites, self.duals, self.radii, k, self.unit, self.run)
+        self.list_work += self.pricing.work_of(len(sites)) + paths.LISTING_STEPS * working.work
+        self.volume.attach(
+            working, gain.selection.take(sites), self.problem.fees[sites] / self.unit
+        )
+
+    def _price(self, is_ending: bool, material: float) -> float:
+        """Return how far other sites lower the working set's bound.
+
+        Most rounds price only some sites. A full pass follows when those have added up to one, or
+        when the ascent `is_ending` and they lower the bound by no more than is `material`.
         """
-        problem, pricing = self.problem, self.pricing
-        duals, value = self.volume.duals / self.weights, self.volume.value * self.unit
+        pricing, n_sites = self.pricing, self.problem.n_sites
+        duals, value = self.duals, self.values[-1]
         round_work = STEPS_PER_ROUND * self.volume.step_work + pricing.work_of(len(self.working))
-        is_dear = pricing.pass_work > paths.DEAR_PASS
-        share = PRICING[is_dear] * round_work / pricing.pass_work
-        if share < 0.5 and pricing.pass_work > paths.THREAD_WORK and (is_dear or not is_ending):
-            count = int(share * problem.n_sites)
+        is_long = pricing.pass_work > paths.LONG_PASS
+        share = (LONG_PRICING_SHARE if is_long else PRICING_SHARE) * round_work / pricing.pass_work
+        if share < 0.5 and pricing.pass_work > paths.THREAD_WORK and (is_long or not is_ending):
+            count = int(share * n_sites)
             if is_ending and share < 0.1:  # look harder first
                 pricing.survey(duals, self.working)
-                count = max(3 * count, problem.n_sites // 30)
+                count = max(3 * count, n_sites // 30)
             loss = value - pricing.price_some(duals, self.working, self.incumbent, count)
             self.priced_share += share
             if self.priced_share < 1 and not (is_ending and loss <= material):
@@ -148,126 +219,66 @@ class _Ascent:
         self.priced_share, self.is_priced = 0.0, True
         return value - pricing.price_all(duals, self.working)
 
-    def extend(self, opening: Floats, wants_sites: bool) -> None:
-        """Renew the working set and widen the radii that duals press against, if need be."""
-        new = self.pricing.newcomers(self.working, self.incumbent) if wants_sites else np.arange(0)
-        if not len(new) and not self.is_boxed_in():
+    def _renew(self, opening: Floats, wants_sites: bool) -> None:
+        """Exchange sites of the working set and move the radii, if need be."""
+        gain, centers, new = self.gain, self.incumbent.centers, np.arange(0)
+        if wants_sites:
+            new = self.pricing.newcomers(self.working, self.incumbent)
+        if not (len(new) or self._is_boxed_in() or gain.follows_duals):
             return
-        pressed = self.volume.duals / self.weights > self.radii - 0.01 * self.scales
-        self.radii += pressed * (0.1 * self.scales + 0.5 * np.abs(self.radii - self.nearest))
-        np.minimum(self.radii, self.problem.costs.ceiling, out=self.radii)
-        merits = self.pricing.merits[self.working]
-        room = WORKING_PER_CENTER * len(self.incumbent.centers) + WORKING_EXTRA
-        best = largest(merits, min(room, self.problem.listable(self.incumbent)))
-        kept = self.working[best[merits[best] > KEPT_MERIT]]
-        self.working = union(len(opening), kept, opening.nonzero()[0], new, self.incumbent.centers)
-        self.attach()
-
-    def has_converged(self, upper: float) -> bool:
-        """Tell whether the steps have died out, or have stopped paying."""
-        run, gap = self.run, upper - self.values[-1]
-        # Steps are in proportion to the gap, so a wide gap calls for a slower last pace.
-        last_pace = min(max(LAST_PACE, 2 * run.tol), RESTART_PACE / 2)
-        if self.volume.pace * max(upper, 50 * gap) <= last_pace * upper:
-            return True
-        stalled = STALLED * min(1, run.tol / DEFAULT_TOL) / run.effort * min(gap, 0.01 * upper)
-        is_slow = self.ends_early and len(self.values) > 2 and self.volume.pace < RESTART_PACE
-        return is_slow and max(self.values[-3:]) - min(self.values[-3:]) < stalled
-
-    def solve(self, improve: Improver, goal: float) -> str:
-        """Climb until a stopping rule holds, and return which."""
-        run, volume, pricing = self.run, self.volume, self.pricing
-        n_rounds = (MAX_ROUNDS if goal == np.inf else MAX_ROUNDS_TO_GOAL) * max(1, run.effort)
-        for number in range(int(n_rounds)):
-            if self.is_exhausted():
-                break
-            if number == 0:
-                self.attach()
-            upper = min(self.incumbent.objective, goal)
-            wanted = max(run.tol, RESOLUTION) * upper
-            enough = (upper - wanted / 4) / self.unit
-            volume.climb(STEPS_PER_ROUND, OVERSHOOT * upper / self.unit, enough, run)
-            self.opening, self.is_priced = volume.opening(self.problem.n_sites), False
-            self.values.append(volume.value * self.unit)
-            if self.values[-1] < upper - wanted and (number % 3 == 0 or self.has_converged(upper)):
-                self.incumbent = improve(self.problem, self.incumbent, self.radii, self.opening)
-                upper = min(self.incumbent.objective, goal)
-            if run.out_of_time():
-                break
-            has_converged, gap = self.has_converged(upper), upper - self.values[-1]
-            material = max(MATERIAL * wanted, MATERIAL_OF_GAP * gap * self.ends_early)
-            is_close = volume.value * self.unit >= upper - wanted / 2
-            loss = self.price(has_converged or is_close, material)
-            run.progress.show(self.incumbent.objective, pricing.certificate.bound)
-            if pricing.estimate >= upper - wanted:
-                return "converged"
-            if loss > material:
-                volume.pace = max(volume.pace, min(RESTART_PACE, 20 * loss / (upper or 1.0)))
-            elif has_converged and self.is_priced:
-                if not self.is_boxed_in():
-                    return "converged"
-                volume.pace, self.values = RESTART_PACE, []
-            self.extend(self.opening, loss > material / 4)
-        status = "time_limit" if run.out_of_time() else "work_limit"
-        # A few rounds leave good duals from merged clients no better than they were.
-        has_moved = not self.is_priced and not (self.is_refining and len(self.values) < 4)
-        if has_moved or not pricing.full_work:
-            pricing.price_all(volume.duals / self.weights, self.working)
-        return status
-
-    def is_boxed_in(self) -> bool:
-        """Tell whether it is a client's radius that stops the ascent."""
-        return bool(
-            ((self.volume.duals >= self.caps) & (self.radii < self.problem.costs.ceiling)).any()
-        )
-
-
-def _climb(
-    problem: Problem, solution: Solution, start: Start, improve: Improver, run: Run, goal: float
-) -> tuple[_Ascent, str]:
-    ascent = _Ascent(problem, solution, start, run)
-    if run.closed(solution.objective, ascent.pricing.certificate.bound):
-        return ascent, "converged"
-    return ascent, ascent.solve(improve, goal)
+        radii = gain.next_radii(self.radii, self.duals, self.scales, self.first)
+        self.radii = np.minimum(radii, gain.ceiling)
+        scores = self.pricing.scores[self.working]
+        room = gain.sites_per_center * len(centers) + EXTRA_SITES
+        best = largest(scores, min(room, self.problem.listable(self.incumbent)))
+        kept = self.working[best[scores[best] > KEPT_SCORE]]
+        self.working = union(len(opening), kept, opening.nonzero()[0], new, centers)
+        self._attach()
 
 
 def ascend(
-    problem: Problem, solution: Solution, start: Start, improve: Improver, run: Run, goal: float
+    gain: SiteGain, solution: Solution, start: Start, improve: Improver, run: Run, goal: float
 ) -> Relaxation:
-    """Solve the relaxation, given a feasible solution. Also end once the bound reaches `goal`.
+    """Solve the relaxation from a first solution. Also end once the bound reaches `goal`.
 
-    The ascent runs on the rough problem. Only if rounding has cost the bound much does it go on
-    with exact distances.
+    That solution may have been evaluated on ``gain.lower()``.
+
+    The ascent runs on lower bounds on the costs, where there are any. Only if those have cost the
+    bound much does it go on: with longer lists, or else with the exact costs.
     """
-    rough = problem.rough
-    first = solution if rough is problem else rough.evaluate(solution.centers)
-    ascent, status = _climb(rough, first, start, improve, run, goal)
-    incumbent, certificate = ascent.incumbent, ascent.pricing.certificate
-    if rough is not problem:
-        rough_gap = incumbent.objective - ascent.pricing.estimate
-        incumbent = problem.evaluate(incumbent.centers)
-        certificate = sharpened(problem, certificate, run)
-        gap = incumbent.objective - certificate.bound
-        is_open = (
-            not run.closed(incumbent.objective, certificate.bound) and certificate.bound < goal
-        )
-        if is_open and rough_gap < (1 - LOST) * gap and not run.out_of_time():
-            is_near = gap < REFINED * incumbent.objective and ascent.opening is not None
-            warm = Start(incumbent.centers, certificate.duals, ascent.working, ascent.opening)
-            start = warm if is_near else Start(incumbent.centers)
-            ascent, status = _climb(problem, incumbent, start, improve, run, goal)
-            incumbent = ascent.incumbent
-            certificate = max(certificate, ascent.pricing.certificate, key=lambda c: c.bound)
-    corners: list[Ints] = []
+    problem, incumbent, best = gain.problem, solution, None
+    lower = gain.lower()
+    for _ in range(MAX_LENGTHENINGS + 1):
+        first = incumbent if lower is gain else lower.problem.evaluate(incumbent.centers)
+        ascent = _Ascent(lower, first, start, run)
+        status = ascent.solve(improve, goal)
+        found, certificate = ascent.incumbent, ascent.pricing.certificate
+        if lower is not gain:
+            found, certificate = problem.evaluate(found.centers), sharpened(gain, certificate, run)
+        if best is None or found.objective < incumbent.objective:
+            incumbent = found
+        if best is None or certificate.bound > best.bound:
+            best = certificate
+        gap = found.objective - best.bound
+        own_gap = ascent.incumbent.objective - ascent.pricing.estimate
+        is_done = run.closed(incumbent.objective, best.bound) or best.bound >= goal
+        if lower is gain or is_done or own_gap >= (1 - LOST) * gap or run.out_of_time():
+            break
+        start = Start(incumbent.centers)
+        if gap < GOOD_GAP * incumbent.objective and ascent.opening is not None:
+            start = Start(incumbent.centers, best.duals, ascent.working, ascent.opening)
+        if lower.problem.costs.has_all_pairs:
+            lower = gain
+        elif problem.costs.raise_lower(np.maximum(best.duals, found.distances[:, 0]), run):
+            lower = gain.lower()
+        else:
+            break
+
+    assert best is not None
+    corners = []
     if ascent.volume.work and not problem.limits.is_explicit:
-        answers = ascent.volume.answers()
-        corners = np.split(answers.sites, answers.counts.cumsum()[:-1])
-    if ascent.opening is None or run.closed(incumbent.objective, certificate.bound):
-        fractional = integral(problem, incumbent)
-    else:
-        fractional = cheaper_point(problem, ascent.opening, incumbent)
-    if run.closed(fractional.value, certificate.bound):
+        corners = ascent.volume.corners()
+    point = gain.point(ascent.opening, incumbent, run.closed(incumbent.objective, best.bound))
+    if run.closed(point.value, best.bound):
         status = "optimal"
-    return Relaxation(
-        fractional, certificate, incumbent, certificate.bound, "dual", status, tuple(corners)
-    )
+    return Relaxation(point, best, incumbent, best.bound, "dual", status, tuple(corners))

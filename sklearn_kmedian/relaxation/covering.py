@@ -1,9 +1,8 @@
-"""A certificate for all sites of a metric in few dimensions, without pricing each of them.
+"""Two certificates for all sites that price only some of them, where a pass is expensive.
 
-A site within r of a leader is at most r closer than it to any client. So it gains no more
-than the leader does with all duals raised by r. Sites that this puts below the constraint's
-threshold are done with. The others get leaders at half the radius, and in the end their own
-price, for as long as the work and the time allow.
+`recertify` builds on the pass before. `certify_by_leaders` needs a metric in few dimensions: a site
+within r of a leader is at most r closer than it to any client, so it gains no more than the leader
+does with all duals raised by r.
 """
 
 from dataclasses import replace
@@ -11,76 +10,78 @@ from dataclasses import replace
 import numpy as np
 
 from ..distances.costs import Costs
-from ..distances.source import SLACK
-from ..distances.within import column_groups
-from ..problem.problem import Problem
+from ..distances.pairwise.base import SLACK
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, inner, kernel, largest, union
+from ..runtime.arrays import EPSILON, Floats, Ints, inner, largest, union
 from ..runtime.run import Run
-from .certificate import RULED_OUT, Certificate, bound_from
+from .certificate import Certificate, bound_from
+from .gains import SiteGain
+
+# A site is done with below this share of its threshold. Closer ones guide the search.
+RULED_OUT = 0.98
+# The share of leaders is estimated on so many runs of sites.
+SAMPLED_RUNS = 20
 
 
-@kernel()
-def _follow(block: Floats, radius: float, leaders: Ints) -> None:
-    for a in range(len(leaders)):
-        if leaders[a] < 0:
-            leaders[a] = a
-            for b in range(a + 1, len(leaders)):
-                if leaders[b] < 0 and block[a, b] <= radius:
-                    leaders[b] = a
+def _are_rivals(gain: SiteGain, gains: Floats, is_priced: Floats) -> Floats:
+    """Tell which sites' bounds come close to what it takes to displace a priced site."""
+    fees = gain.problem.fees
+    needed = gain.selection.thresholds(gains - fees, is_priced) + fees
+    return ~is_priced & (gains > needed - (1 - RULED_OUT) * abs(needed.clip(max=1e300)))
 
 
-def leaders_within(costs: Costs, sites: Ints, radius: float) -> Ints:
-    """Return, for each of the sorted `sites`, one of them within `radius` that many share."""
-    columns, tile = costs.columns[sites], paths.sizes().tile
+def recertify(
+    gain: SiteGain, known: Certificate, duals: Floats, likely: Ints, run: Run
+) -> tuple[Certificate | None, float]:
+    """Do as `certify`, but price only the sites that the `known` gains cannot rule out.
 
-    def lead(group: slice) -> Ints:
-        leaders = np.full(group.stop - group.start, -1)
-        _follow(costs.source.block(columns[group], columns[group]), radius, leaders)
-        return sites[group][leaders]
+    No gain has risen by more than all duals together.
+    """
+    rise = inner(gain.weights, np.maximum(duals - known.duals, 0))
+    gains = known.gains + rise + (len(duals) + 8) * EPSILON * (abs(known.gains) + rise)
+    is_priced = np.zeros(len(gains), dtype=bool)
+    gains[likely], work = gain.gains(likely, duals, likely)
+    is_priced[likely] = True
+    if len(rivals := np.flatnonzero(_are_rivals(gain, gains, is_priced))):
+        sites = union(len(gains), rivals, likely)
+        gains[sites], work = gain.gains(sites, duals, likely, run)
+    if not np.isfinite(gains).all():
+        return None, work
+    return bound_from(gain, duals, gains), work
 
-    # Sites can share a point, so a tile can hold any number of them.
-    tasks = [
-        (slice(start, min(start + 2 * tile, group.stop)),)
-        for group in column_groups(costs.source, columns)
-        for start in range(group.start, group.stop, 2 * tile)
-    ]
-    work = tile * len(sites) * costs.source.pair_work * costs.source.is_threaded
-    return np.concatenate(costs.workers.map(lead, tasks, work))
 
-
-def first_share(problem: Problem, mean_dual: float) -> float:
-    """Estimate the share of a full pass that the first, roughest certificate takes."""
-    if problem.costs.source.tiles is None:
+def first_share(costs: Costs, mean_dual: float) -> float:
+    """Estimate the share of a full pass that the first, roughest certificate by leaders takes."""
+    if not costs.is_tiled:
         return 1.0
-    groups = column_groups(problem.costs.source, problem.costs.columns)
-    sites = np.r_[tuple(groups[:: 1 + len(groups) // 20])]
-    leaders = leaders_within(problem.costs, sites, paths.sizes().first_radius * mean_dual)
-    share = float(np.mean(leaders == sites))
-    return share if share < paths.sizes().leaders / 2 else 1.0
+    sizes, sites = paths.block_sizes(), np.arange(costs.n_sites)
+    sites = sites[sites // sizes.tile % (1 + costs.n_sites // sizes.tile // SAMPLED_RUNS) == 0]
+    share = float(np.mean(costs.leaders(sites, sizes.first_radius * mean_dual) == sites))
+    return share if share < sizes.leaders / 2 else 1.0
 
 
 def certify_by_leaders(
-    problem: Problem, duals: Floats, likely: Ints, run: Run
+    gain: SiteGain, duals: Floats, likely: Ints, run: Run
 ) -> tuple[Certificate | None, float]:
     """Return a certificate, unless `run` ran out of time before it had any, and the work.
 
-    The `likely` sites are some whose gains are near the top.
+    Sites whose leader's gain is too low to matter are done with. The others get leaders at half
+    the radius, and in the end their own price, for as long as the work and the time allow.
     """
-    costs, weights, fees, n_sites = problem.costs, problem.weights, problem.fees, problem.n_sites
+    costs, n_sites, sizes = gain.problem.costs, gain.problem.n_sites, paths.block_sizes()
     gains, is_priced = np.full(n_sites, np.inf), np.zeros(n_sites, dtype=bool)
-    radius = paths.sizes().first_radius * inner(weights, duals) / weights.sum()
+    radius = sizes.first_radius * inner(gain.weights, duals) / gain.weights.sum()
     left, n_done, spent, site_work = np.arange(n_sites), n_sites, 0.0, 0.0
     while len(left) and not (spent and run.out_of_time()):
-        leaders = leaders_within(costs, left, radius)
+        leaders = costs.leaders(left, radius)
         chosen = union(n_sites, leaders)
         has_stalled = len(chosen) > n_done and site_work * len(left) <= run.affordable() - spent
-        if has_stalled or not radius or len(chosen) > paths.sizes().leaders * len(left):
+        if has_stalled or not radius or len(chosen) > sizes.leaders * len(left):
             chosen, leaders, radius = left, left, 0.0
         if spent + site_work * len(chosen) > run.max_pass * run.effort:
             break
         raised = (duals + radius) * SLACK if radius else duals
-        found, work = costs.gains(chosen, raised, weights, None, run)
+        found, work = gain.gains(chosen, raised, chosen, run)
         gains[left] = np.minimum(gains[left], found[chosen.searchsorted(leaders)])
         spent, site_work = spent + max(work, 1.0), work / len(chosen)
         if not np.isfinite(gains).all():
@@ -88,9 +89,8 @@ def certify_by_leaders(
         if not radius:
             left = left[~np.isfinite(found)]
             break
-        probed = union(n_sites, likely, largest(problem.reduced(gains), paths.sizes().probed))
-        gains[probed], is_priced[probed] = costs.gains(probed, duals, weights)[0], True
-        needed = problem.limits.thresholds(np.where(is_priced, gains - fees, -1.0)) + fees
-        is_left = ~is_priced[left] & (gains[left] > RULED_OUT * needed[left])
+        probed = union(n_sites, likely, largest(gain.problem.reduced(gains), sizes.probed))
+        gains[probed], is_priced[probed] = gain.gains(probed, duals, probed)[0], True
+        is_left = _are_rivals(gain, gains, is_priced)[left]
         left, n_done, radius = left[is_left], len(left) - int(is_left.sum()), radius / 2
-    return replace(bound_from(problem, duals, gains), is_priced=not len(left)), spent
+    return replace(bound_from(gain, duals, gains), is_priced=not len(left)), spent

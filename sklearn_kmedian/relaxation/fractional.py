@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..distances.nearest import FULL, Nearest
+from ..distances.reductions.nearest import FULL, Nearest
 from ..problem.problem import Fractional, Problem, Solution
 from ..runtime.arrays import Floats, Ints, inner
 from .certificate import Certificate

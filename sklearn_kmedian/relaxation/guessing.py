@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..distances.source import BLOCK_PAIRS
+from ..distances.pairwise.base import BLOCK_PAIRS
 from ..problem.problem import Problem, Solution, Start
 from ..runtime.arrays import Floats, Ints, largest, spans, union
 from ..runtime.run import Run
@@ -34,10 +34,10 @@ def travel_limits(problem: Problem, clients: Ints, guess: float) -> Floats:
     That is inequality (1), weighted. It needs a metric; for other costs only the client's
     own term counts.
     """
-    costs, limits = problem.costs, guess / problem.weights[clients]
-    if costs.source.is_metric:
+    limits, between = guess / problem.weights[clients], problem.costs.between_clients()
+    if between is not None and between.is_metric:
         for span in spans(len(clients), 8 * BLOCK_PAIRS // problem.n_clients):
-            distances = costs.source.block(costs.rows[clients[span]], costs.rows)
+            distances = between.block(clients[span], np.arange(problem.n_clients))
             order = distances.argsort(axis=1)
             weights = problem.weights[order]
             spent = (weights * np.take_along_axis(distances, order, axis=1)).cumsum(axis=1)
@@ -47,11 +47,10 @@ def travel_limits(problem: Problem, clients: Ints, guess: float) -> Floats:
 
 def overreaching(problem: Problem, traveled: Floats, guess: float) -> Ints:
     """Return clients that have `traveled` further than `guess` allows."""
-    load = problem.weights * traveled
-    if problem.costs.source.is_metric:
+    load, between = problem.weights * traveled, problem.costs.between_clients()
+    if between is not None and between.is_metric:
         # The left side of inequality (1) is a gain. Rounding the distances up to a few
         # radii bounds it for all clients in a few passes.
-        between = replace(problem.costs, columns=problem.costs.rows)
         far = np.flatnonzero(traveled * problem.weights.sum() > guess)
         classes = np.floor(2 * np.log2(traveled[far] / traveled.max()))
         for members in (far[classes == label] for label in np.unique(classes)):

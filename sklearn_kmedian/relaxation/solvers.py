@@ -2,71 +2,78 @@
 
 import warnings
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ..exceptions import SolverError, SolverWarning
 from ..problem.problem import Problem, Solution, Start
 from ..problem.settings import Settings
+from ..runtime import paths
 from ..runtime.run import Run
 from .ascent import Improver, ascend
-from .cvxpy_lp import finish, model_size
+from .cvxpy_lp import finish, first_sites
 from .fractional import Relaxation
+from .gains import SiteGain
 from .guessing import search_guess
+from .sums import SumGain
 from .young import young
 
-# "auto" calls CVXPY if the LP's two sides are this many times `tol` apart (the second figure if
-# the ascent converged under a count of few centers, where swaps close most of it anyway) ...
-LOOSE, FEW_CENTERS = (10, 50), 30
-# ... and the model has at most this many nonzeros, which HiGHS solves in under a second.
-CHEAP_MODEL = 30_000
-# It then solves at most this many models.
+# ``solver="auto"`` solves at most this many models in CVXPY.
 AUTO_ROUNDS = 12
 
 
 def _solve_lp(
+    gain: SiteGain,
+    solution: Solution,
+    start: Start,
     improve: Improver,
     settings: Settings,
     run: Run,
-    problem: Problem,
-    solution: Solution,
-    start: Start,
     goal: float = np.inf,
 ) -> Relaxation:
-    """Solve LP(1), or stop once its bound reaches `goal`. Every solver starts by dual ascent."""
-    warm = ascend(problem, solution, start, improve, run, goal)
+    """Solve the LP, or stop once its bound reaches `goal`. Every solver starts by the ascent."""
+    warm, limits = ascend(gain, solution, start, improve, run, goal), gain.problem.limits
+    if settings.solver == "dual" or warm.incumbent.objective == np.inf:
+        return warm
     if settings.solver == "young":
-        return young(problem, warm, settings.delta, run)
+        return young(gain.problem, warm, settings.delta, run)
     if settings.solver == "cvxpy":
-        return finish(problem, warm, settings.cvxpy_options, run, goal)
-    value = min(warm.fractional.value, goal)
-    is_few = problem.limits.is_count and len(warm.incumbent.centers) <= FEW_CENTERS
-    is_easy = is_few and warm.status != "work_limit"
-    is_loose = value - warm.bound > max(LOOSE[is_easy] * run.tol, 1e-8) * value
-    may_finish = settings.solver == "auto" and problem.limits.is_explicit
-    if may_finish and is_loose and model_size(problem, warm) <= CHEAP_MODEL * min(1, run.effort):
+        return finish(gain, warm, settings.cvxpy_options, run, goal)
+
+    value, k = min(warm.fractional.value, goal), len(warm.incumbent.centers)
+    if not limits.is_explicit or run.closed(value, warm.bound):
+        return warm
+    if paths.finishes_in_cvxpy(
+        gap_in_tols=(value - warm.bound) / (run.tol * value),
+        k=k,
+        is_settled_count=limits.is_count and warm.status != "work_limit",
+        n_nonzeros=gain.lp_size(len(first_sites(gain, warm)), k) / min(1, run.effort),
+    ):
         try:
-            return finish(problem, warm, settings.cvxpy_options, run, goal, AUTO_ROUNDS)
+            return finish(gain, warm, settings.cvxpy_options, run, goal, AUTO_ROUNDS)
         except SolverError as error:
             warnings.warn(f"{error} Going on with the dual solution.", SolverWarning, stacklevel=2)
     return warm
 
 
 def relax(
-    problem: Problem,
+    gain: SiteGain,
     solution: Solution,
     start: Start,
     improve: Improver,
     settings: Settings,
     run: Run,
 ) -> Relaxation:
-    """Solve the relaxation that suits the constraint, given a feasible solution."""
-    relaxation = _solve_lp(improve, settings, run, problem, solution, start)
-    if not problem.limits.needs_guess:
+    """Solve the relaxation that suits the constraint, given a first solution."""
+    relaxation = _solve_lp(gain, solution, start, improve, settings, run)
+    # Section 4's limits on travel need clients that may all go to their nearest center.
+    if not gain.problem.limits.needs_guess or not isinstance(gain, SumGain):
         return relaxation
     if settings.solver == "dual":
         # A guess that is too low makes the LP barely infeasible, which an ascent is slow to see.
         settings = replace(settings, solver="auto")
-    solve = partial(_solve_lp, improve, settings, run.quiet())
-    return search_guess(problem, relaxation, solve, run)
+
+    def solve(problem: Problem, incumbent: Solution, start: Start, goal: float) -> Relaxation:
+        return _solve_lp(SumGain(problem), incumbent, start, improve, settings, run.quiet(), goal)
+
+    return search_guess(gain.problem, relaxation, solve, run)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..constraints.base import Limits
-from ..problem.lp import opening_variable, solve_model
+from ..optimize.models import opening_variable, solve_model
 from ..runtime.arrays import Floats, Ints, Mask, rank_in_group
 
 # Values of a basic solution that are this close to 0 or 1 are integral.

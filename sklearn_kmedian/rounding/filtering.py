@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..distances.costs import Costs
-from ..runtime.arrays import Floats, Ints
+from ..distances.lists import ByClient
+from ..runtime.arrays import Floats, Ints, kernel
+from .clients import ClientDistances, Direct
 
 # The paper's 4: a client is dropped within this many times its cost of a chosen one.
 SEPARATION = 4
@@ -21,7 +23,7 @@ class Filtered:
     parents: Ints
 
 
-def filter_clients(between: Costs, client_cost: Floats) -> Filtered:
+def filter_clients(between: ClientDistances, client_cost: Floats) -> Filtered:
     """Take the client of least cost (d_av), drop those near it, and repeat.
 
     This gives Lemma 1. Two chosen clients are more than 4 times either's cost apart. Any
@@ -30,6 +32,43 @@ def filter_clients(between: Costs, client_cost: Floats) -> Filtered:
     limit = SEPARATION * client_cost
     rank = client_cost.argsort(kind="stable")
     parents = np.full(len(rank), -1, dtype=np.intp)
+    if isinstance(between, Direct):
+        _filter_in_batches(between.costs, rank, limit, parents)
+    else:
+        to_chosen, chosen = np.full(between.n_sites, np.inf), np.zeros(between.n_sites, np.intp)
+        _filter_through_sites(between.lists, between.far, rank, limit, to_chosen, chosen, parents)
+    return Filtered(np.flatnonzero(parents == np.arange(len(parents))), parents)
+
+
+@kernel()
+def _filter_through_sites(
+    lists: ByClient,
+    far: float,
+    rank: Ints,
+    limit: Floats,
+    to_chosen: Floats,
+    chosen: Ints,
+    parents: Ints,
+) -> None:
+    """Go through the clients in `rank`. Each site remembers the nearest chosen one so far."""
+    for client in rank:
+        parent, distance = rank[0], far
+        for entry in range(lists.starts[client], lists.starts[client + 1]):
+            site = lists.sites[entry]
+            if lists.costs[entry] + to_chosen[site] < distance:
+                parent, distance = chosen[site], lists.costs[entry] + to_chosen[site]
+        if distance <= limit[client] and client != rank[0]:
+            parents[client] = parent
+            continue
+        parents[client] = client
+        for entry in range(lists.starts[client], lists.starts[client + 1]):
+            site = lists.sites[entry]
+            if lists.costs[entry] < to_chosen[site]:
+                chosen[site], to_chosen[site] = client, lists.costs[entry]
+
+
+def _filter_in_batches(between: Costs, rank: Ints, limit: Floats, parents: Ints) -> None:
+    """Go through the clients in `rank`, and drop all that a batch's chosen ones stand for."""
     size = FIRST_BATCH
     while len(rank):
         batch = rank[:size]
@@ -48,4 +87,3 @@ def filter_clients(between: Costs, client_cost: Floats) -> Filtered:
             dropped = distance[:, 0] <= limit[rest]
             parents[rest[dropped]] = chosen[nearest[dropped, 0]]
         rank, size = rank[parents[rank] < 0], min(2 * size, LAST_BATCH)
-    return Filtered(np.flatnonzero(parents == np.arange(len(parents))), parents)

@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from ..distances.costs import Costs
 from ..runtime.arrays import Ints
-from .clients import nearest_other
+from .clients import ClientDistances
 
 # Up to this many clients, one sorted list of all pairs is quickest.
 SORTED_CLIENTS = 48
 
 
-def _match_sorted(between: Costs, clients: Ints) -> list[Ints]:
+def _match_sorted(between: ClientDistances, clients: Ints) -> list[Ints]:
     first, second = np.triu_indices(len(clients), 1)
-    order = between.block(clients, clients)[first, second].argsort(kind="stable")
+    order = between.among(clients)[first, second].argsort(kind="stable")
     pairs, taken = [], set[int]()
     for a, b in zip(first[order].tolist(), second[order].tolist(), strict=True):
         if a not in taken and b not in taken:
@@ -21,7 +20,7 @@ def _match_sorted(between: Costs, clients: Ints) -> list[Ints]:
     return pairs
 
 
-def match(between: Costs, clients: Ints) -> Ints:
+def match(between: ClientDistances, clients: Ints) -> Ints:
     """Pair the two closest unmatched of the sorted `clients` until at most one is left.
 
     Return the pairs as positions in `clients`. Two clients that are each other's nearest
@@ -29,11 +28,11 @@ def match(between: Costs, clients: Ints) -> Ints:
     """
     pairs: list[Ints] = [np.arange(0)]
     left = stale = clients
-    partner = np.zeros(len(between.rows), dtype=np.intp)
-    distance = np.zeros(len(between.rows))
+    partner = np.zeros(between.n_clients, dtype=np.intp)
+    distance = np.zeros(between.n_clients)
     while len(left) > SORTED_CLIENTS:
         if len(stale):
-            partner[stale], distance[stale] = nearest_other(between, stale, left)
+            partner[stale], distance[stale] = between.nearest_other(stale, left)
         first = left[(partner[partner[left]] == left) & (left < partner[left])]
         if not len(first):  # asymmetric costs need not have a mutual pair
             first = left[[distance[left].argmin()]]

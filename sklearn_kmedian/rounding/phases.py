@@ -8,7 +8,7 @@ from ..problem.problem import Fractional, Problem
 from ..runtime.arrays import Ints
 from .balls import balls
 from .bundling import Bundles, bundle
-from .clients import between_clients, nearest_other
+from .clients import between_clients
 from .filtering import Filtered, filter_clients
 from .integral import open_in_balls
 from .matching import match
@@ -36,7 +36,7 @@ def round_lp(problem: Problem, fractional: Fractional, must_solve: bool = False)
     filtered = filter_clients(between, fractional.client_cost)
     clients = filtered.clients
     copies = split(fractional.opening, fractional.support, fractional.assignment, clients)
-    to_neighbor = nearest_other(between, clients, clients)[1]
+    to_neighbor = between.nearest_other(clients, clients)[1]
 
     if not problem.limits.is_count:  # section 4
         demand = np.bincount(filtered.parents, problem.weights)[clients]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..distances.nearest import Nearest
+from ..distances.reductions.nearest import Nearest
 from ..runtime.arrays import Floats, Ints, entries
 
 

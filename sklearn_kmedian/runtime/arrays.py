@@ -16,6 +16,9 @@ Ints = NDArray[Any]
 Mask = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+#: Turns a number into a signed index in a kernel. Numba's ``int`` would keep it unsigned.
+index = cast(Callable[[Any], int], np.intp)
+
 EPSILON = float(np.finfo(np.float64).eps)
 # Products below this lose digits, so their error is absolute.
 UNDERFLOW = 1e-300
@@ -107,6 +110,12 @@ def owners(starts: Ints) -> Ints:
     return np.repeat(np.arange(len(starts) - 1), starts[1:] - starts[:-1])
 
 
+def clusters(labels: Ints, k: int) -> list[Ints]:
+    """Return the members of each of k clusters. A label of -1 is in none."""
+    order = labels.argsort(kind="stable")
+    return np.split(order, labels[order].searchsorted(np.arange(k)))[1:]
+
+
 def union(size: int, *members: Ints) -> Ints:
     """Return the sorted union of index arrays whose values are below `size`."""
     present = np.zeros(size, dtype=bool)
@@ -122,6 +131,21 @@ def largest(values: Floats, count: int) -> Ints:
     if count <= 0:
         return np.arange(0)
     return values.argpartition(-count)[-count:]
+
+
+def least_in_lists(starts: Ints, keys: Floats, count: int) -> Ints:
+    """Return the sorted positions of the `count` least keys in each of a row of lists."""
+    lengths = np.diff(starts)
+    if lengths.max(initial=0) <= count:
+        return np.arange(len(keys))
+    if lengths.min() < lengths.max():
+        return np.flatnonzero(rank_in_group(owners(starts), -keys) < count)
+    table = keys.reshape(len(lengths), -1)
+    least = [
+        np.sort(table[span].argpartition(count - 1, axis=1)[:, :count], axis=1)
+        for span in spans(len(table), 2**18 // table.shape[1])
+    ]
+    return (np.concatenate(least) + starts[:-1, None]).ravel()
 
 
 def rank_in_group(groups: Ints, values: Floats) -> Ints:

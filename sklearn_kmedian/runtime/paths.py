@@ -1,26 +1,9 @@
 """Which path an input takes, and why. A path changes the time of a fit, never its validity.
 
-Work is counted in nominal nanoseconds, about those of one core, and never read off a clock,
-so that one seed gives one answer. A fit asks these questions in order:
-
-=========  ======================================================================
-sparse     Do sparse rows stay sparse?
-tiles      Are the points ordered into compact runs, so that far pairs are skipped?
-stored     Are slow distances computed once, and kept in float64?
-rough      Do the ascent and the swaps run on distances rounded down to 16 bits?
-held       Are those computed once, or a block at a time on demand?
-shortlist  Is even one pass over all pairs too dear, so that few sites compete?
-coarse     Does a solution on merged clients come first, as a start?
-dense      Does the ascent read whole rows of them, or lists of the near pairs?
-covering   Are the gains of nearby sites bounded together?
-screened   Do ordinary gains rule out most sites' knapsacks, under limits on size?
-brief      Is the annealing brief, or thorough?
-apart      Does HiGHS run in a child process?
-milp       Does an exact search hand over to a MILP solver?
-=========  ======================================================================
-
-`forced` overrides the answers, by the names that the functions below give them,
-so that a test can take any path on a dozen rows.
+Work is counted in nominal nanoseconds, about those of one core, and never read off a clock, so
+that one seed gives one answer. Each choice is made by one function below, which says what the path
+gains and where. `forced` overrides the choices by name, so that a test can take any path on a dozen
+rows, and ``python -m benchmarks DATA paths`` can measure each one.
 """
 
 import math
@@ -35,10 +18,14 @@ from .memory import NEGLIGIBLE, available_memory
 
 # A pair that is read from a matrix, and one that a Python function computes.
 STORED_PAIR, CALLED_PAIR = 0.7, 3000.0
+# A pair that is read from a list.
+LISTED_PAIR = 1.0
 # A pair whose code is read in a pass, and one that is copied across the diagonal.
 CODE_PAIR, MIRRORED_PAIR = 0.05, 0.4
 # A step of the ascent: per listed pair, per client, and in itself.
 STEP_PAIR, STEP_CLIENT, STEP = 0.4, 2.0, 1e4
+# Listing the pairs of a working set takes as long as this many steps on them.
+LISTING_STEPS = 10
 # A sweep of the swap search, per listed pair and per site; a node of the tree besides its steps.
 SWEEP_PAIR, SWEEP_SITE, NODE = 4.0, 200.0, 2e5
 # Under limits on size: a pair in a knapsack, and a move of the annealing.
@@ -79,34 +66,40 @@ def sparse_pair(name: str, n_values: float) -> float:
 
 def library_pair(name: str, n_features: int) -> float:
     """Return the work of a pair of rows in SciPy or scikit-learn."""
-    dear = {"minkowski": 20, "haversine": 20, "jensenshannon": 15, "nan_euclidean": 5}
-    return 6 + n_features * (n_features if name == "mahalanobis" else dear.get(name, 1))
+    slow = {"minkowski": 20, "haversine": 20, "jensenshannon": 15, "nan_euclidean": 5}
+    return 6 + n_features * (n_features if name == "mahalanobis" else slow.get(name, 1))
 
 
 # ---- What a fit may spend, at an effort of 1
 
 # One pass over all pairs. Beyond it the bound is a weaker one.
-MAX_PASS = 1e11
+MAX_PASS = 2e11
 # The ascent: in steps, in full passes, and in all where merged clients gave good duals.
 MAX_ASCENT, MAX_ASCENT_PASSES, MAX_REFINING = 1.2e10, 3e10, 3e9
 # Polishing; branching in a default fit; branching before an exact search tries a MILP.
 MAX_POLISH, MAX_TIGHTENING, MAX_BRANCHING = 6e9, 1e8, 1e9
-# Under limits on size: the ascent, its full passes, and the annealing.
-MAX_SIZED_ASCENT, MAX_SIZED_PASSES, MAX_ANNEALING = 1.2e10, 4e9, 4e10
-# Under those and a constraint: choosing some centers anew.
-MAX_TRADING = 4e9
+# Under limits on size: the annealing, and with a constraint choosing some centers anew.
+MAX_ANNEALING, MAX_TRADING = 4e10, 4e9
+# A MILP as the last resort, where no answer was found: its pairs and its nodes.
+LAST_RESORT_PAIRS, LAST_RESORT_NODES = 10_000, 2000
+# The nodes of a MILP that only tries to improve an answer.
+SHORT_MILP_NODES = 100
 # The search for sites that serve everyone.
 MAX_COVER = 1e9
 # A pass between two looks at the clock.
 MAX_UNWATCHED = 4e8
 # A pass that is worth putting off until samples find nothing more.
-DEAR_PASS = 1e8
+LONG_PASS = 1e8
+# With up to so many clients, steps and sweeps are so cheap that accuracy comes first.
+FEW_CLIENTS = 2000
+# What a pair in a list of near pairs takes, with its copies in the ascent and the swaps.
+BYTES_PER_LISTED_PAIR = 24
 
 
 # ---- Forcing a path
 
 
-class Sizes(NamedTuple):
+class BlockSizes(NamedTuple):
     """The sizes that the paths for large data work in."""
 
     #: Points in a tile. Larger tiles spend less time in Python; smaller ones skip more pairs.
@@ -123,24 +116,24 @@ class Sizes(NamedTuple):
     first_radius: float = 1 / 16
     leaders: float = 0.3
     probed: int = 100
-    #: The most pairs that one thread computes as a single block.
-    block_pairs: int = 1 << 20
     #: Shortlist: the fewest rows of the trial.
     trial: int = 30
+    #: The length of the lists of near pairs, as a share of the usual one.
+    list_share: float = 1.0
 
 
 class _Forced(NamedTuple):
     answers: dict[str, bool]
-    sizes: Sizes
+    sizes: BlockSizes
     taken: set[str]
 
 
 _FORCED: ContextVar[_Forced | None] = ContextVar("forced", default=None)
-_SIZES = Sizes()
+_SIZES = BlockSizes()
 
 
 @contextmanager
-def forced(sizes: Sizes = _SIZES, **answers: bool) -> Iterator[set[str]]:
+def forced(sizes: BlockSizes = _SIZES, **answers: bool) -> Iterator[set[str]]:
     """Take or avoid the named paths wherever they are valid. Yield the set of those taken."""
     state = _Forced(answers, sizes, set())
     token = _FORCED.set(state)
@@ -150,7 +143,7 @@ def forced(sizes: Sizes = _SIZES, **answers: bool) -> Iterator[set[str]]:
         _FORCED.reset(token)
 
 
-def sizes() -> Sizes:
+def block_sizes() -> BlockSizes:
     """Return the sizes in force."""
     return _SIZES if (state := _FORCED.get()) is None else state.sizes
 
@@ -196,22 +189,52 @@ def stores(n_points: int, pair_work: float, affordable: float, room: float) -> b
     return _choose("stored", pair_work >= SLOW and in_time and _fits(10 * n_points**2, room))
 
 
-def holds(n_pairs: int, pair_work: float, is_tiled: bool, affordable: float, room: float) -> bool:
+def quantizes(pass_work: float) -> bool:
+    """Codes pay from about 400 rows on. Below that they would only add to the first fit's time."""
+    return _choose("quantized", pass_work > 1e5)
+
+
+def holds_codes(
+    n_pairs: int, pair_work: float, is_tiled: bool, affordable: float, room: float
+) -> bool:
     """Hold codes if they fit, but for quick ones of which tiles skip most."""
     in_time = n_pairs * pair_work <= max(affordable, 1e8)
     pays = not is_tiled or pair_work > 0.2
     return _choose("held", pays and in_time and _fits(2 * n_pairs, room))
 
 
-def is_rough(is_held: bool, code_work: float, pair_work: float, is_tiled: bool, k: int) -> bool:
-    """Codes on demand must be quicker than distances, of which tiles skip most at a large k."""
-    is_pruned = is_tiled and k >= sizes().pruned_columns and k * code_work > 100 * pair_work
-    return _choose("rough", is_held or (code_work < pair_work and not is_pruned))
+def list_length(n_clients: int, n_sites: int, k: int, room: float) -> float:
+    """Return how many near sites to list for each client, or 0 to make no lists.
+
+    With k centers, a client is served from among its nearest few times ``n_sites / k`` sites.
+    """
+    per_center = n_sites / k
+    length = min(5 * per_center + 20, room / BYTES_PER_LISTED_PAIR / n_clients)
+    if not _choose("listed", 2.5 * per_center <= length <= n_sites / 8):
+        return 0.0
+    return max(length * block_sizes().list_share, 1.0)
 
 
-def is_dense(density: float, n_bytes: float, is_held: bool, room: float) -> bool:
+def reads_rows(density: float, n_pairs: int, is_held: bool, room: float) -> bool:
     """Whole rows beat lists if many of their pairs are near. Unless held, they need room."""
-    return _choose("dense", density > 0.07 if is_held else density > 0.12 and n_bytes <= room / 4)
+    pays = density > 0.07 if is_held else density > 0.12 and 2 * n_pairs <= room / 4
+    return _choose("rows", pays and n_pairs > 5e5)
+
+
+def ends_early(n_clients: int, is_count: bool) -> bool:
+    """The ascent may end once it stalls, if steps are costly and swaps can make up for it."""
+    return _choose("early", n_clients > FEW_CLIENTS and is_count)
+
+
+def finishes_in_cvxpy(
+    gap_in_tols: float, k: int, is_settled_count: bool, n_nonzeros: float
+) -> bool:
+    """``solver="auto"`` calls CVXPY if the LP's two sides are far apart, and its model is small.
+
+    Where the ascent has converged under a count of few centers, swaps close most of a gap anyway.
+    """
+    far = 50 if is_settled_count and k <= 30 else 10
+    return _choose("cvxpy", gap_in_tols > far and n_nonzeros <= 30_000) and n_nonzeros < math.inf
 
 
 def anneals_briefly(gap: float, contrast: float, sweep_work: float, k: int, n_plain: int) -> bool:
@@ -221,9 +244,9 @@ def anneals_briefly(gap: float, contrast: float, sweep_work: float, k: int, n_pl
     or for few centers. Cheap sweeps are worth it anyway, unless a few centers serve many clients
     under a count alone. Those are `n_plain`, which is 0 under a constraint.
     """
-    is_dear = sweep_work > 7e5 or (k <= 10 and n_plain > 2000)
+    is_long = sweep_work > 7e5 or (k <= 10 and n_plain > 2000)
     is_vain = contrast < 1.4 or gap > 3e-3 or k < 8
-    return _choose("brief", is_dear and is_vain)
+    return _choose("brief", is_long and is_vain)
 
 
 def idle_runs(run_work: float, n_pairs: int) -> float:
@@ -231,14 +254,8 @@ def idle_runs(run_work: float, n_pairs: int) -> float:
     return max(3, max(8e7, 2 * n_pairs) / run_work)
 
 
-def branches_briefly(n_clients: int, n_sites: int, k: int, effort: float) -> bool:
-    """A short search must get past its first nodes, each of some forty steps."""
-    node_work = 40 * n_clients * (STEP_CLIENT + STEP_PAIR * n_sites * min(1, 3 / k))
-    return _choose("tightening", 8 * node_work <= MAX_TIGHTENING * max(effort, 1))
-
-
 def mirrors(pair_work: float, n_sums: int) -> bool:
-    """In silhouettes, a dear symmetric distance serves both its rows, if all sums can be held."""
+    """In silhouettes, a slow symmetric distance serves both its rows, if all sums can be held."""
     return _choose("mirrored", pair_work > 3 and n_sums <= 1 << 20)
 
 
@@ -256,14 +273,14 @@ def uses_cluster(work: float) -> bool:
 READS, SLOW = 10, 100.0
 
 
-def rereads(pair_work: float) -> int:
-    """Return how many times one pass the stages should be expected to cost."""
-    return READS if pair_work > SLOW else 1
+def shortlist_budget(n_clients: int, affordable: float) -> float:
+    """Return the work of a fit that cannot afford the proof: it grows only with the rows."""
+    return min(affordable, max(4e10, 1e5 * n_clients))
 
 
 def tries_a_sample(work: float, budget: float) -> bool:
     """Try a sample first unless all `work` is surely in the budget, as small problems are."""
-    return budget < math.inf and _choose("trial", work > max(budget, 2e8))
+    return _choose("trial", work > max(budget, 2e8))
 
 
 def shortlists(
@@ -293,18 +310,13 @@ def cells_are_narrow(width: float, cluster_width: float) -> bool:
 
 
 def reprices(pass_work: float) -> bool:
-    """A dear pass builds on the one before. A cheap one tells the search more about each site."""
-    return _choose("repricing", pass_work > 3 * DEAR_PASS)
+    """A long pass builds on the one before. A cheap one tells the search more about each site."""
+    return _choose("repricing", pass_work > 3 * LONG_PASS)
 
 
 def covers(work: float, affordable: float) -> bool:
-    """Cover if a pass is more than the fit can afford; always if very dear, never if cheap."""
+    """Cover if a pass is more than the fit can afford; always if very long, never if cheap."""
     return _choose("covering", work > min(max(affordable, 2e8), 3e10))
-
-
-def sized_pricing(round_work: float, site_work: float) -> float:
-    """Return how many sites a round prices under limits on size: a third of its steps' worth."""
-    return max(round_work / 3, 2e7) / site_work
 
 
 def screens(knapsack_work: float, gain_work: float, n_sites: int) -> bool:
@@ -312,19 +324,14 @@ def screens(knapsack_work: float, gain_work: float, n_sites: int) -> bool:
     return _choose("screened", knapsack_work * n_sites > 1e7 and 4 * gain_work < knapsack_work)
 
 
-def models_whole(n_pairs: int, has_plan: bool) -> bool:
-    """A MILP settles a tiny problem with sizes at once, and is a small one's last resort."""
-    return _choose("whole", n_pairs <= (200 if has_plan else 5000))
+def tries_milp(n_pairs: int, gap: float, effort: float) -> bool:
+    """A MILP settles a tiny problem with sizes at once, and may narrow a small one's wide gap."""
+    return _choose("short_milp", n_pairs <= (200 if gap < 0.01 else 2500) * effort)
 
 
 def solves_apart(n_nonzeros: int, is_integer: bool) -> bool:
     """HiGHS gets a process of its own, unless it will be done before that could start."""
     return _choose("apart", n_nonzeros > (300 if is_integer else 30_000))
-
-
-def branching_before_milp() -> float:
-    """Return the work for which an exact search branches first, since most end by then."""
-    return MAX_BRANCHING * _choose("branching", True)
 
 
 def suits_milp(k: int, clients_in_gap: float) -> bool:

@@ -3,62 +3,14 @@
 import math
 import time
 from dataclasses import dataclass, field, replace
-from threading import Event, RLock
-from typing import Any
+from threading import Event
 
 import numpy as np
 from sklearn import get_config
 
 from .paths import MAX_PASS
+from .progress import Progress
 from .workers import Workers
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    """Return how far `objective` may lie above the optimum, as a share of itself."""
-    return max(0.0, (objective - bound) / objective) if objective > 0 else 0.0
-
-
-class Progress:
-    """A tqdm bar with the stage, the cost, the bound and the gap; silent unless `shown`."""
-
-    STAGES = ("start", "relaxation", "rounding", "polishing", "exact search", "done")
-
-    def __init__(self, shown: bool = False) -> None:
-        self._bar: Any = None
-        self._cost, self._bound = math.inf, 0.0
-        if shown:
-            from tqdm.auto import tqdm
-
-            # Its watching thread would outlive the fit, and its lock fix how processes start.
-            bar = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": RLock()})
-            self._bar = bar(
-                total=len(self.STAGES) - 1,
-                desc=self.STAGES[0],
-                miniters=0,
-                bar_format="{desc:<12} |{bar}| {elapsed}{postfix}",
-            )
-
-    def stage(self, name: str) -> None:
-        """Move on to one of `STAGES`."""
-        if self._bar is not None:
-            self._bar.n = self.STAGES.index(name)
-            self._bar.set_description_str(name)
-
-    def show(self, cost: float | None = None, bound: float | None = None) -> None:
-        """Show a new cost, a new bound, or both."""
-        if self._bar is None:
-            return
-        self._cost = self._cost if cost is None else cost
-        self._bound = self._bound if bound is None else bound
-        gap = relative_gap(self._cost, self._bound)
-        text = f"cost {self._cost:.7g}, bound {self._bound:.7g}, gap {gap:.3%}"
-        self._bar.set_postfix_str(text, refresh=False)
-        self._bar.update(0)
-
-    def close(self) -> None:
-        """Leave the bar in its last state."""
-        if self._bar is not None:
-            self._bar.close()
 
 
 @dataclass(frozen=True)
@@ -66,8 +18,8 @@ class Run:
     """The random stream, the wanted gap, the allowed work and the deadline of a fit.
 
     `effort` multiplies every limit on work. `room` is the bytes that pairs may be stored in.
-    `cut_short` collects the reasons for which a
-    stage ended early, so that the fit can warn once. Setting `stop` ends the time at once.
+    `cut_short` collects the reasons for which a stage ended early, so that the fit can warn once.
+    Setting `stop` ends the time at once.
     """
 
     rng: np.random.Generator
@@ -80,6 +32,11 @@ class Run:
     progress: Progress = field(default_factory=Progress)
     stop: Event = field(default_factory=Event)
     cut_short: set[str] = field(default_factory=set)
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether a deadline or a progress bar needs to act within a long pass."""
+        return self.deadline < math.inf or self.progress.is_shown
 
     def seconds_left(self) -> float:
         """Return the time until the deadline."""
@@ -103,9 +60,9 @@ class Run:
         return min(self.max_pass * self.effort, 0.3e9 * self.seconds_left())
 
     def quiet(self) -> "Run":
-        """Return this run without its bar, for a subproblem whose figures would mislead."""
-        return replace(self, progress=Progress())
+        """Return this run without the figures on its bar, for a subproblem."""
+        return replace(self, progress=self.progress.without_figures())
 
     def closed(self, objective: float, bound: float) -> bool:
         """Tell whether the gap between the two is within `tol`."""
-        return objective - bound <= self.tol * objective
+        return objective - bound <= self.tol * objective < math.inf

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..constraints.base import Limits
+from ..constraints.selection import Selection
+from ..optimize.volume import Volume
+from ..optimize.working import ListedSums
 from ..problem.problem import RANKS, Problem, Solution
-from ..problem.volume import Volume
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, safe_difference
 from ..runtime.run import Run
@@ -19,9 +21,11 @@ from ..runtime.run import Run
 # Steps of the ascent at a time. A node gets more of them, up to MAX_CLIMBS times, while
 # each climb closes at least PROGRESS of what separates it from being pruned.
 STEPS, MAX_CLIMBS, PROGRESS = 12, 8, 0.2
-PACE = 0.5
+STEP_SIZE = 0.5
 # A node branches on the site whose fractional opening is nearest to this.
 PICK = 0.6
+# So many of the sets that were evaluated last are not evaluated again.
+REMEMBERED = 64
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,9 @@ class Tree:
         centers, incumbent = np.sort(self.sites[positions]), self.incumbent
         if not len(centers) or centers.tobytes() in self._tried:
             return
-        self._tried = self._tried | {centers.tobytes()} if len(self._tried) < 64 else set()
+        if len(self._tried) >= REMEMBERED:
+            self._tried.clear()
+        self._tried.add(centers.tobytes())
         centers = self.problem.padded(centers, incumbent)
         self.work += 30 * self.problem.n_clients
         solution = self.problem.evaluate(centers)
@@ -98,10 +104,12 @@ class Tree:
             self.incumbent = solution
             self._run.progress.show(cost=solution.objective)
 
-    def _climb(self, node: _Node, alive: Ints, limits: Limits) -> tuple[Volume, float]:
-        volume = Volume(node.duals, self._scales, self.problem.costs.workers)
-        volume.pace = PACE
-        volume.attach(self._lists, limits, self._fees[alive], alive)
+    def _climb(self, node: _Node, alive: Ints, limits: Limits) -> tuple[Volume, Floats, float]:
+        """Return the ascent on the positions `alive`, their net gains, and the node's bound."""
+        volume = Volume(node.duals, self._scales)
+        volume.step_size = STEP_SIZE
+        working = ListedSums(self._lists, self.problem.costs.workers, alive)
+        volume.attach(working, Selection(limits), self._fees[alive])
         enough = self._cutoff() / self._unit * (1 + 1e-11)
         volume.climb(1, enough, enough, self._run)
         for _ in range(MAX_CLIMBS):
@@ -110,9 +118,10 @@ class Tree:
             if volume.value >= enough or volume.value - before < PROGRESS * (enough - before):
                 break
         self.work += volume.work
-        chosen, _, gain = limits.best(volume.gains)
+        gains = volume.gains(volume.duals)
+        chosen, _, gain = limits.best(gains)
         fees, n_terms = self._fees[alive[chosen]].sum(), len(node.duals) + len(chosen)
-        return volume, self._unit * safe_difference(volume.total, gain, fees, n_terms)
+        return volume, gains, self._unit * safe_difference(volume.total, gain, fees, n_terms)
 
     def _expand(self, node: _Node) -> None:
         limits = self._limits.take(node.alive, fixed=node.forced)
@@ -125,7 +134,7 @@ class Tree:
             self._offer(alive)
             return
 
-        volume, bound = self._climb(node, alive, limits)
+        volume, gains, bound = self._climb(node, alive, limits)
         if max(bound, node.bound) >= self._cutoff():
             self._pruned = min(self._pruned, max(bound, node.bound))
             return
@@ -133,19 +142,20 @@ class Tree:
         self._offer(alive[limits.complete((-opening).argsort()[: math.ceil(opening.sum() - 0.01)])])
 
         # Settle each site whose opposite choice would lift the bound past the cutoff.
-        reduced = volume.gains - limits.thresholds(volume.gains)
+        reduced = gains - limits.thresholds(gains)
         flipped = bound + np.abs(reduced) * self._unit * (1 - 1e-9)
         is_settled = ~limits.fixed & (flipped >= self._cutoff())
         self._pruned = min(self._pruned, flipped[is_settled].min(initial=math.inf))
         kept = ~(is_settled & (reduced < 0))
         alive, opening = alive[kept], opening[kept]
         forced, bound = (limits.fixed | is_settled)[kept], max(bound, node.bound)
+        duals = volume.duals.copy()
         if forced.all():
-            self._nodes.append(_Node(alive, forced, volume.duals, bound))
+            self._nodes.append(_Node(alive, forced, duals, bound))
             return
         is_pick = np.arange(len(alive)) == np.where(forced, np.inf, abs(opening - PICK)).argmin()
-        self._nodes.append(_Node(alive[~is_pick], forced[~is_pick], volume.duals, bound))
-        self._nodes.append(_Node(alive, forced | is_pick, volume.duals, bound))
+        self._nodes.append(_Node(alive[~is_pick], forced[~is_pick], duals, bound))
+        self._nodes.append(_Node(alive, forced | is_pick, duals, bound))
 
 
 def cutoff(objective: float, grain: float, run: Run) -> float:

@@ -2,23 +2,26 @@
 
 Plain swaps stall on that. These raise the weight of each unserved client at every step, until
 serving it outweighs what a swap gives up.
+Pairs that cost far more than the rest can be treated as ruled out.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..distances.costs import Neighbors
-from ..problem.problem import Problem, Solution
+from ..distances.lists import ByClient, Neighbors
+from ..problem.problem import Problem, Solution, cheapest
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, kernel, part
+from ..runtime.arrays import Floats, Ints, index, kernel, part
 from ..runtime.run import Run
-from .moves import ByClient, Rules
+from .moves import Rules
 from .start import improve_among
-from .swaps import MAX_LESSONS, by_client
+from .swaps import MAX_LESSONS
 
 # Sites tried for an unserved client in one step, and steps between two looks at the clock.
 TRIED, STEPS = 24, 4096
+# Costs beyond a jump by this factor are as good as ruled out.
+JUMP = 30
 
 
 class _Cover(NamedTuple):
@@ -53,8 +56,9 @@ def _toggle(
 def _fits(rules: Rules, slack: Floats, site: int, old: int) -> bool:
     for level in range(rules.rows.shape[1]):
         room = slack[rules.rows[site, level]]
-        for other in range(rules.rows.shape[1] if old >= 0 else 0):
-            room += rules.loads[old, other] * (rules.rows[old, other] == rules.rows[site, level])
+        for other in range(rules.rows.shape[1]):
+            if old >= 0 and rules.rows[old, other] == rules.rows[site, level]:
+                room += rules.loads[old, other]
         if room < rules.loads[site, level]:
             return False
     return True
@@ -86,8 +90,8 @@ def _search(
     lists: Neighbors, near: ByClient, rules: Rules, state: _Cover, first: int, luck: Floats
 ) -> bool:
     """Take a step per entry of `luck`, and tell whether everyone is served."""
-    for place in range(len(state.centers) if first == 0 else 0):
-        if state.centers[place] >= 0:
+    for place in range(len(state.centers)):
+        if first == 0 and state.centers[place] >= 0:
             _toggle(lists, rules, state, state.centers[place], place, 1)
     for step in range(first, first + len(luck)):
         chance, n_clients, wanted = luck[step - first], len(state.counts), -1
@@ -101,7 +105,7 @@ def _search(
         begin, length = near.starts[wanted], near.starts[wanted + 1] - near.starts[wanted]
         best, entering, leaving = -np.inf, -1, -1
         for number in range(min(length, TRIED)):
-            site = int(np.intp(near.sites[begin + (number + int(chance * 7919 * length)) % length]))
+            site = index(near.sites[begin + (number + int(chance * 7919 * length)) % length])
             if step - state.moved_at[site] >= 2 or length == 1:
                 place, change = _best_place(lists, rules, state, site, step)
                 if change > best:
@@ -153,32 +157,46 @@ def _cover(
     return None
 
 
-def serve_everyone(problem: Problem, solution: Solution, run: Run) -> Solution:
-    """Return a solution that serves every client if one is found; with fees, from few sites."""
+def jump_in_costs(solution: Solution) -> float | None:
+    """Return a cost above the widest jump among the clients' nearest centers, if there is one."""
+    costs = np.unique(solution.distances[solution.distances > 0])
+    costs = costs[costs >= np.median(solution.distances[:, 0])]
+    if len(costs) < 2 or (jumps := np.diff(np.log(costs))).max() < np.log(JUMP):
+        return None
+    return float(costs[jumps.argmax() + 1] / 2)
+
+
+def serve_everyone(problem: Problem, solution: Solution, radius: float, run: Run) -> Solution:
+    """Return a better solution that serves every client below the `radius`, if one is found.
+
+    With opening costs, try to do so with ever fewer sites.
+    """
     everything, limits = np.arange(problem.n_sites), problem.limits
-    if problem.serves(solution) and not (
-        problem.fees.any() and problem.costs.work(problem.n_sites) < paths.DEAR_PASS
-    ):
+    wants_fewer = problem.fees.any() and problem.costs.work(problem.n_sites) < paths.LONG_PASS
+    if solution.distances[:, 0].max() < radius and not wants_fewer:
         return solution
-    radii = np.full(problem.n_clients, problem.costs.ceiling)
+    radii = np.full(problem.n_clients, radius)
     lists = problem.costs.pairs(everything, radii, 1 / radii, np.float32)
-    near = by_client(lists)
-    count = min(limits.max_open, problem.n_sites)
+    near = lists.by_client()
+    if not np.diff(near.starts).all():
+        return solution
+    best, count = solution, min(limits.max_open, problem.n_sites)
     while not run.out_of_time():
         start = solution.centers
-        if problem.serves(solution):  # try to do with one site fewer
-            loads = np.where(
-                limits.fixed[start], np.inf, np.bincount(solution.labels, minlength=len(start))
-            )
+        if solution.distances[:, 0].max() < radius:
+            loads = np.bincount(solution.labels, minlength=len(start)).astype(float)
+            loads[limits.fixed[start]] = np.inf
             if not problem.fees.any() or len(start) <= problem.min_open or loads.min() == np.inf:
                 break
             start, count = np.delete(start, loads.argmin()), len(start) - 1
         if (centers := _cover(problem, lists, near, start, count, run)) is None:
             break
-        found = problem.evaluate(problem.padded(centers, solution))
+        solution = found = problem.evaluate(problem.padded(centers, solution))
         if problem.n_sites <= problem.listable(found):
             found = improve_among(problem, found, everything, run)
-        if found.objective >= solution.objective:
-            break
-        solution = found
-    return solution
+        if len(found.centers) <= len(centers) and found.distances[:, 0].max() < radius:
+            solution = found
+        elif found.objective >= best.objective and found.distances[:, 0].max() < radius:
+            break  # more sites are cheaper than these
+        best = cheapest(best, found)
+    return best

@@ -5,15 +5,18 @@ import warnings
 
 import numpy as np
 
-from ..distances.source import BLOCK_PAIRS
+from ..constraints.selection import Selection
+from ..distances.pairwise.base import BLOCK_PAIRS
 from ..exceptions import SolverError, SolverWarning
-from ..problem.problem import RANKS, Problem, Solution
+from ..optimize.milp import solve_milp
+from ..problem.problem import RANKS, Problem, Solution, cheapest
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, largest, spans, union
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from .branching import Tree, cutoff
-from .milp import Milp, solve_milp
+from .radii import RadiusService
+from .start import improve_among
 
 # A short search looks at no more sites than this per center, and some more.
 SITES_PER_CENTER, EXTRA_SITES = 10, 200
@@ -48,8 +51,6 @@ def tighten(
     most = min(SITES_PER_CENTER * len(best.centers) + EXTRA_SITES, problem.listable(best))
     limit = cutoff(best.objective, 0.0, run)
     sites, others = _survivors(best, problem.reduced(gains), bound, limit, most)
-    if not paths.branches_briefly(problem.n_clients, len(sites), len(best.centers), run.effort):
-        return best, bound
     tree = Tree(problem, sites, best, duals, bound, 0.0, run)
     tree.search(paths.MAX_TIGHTENING * run.effort)
     return tree.incumbent, min(tree.bound, others)
@@ -70,14 +71,16 @@ def settle(
 
 def _has_whole_costs(problem: Problem, best: Solution) -> bool:
     """Tell whether every solution's cost is an integer, so that a bound can be rounded up."""
-    clients, sites = np.arange(problem.n_clients), np.arange(problem.n_sites)
+    costs, sites = problem.costs, np.arange(problem.n_sites)
     if best.objective > 1e12 or (problem.weights % 1).any() or (problem.fees % 1).any():
         return False
-    blocks = spans(len(clients), BLOCK_PAIRS // len(sites))
-    return all(
-        (block == np.floor(block)).all()
-        for block in (problem.costs.block(clients[span], sites) for span in blocks)
-    )
+    radii, ones = np.full(problem.n_clients, costs.ceiling), np.ones(problem.n_clients)
+    if costs.ceiling < np.inf and not costs.is_forbidding and costs.ceiling % 1:
+        return False
+    for span in spans(len(sites), int(8 * BLOCK_PAIRS / (costs.pairs_per_site + 1))):
+        if (costs.pairs(sites[span], radii, ones, np.float64).costs % 1).any():
+            return False
+    return not costs.is_forbidding or problem.serves(best)
 
 
 def _rounded_up(bound: float, grain: float) -> float:
@@ -95,6 +98,8 @@ def _by_milp(
 ) -> tuple[Solution, float]:
     """Return the best solution and a bound, given the bound `root` that `duals` prove.
 
+    `reduced` are the sites' reduced gains. Every cost is a multiple of `grain`, unless that is 0.
+
     A client that strays from its dual adds as much to that bound. So the model follows each
     client only in a window around its dual, which grows where an answer leaves it.
     """
@@ -106,35 +111,56 @@ def _by_milp(
     served = problem.costs.nearest(forced)[1][:, 0] if len(forced) else np.inf
 
     window = max(WINDOW * unit, WINDOW_OF_GAP * gap) / problem.weights.mean()
-    floors, radii, bound = duals, duals, -math.inf
+    lows, radii, bound = duals, duals, -math.inf
     while bound < cutoff(best.objective, grain, run) and not run.out_of_time():
         widths = np.minimum(window, gap / problem.weights)
-        radii = np.minimum(np.maximum(radii, duals + widths), served)
-        floors = np.minimum(floors, duals - widths).clip(0, radii)
+        radii = np.minimum(
+            np.maximum(radii, duals + widths), np.minimum(served, problem.costs.ceiling)
+        )
+        lows = np.minimum(lows, duals - widths).clip(0, radii)
         lists = problem.neighbors(sites, radii, unit, np.float64)
         if not len(lists.costs):  # the forced sites leave nothing to decide, as a tree soon sees
             break
         require_memory(BYTES_PER_MILP_PAIR * len(lists.costs), "The MILP of exact=True")
-        milp = Milp(
-            lists=lists,
-            floors=floors * (problem.weights / unit),
-            limits=limits,
-            fees=problem.fees[sites] / unit,
-            gap=max(run.tol / 4 * best.objective, 0.99 * grain) / unit,
-        )
-        found, proven = solve_milp(milp, run)
+        service = RadiusService(lists, lows * (problem.weights / unit))
+        allowed_gap = max(run.tol / 4 * best.objective, 0.99 * grain) / unit
+        fees = problem.fees[sites] / unit
+        found, proven = solve_milp(service, Selection(limits), fees, allowed_gap, run)
+        if proven == math.inf:
+            raise SolverError("The MILP solver found no answer, although there is one.")
         bound = max(bound, proven * unit * (1 - 1e-10))
-        if found is None or not limits.allows(found):
+        if found is None:
             break
         solution = problem.evaluate(problem.padded(sites[found], best))
-        best = min(best, solution, key=lambda candidate: candidate.objective)
+        best = cheapest(best, solution)
         traveled = problem.costs.nearest(sites[found], 2)[1]
         second = traveled[:, 1] if len(found) > 1 else np.inf
-        if (traveled[:, 0] <= radii).all() and (second >= floors).all():
+        if (traveled[:, 0] <= radii).all() and (second >= lows).all():
             break
-        floors, radii = np.minimum(floors, second), np.maximum(radii, traveled[:, 0])
+        lows, radii = np.minimum(lows, second), np.maximum(radii, traveled[:, 0])
         window *= 2
     return best, min(bound, others, without_site[forced].min(initial=math.inf))
+
+
+def cover_exactly(problem: Problem, best: Solution, run: Run) -> Solution:
+    """Return a solution that serves every client, if the MILP of a small problem finds one."""
+    if problem.n_sites * problem.costs.pairs_per_site > paths.LAST_RESORT_PAIRS * run.effort:
+        return best
+    sites, radii = np.arange(problem.n_sites), np.full(problem.n_clients, problem.costs.ceiling)
+    lists = problem.costs.pairs(sites, radii, 1 / radii, np.float64)
+    service = RadiusService(lists._replace(costs=0 * lists.costs), np.zeros(problem.n_clients))
+    n_nodes = int(paths.LAST_RESORT_NODES * run.effort) + 1
+    try:
+        found = solve_milp(service, Selection(problem.limits), 0 * problem.fees, 0.5, run, n_nodes)[
+            0
+        ]
+    except SolverError as error:
+        warnings.warn(f"{error} Going on without it.", SolverWarning, stacklevel=2)
+        return best
+    if found is None:
+        return best
+    solution = problem.evaluate(problem.padded(found, best))
+    return cheapest(best, improve_among(problem, solution, sites, run))
 
 
 def prove(
@@ -151,7 +177,7 @@ def prove(
     n_pairs = len(sites) * problem.n_clients * min(1, RANKS / len(best.centers))
     require_memory(BYTES_PER_LISTED_PAIR * n_pairs, "exact=True", "Use exact=False.")
     tree = Tree(problem, sites, best, duals, bound, grain, run)
-    tree.search(paths.branching_before_milp())
+    tree.search(paths.MAX_BRANCHING)
 
     proven = -math.inf
     clients_in_gap = (tree.incumbent.objective - bound) / problem.unit(best)

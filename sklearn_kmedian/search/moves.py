@@ -3,7 +3,7 @@
 Each client knows its two nearest open sites, so one walk along a closed site's list prices
 its swap with every open site, as in Whitaker's and in Schubert and Rousseeuw's search. A
 client with no open site in its list pays its cap. Inequalities other than the count are
-soft: each unit over a capacity costs a `fine`, which the caller may make prohibitive.
+soft: each unit over a capacity costs a `penalty`, which the caller may make prohibitive.
 
 Open sites sit in numbered slots. Slot 0 stands for "no site".
 """
@@ -12,16 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..distances.costs import Neighbors
-from ..runtime.arrays import Floats, Ints, Mask, kernel, part
+from ..distances.lists import ByClient, Neighbors
+from ..runtime.arrays import Floats, Ints, Mask, index, kernel, part
 
-
-class ByClient(NamedTuple):
-    """Neighbor lists, transposed: client j has the entries ``starts[j]:starts[j + 1]``."""
-
-    starts: Ints
-    sites: Ints
-    costs: Floats
+# A swap may close a center far from the site that opens. With more centers than this, the
+# cheapest to close is looked for among only so many after a move, and a few more at each visit.
+WINDOW = 256
 
 
 class Rules(NamedTuple):
@@ -49,17 +45,6 @@ class State(NamedTuple):
     cost2: Floats
     loss: Floats  # per slot: what closing it costs, ...
     saved: Floats  # ... and how much of that the visited site saves
-
-
-@kernel()
-def transpose(lists: Neighbors, ends: Ints, out: ByClient) -> None:
-    """Sort lists by site into lists by client. `ends` enters as the starts of those."""
-    for site in range(len(lists.starts) - 1):
-        for at in range(lists.starts[site], lists.starts[site + 1]):
-            client = lists.clients[np.uintp(at)]
-            to = np.uintp(ends[client])
-            out.sites[to], out.costs[to] = site, lists.costs[np.uintp(at)]
-            ends[client] += 1
 
 
 @part()
@@ -90,38 +75,39 @@ def _gain(lists: Neighbors, state: State, site: int) -> float:
 
 
 @part()
-def _cheapest_slot(rules: Rules, state: State) -> int:
-    cheapest, lowest = 0, np.inf
-    for slot in range(1, len(state.site_in)):
+def _cheapest_slot(rules: Rules, state: State, known: int, first: int, count: int) -> int:
+    """Return the slot that is cheapest to close: a `known` one, or one of `count` from `first`."""
+    cheapest, lowest = index(0), np.inf
+    for step in range(-1, count):
+        slot = known if step < 0 else (first + step) % len(state.site_in)
         site = state.site_in[slot]
         if site >= 0 and not rules.fixed[site] and state.loss[slot] - rules.fees[site] < lowest:
             cheapest, lowest = slot, state.loss[slot] - rules.fees[site]
-    return cheapest
+    return int(cheapest)
 
 
 @part()
 def _best_to_close(
-    lists: Neighbors, rules: Rules, state: State, site: int, cheapest: int, fine: float
+    lists: Neighbors, rules: Rules, state: State, site: int, cheapest: int, penalty: float
 ) -> tuple[int, float]:
     """Return the slot that is best closed beside a new site, and what that costs.
 
     Only one that shares a client with the site, or the `cheapest` of all, can be it. If that
-    is not given, every slot is tried.
+    is -1, every slot is tried.
     """
     begin, length = lists.starts[site], lists.starts[site + 1] - lists.starts[site]
-    best, least = 0, np.inf
+    best, least = index(0), np.inf
     for step in range(len(state.site_in) if cheapest < 0 else length + 1):
-        if cheapest < 0:
-            slot = step
-        else:
-            slot = int(state.first[lists.clients[begin + step]]) if step < length else cheapest
+        slot = step
+        if cheapest >= 0:
+            slot = index(state.first[lists.clients[begin + step]]) if step < length else cheapest
         other, change = state.site_in[slot], state.loss[slot] - state.saved[slot]
         state.saved[slot] = 0.0
         if other >= 0 and not rules.fixed[other]:
-            change -= rules.fees[other] + fine * _overload(rules, state.slack, other)
+            change -= rules.fees[other] + penalty * _overload(rules, state.slack, other)
             if change < least:
                 best, least = slot, change
-    return best, least
+    return int(best), least
 
 
 @part()
@@ -175,33 +161,33 @@ def sweep(
     state: State,
     order: Ints,
     allowances: Floats,
-    fine: float,
+    penalty: float,
     forced: bool,
 ) -> int:
     """Visit the sites in `order`, make each one's best move if it is good, and count them.
 
     A move is good if it raises the cost by less than the visit's allowance. If `forced`,
-    each site is simply opened.
+    each site is simply opened. Each unit over a capacity costs the `penalty`.
     """
-    n_moves, unknown = 0, int(np.intp(-1))  # no literal, for which parts would compile twice
-    cheapest = unknown
+    n_moves, n_slots = 0, len(state.site_in)
+    cheapest, cursor, unseen = index(0), index(0), n_slots
     for visit in range(len(order)):
         site, allowed = order[visit], allowances[visit]
         opens, leaving = forced, state.slot_of[site]
         if leaving:
-            saving = rules.fees[site] + fine * _overload(rules, state.slack, site)
+            saving = rules.fees[site] + penalty * _overload(rules, state.slack, site)
             may_close = not rules.fixed[site] and state.n_open[0] > rules.min_open
             if not may_close or state.loss[leaving] - saving >= allowed:
                 continue
         elif not forced:
             _load(rules, state.slack, site, 1.0)
             overload = _overload(rules, state.slack, site)
-            gain = _gain(lists, state, site) - rules.fees[site] - fine * overload
-            is_short = lists.starts[site + 1] - lists.starts[site] < len(state.site_in)
-            if is_short and not overload and cheapest < 0:
-                cheapest = _cheapest_slot(rules, state)
-            hint = cheapest if is_short and not overload else unknown
-            slot, loss = _best_to_close(lists, rules, state, site, hint, fine)
+            gain = _gain(lists, state, site) - rules.fees[site] - penalty * overload
+            hint = index(-1)
+            if lists.starts[site + 1] - lists.starts[site] < n_slots and not overload:
+                cheapest = hint = _cheapest_slot(rules, state, cheapest, cursor, unseen)
+                cursor, unseen = (cursor + unseen) % n_slots, 2 if n_slots > WINDOW else 0
+            slot, loss = _best_to_close(lists, rules, state, site, hint, penalty)
             _load(rules, state.slack, site, -1.0)
             if state.n_open[0] < rules.max_open and -gain < allowed:
                 opens, allowed = True, -gain
@@ -209,7 +195,7 @@ def sweep(
                 opens, leaving = True, slot
             if not opens:
                 continue
-        n_moves, cheapest = n_moves + 1, unknown
+        n_moves, unseen = n_moves + 1, min(n_slots, WINDOW)
         if opens:
             _open(lists, rules, state, site)
         if leaving:

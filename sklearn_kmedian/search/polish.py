@@ -7,7 +7,8 @@ import numpy as np
 from ..problem.problem import Problem, Solution
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, largest, union
-from ..runtime.run import Run, relative_gap
+from ..runtime.progress import relative_gap
+from ..runtime.run import Run
 from .recombine import recombine
 from .swaps import LEAST_GAIN, Local, SwapSearch
 
@@ -22,7 +23,7 @@ MAX_PAIRS = 40
 # With this few clients, or this loose a `tol`, one try at each temperature is enough.
 FEW_CLIENTS, LOOSE_TOL = 1000, 1e-3
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
-FINES = (1.1, 1.5, 3.0)
+PENALTIES = (1.1, 1.5, 3.0)
 
 
 class _Schedule(NamedTuple):
@@ -30,7 +31,7 @@ class _Schedule(NamedTuple):
 
     #: Runs start at these temperatures, in units of the gap per center, and keep one while it
     #: pays. Data in many dimensions gains most from the coolest, grids from the hottest.
-    heats: tuple[float, ...]
+    starts: tuple[float, ...]
     #: The factor on that for each sweep.
     cooling: Floats
     #: The search ends after so many pairs of runs that close less than a share of the gap.
@@ -100,19 +101,19 @@ def polish(
     run_work = sweep_work * (len(schedule.cooling) + 4)
     n_pairs = min(MAX_PAIRS, paths.MAX_POLISH / (2 * run_work + 1)) * run.effort
     is_thorough = problem.n_clients > FEW_CLIENTS and run.tol < LOOSE_TOL
-    patience: float = schedule.patience if is_thorough else len(schedule.heats)
+    patience: float = schedule.patience if is_thorough else len(schedule.starts)
     idle_runs = paths.idle_runs(run_work, problem.n_clients * problem.n_sites)
     patience = min(patience, idle_runs) * run.effort
     idle = failures = 0
     for number in range(int(n_pairs)):
         if run.closed(best.objective, bound) or run.out_of_time() or idle >= patience:
             break
-        gap, heats = best.objective - bound, schedule.heats
-        hot = min(heats[failures % len(heats)] * gap, HOTTEST * best.objective)
-        heat = hot / unit / len(best.centers) * schedule.cooling
-        fine = FINES[number % len(FINES)] * price
-        starts = sites.searchsorted(draws[number % len(draws)]), leader.centers
-        tasks = [(start, heat, fine, run.rng.integers(2**63)) for start in starts]
+        gap = best.objective - bound
+        hot = min(schedule.starts[failures % len(schedule.starts)] * gap, HOTTEST * best.objective)
+        temperatures = hot / unit / len(best.centers) * schedule.cooling
+        penalty = PENALTIES[number % len(PENALTIES)] * price
+        origins = sites.searchsorted(draws[number % len(draws)]), leader.centers
+        tasks = [(start, temperatures, penalty, run.rng.integers(2**63)) for start in origins]
         before = best
         # A matroid that learns its inequalities on the way is searched by one thread.
         work = run_work * problem.limits.is_explicit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..problem.problem import Problem, Solution
+from ..problem.problem import Problem, Solution, cheapest
 from ..runtime.arrays import Floats, Ints, rank_in_group, union
 from ..runtime.run import Run
 from .swaps import SwapSearch
@@ -51,7 +51,7 @@ def improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -
     lists = problem.neighbors(sites, problem.wide_radii(solution), unit)
     found = SwapSearch(problem, lists, unit, run).descend(sites.searchsorted(solution.centers))
     better = problem.evaluate(sites[found.centers])
-    return better if better.objective < solution.objective else solution
+    return cheapest(solution, better)
 
 
 def refine(problem: Problem, solution: Solution, run: Run) -> Solution:

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..distances.costs import Neighbors
+from ..distances.lists import Neighbors
 from ..problem.problem import Problem
-from ..runtime.arrays import Floats, Ints, pointers
+from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
-from .moves import ByClient, Rules, State, sweep, transpose
+from .moves import Rules, State, sweep
 
 # A move must gain this many units, a unit being about one client's cost. It is well above
 # the rounding of float32, so that the search cannot cycle.
 LEAST_GAIN = 1e-5
 MAX_SWEEPS = 50
-# A fine per client that no saving outweighs, even for a row that is over by a billionth.
+# A penalty per client that no saving outweighs, even for a row that is over by a billionth.
 PROHIBITIVE = 1e12
 # How often a search restarts with inequalities that an implicit matroid has just revealed.
 MAX_LESSONS = 12
@@ -28,14 +28,6 @@ class Local(NamedTuple):
     served_by: Ints
     costs: Floats
     total: float
-
-
-def by_client(lists: Neighbors) -> ByClient:
-    """Return the lists, transposed."""
-    starts = pointers(np.bincount(lists.clients, minlength=len(lists.caps)))
-    near = ByClient(starts, np.empty_like(lists.clients), np.empty_like(lists.costs))
-    transpose(lists, starts[:-1].copy(), near)
-    return near
 
 
 class SwapSearch:
@@ -53,19 +45,25 @@ class SwapSearch:
         self.min_open = problem.min_open
         self._run = run
         self._caps = lists.caps
-        self._sweep = partial(sweep, lists, by_client(lists))
+        self._sweep = partial(sweep, lists, lists.by_client())
 
     def descend(
-        self, start: Ints, heat: Floats | None = None, fine: float = 0.0, seed: Any = None
+        self,
+        start: Ints,
+        temperatures: Floats | None = None,
+        penalty: float = 0.0,
+        seed: Any = None,
     ) -> Local:
         """Return a feasible local optimum, reached from the feasible positions `start`.
 
-        The search first anneals, for one sweep at each temperature in `heat`. During those,
-        it may break an inequality for a `fine` per unit.
+        The search first anneals, for one sweep at each temperature in `temperatures`.
+        During those, it may break an inequality for a `penalty` per unit.
         """
         rng = self._run.rng if seed is None else np.random.default_rng(seed)
         for _ in range(MAX_LESSONS):
-            found = self._search(start, np.empty(0) if heat is None else heat, fine, rng)
+            found = self._search(
+                start, np.empty(0) if temperatures is None else temperatures, penalty, rng
+            )
             if self.limits.allows(found.centers):
                 return found
             if not self.limits.learn(found.centers):
@@ -112,11 +110,11 @@ class SwapSearch:
     def _search_checked(self, centers: Ints, rng: np.random.Generator) -> Local:
         """Ask the matroid about each move, where it has too many inequalities to learn."""
         rules, state = self._open(centers)
-        allowance, fine = np.full(1, -LEAST_GAIN), PROHIBITIVE * len(self._caps)
+        allowance, penalty = np.full(1, -LEAST_GAIN), PROHIBITIVE * len(self._caps)
         for _ in range(MAX_SWEEPS):
             before = centers
             for visit in rng.permutation(len(self.sites))[:, None]:
-                if not self._sweep(rules, state, visit, allowance, fine, False):
+                if not self._sweep(rules, state, visit, allowance, penalty, False):
                     continue
                 if not self.limits.allows(state.slot_of.nonzero()[0]):
                     # Try again, closing only a center that makes room for the site.
@@ -124,25 +122,27 @@ class SwapSearch:
                     larger, kept = np.append(centers, visit), self.limits.fixed.copy()
                     kept[centers] |= [not self.limits.allows(larger[larger != c]) for c in centers]
                     swap_only = rules._replace(fixed=kept, max_open=len(centers))
-                    if not self._sweep(swap_only, state, visit, allowance, fine, False):
+                    if not self._sweep(swap_only, state, visit, allowance, penalty, False):
                         continue
                 centers = state.slot_of.nonzero()[0]
             if centers is before or self._run.out_of_time():
                 break
         return self._read(state)
 
-    def _search(self, start: Ints, heat: Floats, fine: float, rng: np.random.Generator) -> Local:
+    def _search(
+        self, start: Ints, temperatures: Floats, penalty: float, rng: np.random.Generator
+    ) -> Local:
         rules, state = self._open(start)
         order = rng.permutation(len(self.sites))
         prohibitive = PROHIBITIVE * len(self._caps)
-        for temperature in heat:
+        for temperature in temperatures:
             if self._run.out_of_time():
                 break
             allowances = temperature * rng.standard_exponential(len(order))
-            self._sweep(rules, state, order, allowances, fine or prohibitive, False)
+            self._sweep(rules, state, order, allowances, penalty or prohibitive, False)
         allowances = np.full(len(order), -LEAST_GAIN)
-        # A fine that rises by steps lets the cheapest repairs come first.
-        for level in [fine, 2 * fine, 8 * fine, prohibitive] if fine else [prohibitive]:
+        # A penalty that rises by steps lets the cheapest repairs come first.
+        for level in [penalty, 2 * penalty, 8 * penalty, prohibitive] if penalty else [prohibitive]:
             for _ in range(MAX_SWEEPS):
                 moved = self._sweep(rules, state, order, allowances, level, False)
                 if not moved or self._run.out_of_time():

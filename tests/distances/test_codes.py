@@ -8,14 +8,13 @@ from sklearn import config_context
 from sklearn.datasets import load_digits
 
 from sklearn_kmedian import KMedianLP
-from sklearn_kmedian.distances.costs import Costs
+from sklearn_kmedian.distances.dense import DenseCosts
 from sklearn_kmedian.distances.metrics import fit_metric
-from sklearn_kmedian.distances.rough import RoughCosts
-from sklearn_kmedian.distances.source import Stored
-from sklearn_kmedian.distances.store import Store
+from sklearn_kmedian.distances.pairwise.base import Precomputed
+from sklearn_kmedian.distances.pairwise.cache import QuantizedCache
+from sklearn_kmedian.distances.quantized import QuantizedCosts
 from sklearn_kmedian.runtime.arrays import owners
 from sklearn_kmedian.runtime.paths import forced
-from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.runtime.workers import Workers
 from tests.reference import bound_from_duals
 
@@ -41,7 +40,7 @@ def source_of(metric, shape, n_features):
     rng = np.random.default_rng(0)
     X = SHAPES[shape](rng.normal(size=(N, 2 if metric == "haversine" else n_features)), rng)
     if metric == "matrix":
-        return Stored(cdist(X, X[::-1]))
+        return Precomputed(cdist(X, X[::-1]))
     if metric == "gaps":
         X, metric = np.where(rng.random(X.shape) < 0.1, np.nan, X), "gower"
     if metric == "sparse":
@@ -59,12 +58,12 @@ def source_of(metric, shape, n_features):
 def test_codes_round_down(metric, n_features):
     for shape in SHAPES:
         source = source_of(metric, shape, n_features)
-        store, exact = Store(source, ALL, ALL), source.block(ALL, ALL)
-        made = store.block(ALL, ALL)
-        store.hold(ALL, ALL, Run(None, 0.0))
-        for low in (made, store.block(ALL, ALL)):
+        cache, exact = QuantizedCache(source, ALL, ALL), source.block(ALL, ALL)
+        made = cache.block(ALL, ALL)
+        cache.hold(ALL, ALL, Workers())
+        for low in (made, cache.block(ALL, ALL)):
             assert (low >= 0).all()
-            assert (low <= exact + 2.0**-52 * (exact + store.unit)).all(), shape
+            assert (low <= exact + 2.0**-52 * (exact + cache.unit)).all(), shape
             if shape in ("plain", "tiny", "huge", "float32"):
                 assert low.sum() > (1 - 3e-4) * exact.sum(), shape
 
@@ -75,10 +74,10 @@ def test_passes_over_codes(is_held, seed):
     """Small whole numbers have exact codes, so only the passes' own rounding is left."""
     rng, rows, sites = np.random.default_rng(seed), np.arange(3000), np.arange(41)
     matrix = rng.integers(0, 200, (3000, 41)).astype(float)
-    store = Store(source := Stored(matrix), rows, sites)
+    cache = QuantizedCache(source := Precomputed(matrix), rows, sites)
     if is_held:
-        store.hold(rows, sites, Run(None, 0.0))
-    rough = RoughCosts(source, rows, sites, Workers(), store)
+        cache.hold(rows, sites, Workers())
+    lower = QuantizedCosts(DenseCosts(source, rows, sites, Workers()), cache)
     weights = 10 ** rng.uniform(-20 * seed, 0, 3000)
     for radii in (
         rng.uniform(0, 300, 3000),
@@ -87,13 +86,13 @@ def test_passes_over_codes(is_held, seed):
         np.full(3000, 1e40),
     ):
         exact = weights @ np.maximum(0, radii[:, None] - matrix)
-        assert (rough.gains(sites, radii, weights)[0] >= exact * (1 - 1e-12)).all()
+        assert (lower.gains(sites, radii, weights)[0] >= exact * (1 - 1e-12)).all()
     radii = rng.integers(0, 60, 3000) / 2
-    exact = Costs(source, rows, sites, Workers())
-    gains = [costs.gains(sites, radii, 1 + weights)[0] for costs in (rough, exact)]
+    exact = DenseCosts(source, rows, sites, Workers())
+    gains = [costs.gains(sites, radii, 1 + weights)[0] for costs in (lower, exact)]
     np.testing.assert_allclose(*gains, rtol=1e-4)
     lists, listed = (
-        rough.pairs(sites, radii, np.ones(3000), np.float32),
+        lower.pairs(sites, radii, np.ones(3000), np.float32),
         np.full(matrix.shape, -1.0),
     )
     listed[lists.clients, owners(lists.starts)] = lists.costs
@@ -101,7 +100,7 @@ def test_passes_over_codes(is_held, seed):
     np.testing.assert_array_equal(
         listed[~is_tied], np.where(matrix < radii[:, None], matrix, -1)[~is_tied]
     )
-    np.testing.assert_array_equal(rough.nearest(sites, 3), exact.nearest(sites, 3))
+    np.testing.assert_array_equal(lower.nearest(sites, 3), exact.nearest(sites, 3))
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -109,7 +108,8 @@ def test_passes_over_codes(is_held, seed):
 def test_a_fit_is_exact_whatever_the_codes(shape, n_features):
     rng = np.random.default_rng(1)
     X = SHAPES[shape](rng.normal(size=(N, n_features)), rng)
-    model, distances = KMedianLP(20, random_state=0).fit(X), cdist(X, X)
+    with forced(quantized=True):
+        model, distances = KMedianLP(20, random_state=0).fit(X), cdist(X, X)
     to_centers = distances[:, model.medoid_indices_]
     assert model.inertia_ == pytest.approx(to_centers.min(axis=1).sum(), rel=1e-12)
     np.testing.assert_allclose(to_centers[ALL, model.labels_], to_centers.min(axis=1), rtol=1e-14)

@@ -4,21 +4,22 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from sklearn_kmedian.distances import floors
-from sklearn_kmedian.distances.codes import units_of
-from sklearn_kmedian.distances.costs import Costs
+from sklearn_kmedian.distances.dense import DenseCosts
 from sklearn_kmedian.distances.metrics import fit_metric
-from sklearn_kmedian.distances.rough import RoughCosts
-from sklearn_kmedian.distances.screening import Screened
-from sklearn_kmedian.distances.source import Stored
+from sklearn_kmedian.distances.pairwise.base import Precomputed
+from sklearn_kmedian.distances.pairwise.cache import QuantizedCache
+from sklearn_kmedian.distances.pairwise.screening import Screened
+from sklearn_kmedian.distances.quantize import encoders
+from sklearn_kmedian.distances.quantize.codes import units_of
+from sklearn_kmedian.distances.quantized import QuantizedCosts
 from sklearn_kmedian.distances.space import feature_space
-from sklearn_kmedian.distances.store import Store
 from sklearn_kmedian.fitting.merging import build_problem
 from sklearn_kmedian.fitting.shortlist import _through_groups
 from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
-from sklearn_kmedian.relaxation.certificate import certify, recertify
-from sklearn_kmedian.relaxation.covering import certify_by_leaders, leaders_within
+from sklearn_kmedian.relaxation.certificate import certify
+from sklearn_kmedian.relaxation.covering import certify_by_leaders, recertify
+from sklearn_kmedian.relaxation.sums import SumGain
 from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.runtime.workers import Workers
@@ -27,15 +28,15 @@ from tests.stages import problem_of
 RUN = Run(np.random.default_rng(0), 0.0)
 
 
-def decoded(floor, n):
+def decoded(encoder, n):
     out = np.empty((n, n), dtype=np.uint16)
-    floor.write(np.arange(n), np.arange(n), out, 0, 0)
+    encoder.write(np.arange(n), np.arange(n), out, 0, 0)
     return units_of(out)
 
 
 @pytest.mark.parametrize("size", [2.0**-13, 1.0])
 @pytest.mark.parametrize("root", [True, False])
-@pytest.mark.parametrize("kind", [floors.Products, floors.Differences])
+@pytest.mark.parametrize("kind", [encoders.Products, encoders.Differences])
 def test_the_margin_of_tiny_and_of_long_sums(kind, root, size):
     """Of a million pairs, many lie within float32's error of the next code."""
     X = np.random.default_rng(0).normal(size=(1000, 60 if size == 1 else 2))
@@ -47,31 +48,33 @@ def test_the_margin_of_sums_of_exact_terms():
     X = np.random.default_rng(0).integers(0, 2**12, (1000, 30)) / 2**12
     weights = np.random.default_rng(1).random(30)
     exact = 999 * cdist(X, X, "cityblock", w=weights / weights.sum())
-    assert (decoded(floors.Sums(X, weights, np.full(30, np.inf), 999.0), 1000) <= exact).all()
+    assert (decoded(encoders.Sums(X, weights, np.full(30, np.inf), 999.0), 1000) <= exact).all()
 
 
 def test_the_margin_of_rows_with_nothing_in_common():
     X = np.array([[0, np.nan], [np.nan, 1.0]])
-    assert 127.9 < decoded(floors.Sums(X, np.ones(2), np.ones(2), 128.0), 2)[0, 1] <= 128
+    assert 127.9 < decoded(encoders.Sums(X, np.ones(2), np.ones(2), 128.0), 2)[0, 1] <= 128
 
 
 def test_the_margin_of_a_client_too_light_for_float32():
-    rows, source = np.arange(2), Stored(np.array([[0.0, 9], [9, 0]]))
-    rough = RoughCosts(source, rows, rows, Workers(), Store(source, rows, rows))
-    assert rough.gains(rows, np.full(2, 5.0), np.array([1, 1e-60]))[0][1] >= 5e-60
+    rows, source = np.arange(2), Precomputed(np.array([[0.0, 9], [9, 0]]))
+    lower = QuantizedCosts(
+        DenseCosts(source, rows, rows, Workers()), QuantizedCache(source, rows, rows)
+    )
+    assert lower.gains(rows, np.full(2, 5.0), np.array([1, 1e-60]))[0][1] >= 5e-60
 
 
 def test_the_margin_of_the_screen():
     """Far from the middle, codes cannot tell near pairs apart."""
     X = np.random.default_rng(0).normal(size=(200, 100)) + 300.0 * (np.arange(200) % 2)[:, None]
     rows, source = np.arange(200), fit_metric("euclidean", {}, X).source(X, X)
-    screened = Costs(source, rows, rows, Workers(), Store(source, rows, rows))
+    screened = DenseCosts(source, rows, rows, Workers(), QuantizedCache(source, rows, rows))
     np.testing.assert_array_equal(screened.nearest(rows, 3)[0], cdist(X, X).argsort(axis=1)[:, :3])
     X = X[::2].copy()
     rows, source = rows[:100], fit_metric("euclidean", {}, X).source(X, X)
     exact = source.block(rows, rows)
     radii = np.median(exact, axis=1)
-    found = Screened(Store(source, rows, rows)).block_within(rows, rows, radii)
+    found = Screened(source, QuantizedCache(source, rows, rows)).block_within(rows, rows, radii)
     np.testing.assert_array_equal(found[exact <= radii[:, None]], exact[exact <= radii[:, None]])
 
 
@@ -83,20 +86,22 @@ def test_the_margin_of_leaders():
     data = RowData.checked((400, 400), weights)
     problem, rows = build_problem(space, data, Settings(n_clusters=1), Workers())
     sites, duals, places = np.arange(400), np.full(400, 0.9), X[rows.site_rows, 0]
-    assert abs(places[leaders_within(problem.costs, sites, 0.05)] - places).max() <= 0.05
-    exact = certify(problem, duals)[0].gains
+    assert abs(places[problem.costs.leaders(sites, 0.05)] - places).max() <= 0.05
+    exact = certify(SumGain(problem), duals, None)[0].gains
     for work in (1.0, np.inf):
-        found = certify_by_leaders(problem, duals, sites[:1], Run(None, 0.0, max_pass=work))[0]
+        found = certify_by_leaders(
+            SumGain(problem), duals, sites[:1], Run(None, 0.0, max_pass=work)
+        )[0]
         assert (found.gains >= exact * (1 - 1e-12)).all()
 
 
 def test_the_margin_of_repricing():
     X = np.array([[0.0], [0.1], [0.2], [50], [99]])
     problem, duals = problem_of(cdist(X, X), 1), np.array([9.0, 9, 9, 1, 1])
-    known, moved = certify(problem, duals)[0], duals + np.array([-1, 0, 0, 0, 3])
-    found = recertify(problem, known, moved, np.array([1]), RUN)[0]
-    assert (found.gains >= certify(problem, moved)[0].gains).all()
-    assert found.bound == pytest.approx(certify(problem, moved)[0].bound)
+    known, moved = certify(SumGain(problem), duals, None)[0], duals + np.array([-1, 0, 0, 0, 3])
+    found = recertify(SumGain(problem), known, moved, np.array([1]), RUN)[0]
+    assert (found.gains >= certify(SumGain(problem), moved, None)[0].gains).all()
+    assert found.bound == pytest.approx(certify(SumGain(problem), moved, None)[0].bound)
 
 
 def test_the_margin_of_groups():
@@ -105,14 +110,16 @@ def test_the_margin_of_groups():
     distances[6, :6] = distances[:6, 6] = 1
     weights, sites = np.array([1, 1, 1, 1, 1, 40, 0.0]), np.ones(7, dtype=bool)
     problem = problem_of(distances, 1, sample_weight=weights, candidates=sites)
-    problem.costs.source.detour = 2.0
+    problem.costs.detour = 2.0
     found = _through_groups(problem, np.full(6, 4.0), 6, RUN)
-    assert (found.gains >= certify(problem, found.duals)[0].gains).all()
+    assert (found.gains >= certify(SumGain(problem), found.duals, None)[0].gains).all()
 
 
 def test_the_margin_of_float32_sums():
     """After the heavy clients, float32 adds nothing for each of the light ones."""
-    rows, source = np.arange(1024), Stored(np.zeros((1024, 1)))
-    rough = RoughCosts(source, rows, rows[:1], Workers(), Store(source, rows, rows[:1]))
+    rows, source = np.arange(1024), Precomputed(np.zeros((1024, 1)))
+    lower = QuantizedCosts(
+        DenseCosts(source, rows, rows[:1], Workers()), QuantizedCache(source, rows, rows[:1])
+    )
     weights = np.where(rows < 64, 1, 2.0**-24.1)
-    assert rough.gains(rows[:1], np.full(1024, 256.0), weights)[0][0] >= 256 * weights.sum()
+    assert lower.gains(rows[:1], np.full(1024, 256.0), weights)[0][0] >= 256 * weights.sum()

@@ -5,9 +5,8 @@ import pytest
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 
-from sklearn_kmedian.distances import nearest
-from sklearn_kmedian.distances.costs import Costs
 from sklearn_kmedian.distances.metrics import fit_metric
+from sklearn_kmedian.distances.reductions import nearest
 from sklearn_kmedian.distances.space import feature_space
 from sklearn_kmedian.runtime.arrays import owners
 from sklearn_kmedian.runtime.run import Run
@@ -23,10 +22,10 @@ def view(request):
     X = make_blobs(3000, n_features, centers=6, random_state=0)[0] * scale + offset
     with Workers(2) as workers:
         space = feature_space(fit_metric(name, {}, X), X, Run(None, 0.0, room=0, workers=workers))
-        assert (space.source.tiles is not None) == (name != "sqeuclidean")
+        assert space.costs.is_tiled == (name != "sqeuclidean")
         X = X[space.client_points.argsort()]
         rows = np.flatnonzero(np.arange(3000) % 10)
-        yield Costs(space.source, rows, np.arange(3000), workers), cdist(X[rows], X, name)
+        yield space.costs.take(rows), cdist(X[rows], X, name)
 
 
 @pytest.mark.parametrize("step", [1, 17, 700])

@@ -7,7 +7,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.runtime import memory
-from sklearn_kmedian.runtime.paths import forced
 from tests.reference import best_k
 
 X = np.array([[0.0], [1], [2], [10], [11], [12]])
@@ -23,7 +22,7 @@ def test_a_row_that_nothing_can_serve():
 
 
 def test_too_few_centers_to_serve_everyone():
-    with pytest.raises(ValueError, match="more centers or more pairs, or set outlier_distance"):
+    with pytest.raises(ValueError, match="more centers.*allowed pairs, or set outlier_distance"):
         solve(NEAR, 1)
     assert solve(NEAR, 2).objective == 4
     assert solve(cdist(X, X), 1).objective == 30
@@ -40,16 +39,43 @@ def test_a_cover_that_the_search_did_not_find():
     assert solve(costs, fewest, exact=True).objective == 40
 
 
-def test_clusters_that_the_search_did_not_find():
-    costs, demand = cdist(X, X), [1, 2, 2, 2, 2, 2]
-    options = {"demand": demand, "random_state": 0}
-    with forced(whole=False):
-        with pytest.raises(ValueError, match=r"some may exist.*more centers.*exact=True"):
-            solve(costs, 4, max_cluster_size=3, **options)
+@pytest.mark.parametrize(
+    ("limits", "state", "cures"),
+    [
+        (
+            {"max_cluster_size": 5},
+            r"no room for 1 row.*Raise max_cluster_size.*more centers.*outlier_distance",
+            [{"max_cluster_size": 6}, {"n_clusters": 3}, {"outlier_distance": 20}],
+        ),
+        (
+            {"min_cluster_size": 5},
+            r"a cluster too small. Lower min_cluster_size, or ask for fewer centers",
+            [{"min_cluster_size": 4}, {"n_clusters": 1}],
+        ),
+    ],
+)
+def test_clusters_that_the_search_did_not_find(limits, state, cures, monkeypatch):
+    """Five demands of 2 add up to 10, but no two clusters of 5 hold them."""
+    costs = cdist(X, X)[:5]
+    options = {"n_clusters": 2, "demand": [2] * 5, "random_state": 0} | limits
+    monkeypatch.setattr("sklearn_kmedian.runtime.paths.LAST_RESORT_PAIRS", 10)
+    with pytest.raises(ValueError, match=f"some may exist.*{state}.*effort.*exact=True"):
+        solve(costs, **options)
+    for longer in ({"exact": True}, {"solver_options": {"effort": 10}}):
         with pytest.raises(ValueError, match="No answer exists"):
-            solve(costs, 4, max_cluster_size=3, exact=True, **options)
-        assert solve(costs, 5, max_cluster_size=3, **options).objective == 1
-        assert solve(costs, 4, max_cluster_size=4, **options).objective == 2
+            solve(costs, **options | longer)
+    for cure in cures:
+        changed = options | cure
+        sizes = 2 * np.bincount(solve(costs, **changed).labels + 1)[1:]
+        assert changed.get("min_cluster_size", 0) <= sizes.min()
+        assert sizes.max() <= changed.get("max_cluster_size", 10)
+
+
+def test_large_demands_need_a_center_each():
+    options = {"demand": [1, 2, 2, 2, 2, 2], "max_cluster_size": 3}
+    with pytest.raises(ValueError, match=r"No answer exists.*at least 5 centers"):
+        solve(cdist(X, X), 4, **options)
+    assert solve(cdist(X, X), 5, **options).objective == 1
 
 
 def test_a_time_limit_that_was_too_short(diabetes):

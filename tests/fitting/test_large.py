@@ -1,6 +1,8 @@
 """Fits that hold no matrix, or cannot afford a full certificate."""
 
+import re
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +12,7 @@ from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
-from sklearn_kmedian.fitting import coarse, stages
+from sklearn_kmedian.fitting import coarse, nearest_search
 from sklearn_kmedian.runtime.paths import forced
 from tests.paths import PATHS, taking
 from tests.random_cases import KINDS, check, random_case
@@ -46,7 +48,9 @@ def test_a_start_from_merged_rows_loses_nothing(kind, monkeypatch):
     model = KMedianLP(6, constraint=constraint, random_state=0)
     direct = model.fit(X).objective_
     made = []
-    monkeypatch.setattr(stages, "coarsen", lambda *a: made.append(coarse.coarsen(*a)) or made[-1])
+    monkeypatch.setattr(
+        nearest_search, "coarsen", lambda *a: made.append(coarse.coarsen(*a)) or made[-1]
+    )
     with forced(coarse=True, tiles=True):
         model.fit(X)
     assert made[0].problem.weights.sum() == 4000 > 4 * made[0].problem.n_clients
@@ -57,12 +61,12 @@ def test_a_start_from_merged_rows_loses_nothing(kind, monkeypatch):
 
 @pytest.mark.parametrize(
     ("metric", "effort", "least"),
-    [("euclidean", 1.5e-4, 0.25), ("cosine", 1.5e-4, 0.1), ("canberra", 5e-4, 0.25)],
+    [("euclidean", 7.5e-5, 0.25), ("cosine", 7.5e-5, 0.1), ("canberra", 2.5e-4, 0.25)],
 )
 def test_out_of_reach_gives_good_centers_a_valid_bound_and_advice(metric, effort, least):
     X = make_blobs(9000, 40, centers=5, random_state=0)[0]
     model = KMedianLP(5, metric=metric, solver_options={"effort": effort}, random_state=0)
-    with pytest.warns(ConvergenceWarning, match='set solver_options={"effort"'):
+    with forced(trial=True), pytest.warns(ConvergenceWarning, match="should take about") as seen:
         model.fit(X)
     assert model.lp_.status == "work_limit"
     assert len(set(model.medoid_indices_)) == 5
@@ -73,6 +77,11 @@ def test_out_of_reach_gives_good_centers_a_valid_bound_and_advice(metric, effort
     assert least * best <= model.lower_bound_ <= best
     assert model.objective_ <= 1.2 * best
 
+    advised = re.search(r'set solver_options={"effort": (.*?)}', str(seen[0].message))[1]
+    with forced(trial=True), warnings.catch_warnings(action="error"):
+        model.set_params(solver_options={"effort": float(advised)}).fit(X)
+    assert model.optimality_gap_ < 0.01
+
 
 def test_a_slow_function_is_not_called_for_all_pairs():
     X, calls = make_blobs(1500, centers=3, random_state=0)[0], [0]
@@ -81,7 +90,7 @@ def test_a_slow_function_is_not_called_for_all_pairs():
         calls[0] += 1
         return abs(a[0] - b[0]) + abs(a[1] - b[1])
 
-    model = KMedianLP(3, metric=metric, solver_options={"effort": 0.02}, random_state=0)
+    model = KMedianLP(3, metric=metric, solver_options={"effort": 0.01}, random_state=0)
     with pytest.warns(ConvergenceWarning, match="effort"):
         model.fit(X)
     assert calls[0] < 0.25 * len(X) ** 2

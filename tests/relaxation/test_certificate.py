@@ -13,6 +13,7 @@ from sklearn_kmedian.relaxation.certificate import (
     trivial_certificate,
     with_repeats,
 )
+from sklearn_kmedian.relaxation.sums import SumGain
 from sklearn_kmedian.runtime.arrays import EPSILON, safe_difference
 from tests.reference import bound_from_duals
 from tests.stages import problem_of
@@ -33,7 +34,7 @@ def test_rounding_never_raises_the_bound(seed):
     surplus = np.maximum(0, exactly(duals)[:, None] - exactly(costs)) * (costs <= reach[:, None])
     gains = sorted(exactly(weights) @ surplus - exactly(fees))[-3:]
     expected = exactly(weights) @ exactly(duals) - sum(gain for gain in gains if gain > 0)
-    certificate = certify(problem, duals)[0]
+    certificate = certify(SumGain(problem), duals, None)[0]
     assert 0 < expected - Fraction(certificate.bound) < 1e-12 * (weights @ duals + 1)
     assert certificate.is_priced
 
@@ -44,8 +45,10 @@ def test_the_margin_covers_every_term():
 
 def test_gains_may_be_overestimated_but_zero_duals_prove_zero():
     problem = problem_of(1 - np.eye(4), 2)
-    assert trivial_certificate(problem).bound == 0
-    assert bound_from(problem, np.ones(4), np.array([1.0, 1, 1, 1.5])).bound == pytest.approx(1.5)
+    assert trivial_certificate(SumGain(problem)).bound == 0
+    assert bound_from(
+        SumGain(problem), np.ones(4), np.array([1.0, 1, 1, 1.5])
+    ).bound == pytest.approx(1.5)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -55,8 +58,8 @@ def test_repeated_sites_cost_the_bound_nothing(seed):
     distances, duals = cdist(X, X), rng.uniform(0.1, 0.6, 12)
     weights = np.full(12, 0.01)
     problem = problem_of(distances, k, sample_weight=weights)
-    before = certify(problem, duals)[0]
-    after = with_repeats(problem, before, repeats)
+    before = certify(SumGain(problem), duals, None)[0]
+    after = with_repeats(SumGain(problem), before, repeats)
     expected = bound_from_duals(distances.repeat(repeats, axis=1), after.duals, k, weights)
     assert after.bound == pytest.approx(expected, abs=4e-15, rel=0)
     assert after.bound >= before.bound - 1e-14

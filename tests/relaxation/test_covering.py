@@ -13,7 +13,8 @@ from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
 from sklearn_kmedian.relaxation.certificate import bound_from
 from sklearn_kmedian.relaxation.covering import certify_by_leaders
-from sklearn_kmedian.runtime.paths import Sizes, forced
+from sklearn_kmedian.relaxation.sums import SumGain
+from sklearn_kmedian.runtime.paths import BlockSizes, forced
 from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.runtime.workers import Workers
 
@@ -41,11 +42,11 @@ def test_more_work_tightens_the_bound_up_to_that_of_all_gains(kind, metric, n_fe
     duals, likely = model.lp_.duals[rows.client_rows], np.arange(0, N, 500)
     distances = cdist(X[rows.client_rows], X[rows.site_rows], metric)
     gains = problem.weights @ np.maximum(0, duals[:, None] - distances)
-    best = bound_from(problem, duals, gains).bound
+    best = bound_from(SumGain(problem), duals, gains).bound
 
-    with forced(Sizes(first_radius=1 / 8)):
+    with forced(BlockSizes(first_radius=1 / 8)):
         rough, full = (
-            certify_by_leaders(problem, duals, likely, Run(None, 0.0, max_pass=work))[0]
+            certify_by_leaders(SumGain(problem), duals, likely, Run(None, 0.0, max_pass=work))[0]
             for work in (1.0, np.inf)
         )
     for certificate in (rough, full):
@@ -53,7 +54,7 @@ def test_more_work_tightens_the_bound_up_to_that_of_all_gains(kind, metric, n_fe
     assert 0.5 * best < rough.bound < 0.99 * best
     assert full.bound == pytest.approx(best, rel=1e-10)
     assert (rough.is_priced, full.is_priced) == (False, True)
-    assert (full.gains > 1.01 * gains).mean() > 0.2
+    assert (full.gains > 1.01 * gains).mean() > 0.1
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

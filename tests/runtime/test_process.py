@@ -35,7 +35,7 @@ from sklearn_kmedian.runtime.paths import forced
 with forced(branching=False):
     solve(np.random.default_rng(0).random((400, 400)), 40, exact=True)
 """
-CACHED = "from sklearn_kmedian.distances.formulas import *; print(has_tiny(np.ones(1)))"
+CACHED = "from sklearn_kmedian.distances.pairwise.formulas import *; print(has_tiny(np.ones(1)))"
 
 
 def wait_for(condition):

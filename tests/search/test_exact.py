@@ -8,10 +8,14 @@ from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.instances import optima, orlib
 from sklearn_kmedian import KMedianLP, Knapsack, solve
-from sklearn_kmedian.runtime import highs
+from sklearn_kmedian.constraints.selection import Selection
+from sklearn_kmedian.optimize import highs
+from sklearn_kmedian.optimize.milp import solve_milp
+from sklearn_kmedian.runtime import paths
 from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.runtime.run import Run
-from sklearn_kmedian.search import exact, milp
+from sklearn_kmedian.search import exact
+from sklearn_kmedian.search.radii import RadiusService
 from tests.random_cases import KINDS, random_constraint
 from tests.reference import best_k, brute_force
 from tests.stages import problem_of
@@ -19,11 +23,15 @@ from tests.stages import problem_of
 
 def hard_case(seed, kind, monkeypatch):
     """Random costs have a wide LP gap. Without polishing, the search must find the optimum."""
-    monkeypatch.setattr("sklearn_kmedian.fitting.stages.polish", lambda problem, best, *_: best)
     monkeypatch.setattr(
-        "sklearn_kmedian.fitting.stages.follow_opening", lambda r, p, best, *_: best
+        "sklearn_kmedian.fitting.nearest_search.polish", lambda problem, best, *_: best
     )
-    monkeypatch.setattr("sklearn_kmedian.fitting.stages.refine", lambda problem, best, run: best)
+    monkeypatch.setattr(
+        "sklearn_kmedian.fitting.nearest_search.follow_opening", lambda r, p, best, *_: best
+    )
+    monkeypatch.setattr(
+        "sklearn_kmedian.fitting.nearest_search.refine", lambda problem, best, run: best
+    )
     rng = np.random.default_rng(seed)
     costs = rng.integers(1, 30, (40, 12)) if seed % 2 else rng.random((40, 12))
     constraint, is_allowed = random_constraint(kind, 12, rng)
@@ -36,13 +44,14 @@ def hard_case(seed, kind, monkeypatch):
 @pytest.mark.parametrize("kind", KINDS)
 def test_proves_the_optimum(kind, window, monkeypatch):
     if window:
+        monkeypatch.setattr(paths, "MAX_BRANCHING", 0)
         monkeypatch.setattr(exact, "WINDOW", window)
         monkeypatch.setattr(exact, "WINDOW_OF_GAP", 0)
     had_gap = 0
     for seed in range(14):
         costs, options, optimum = hard_case(seed, kind, monkeypatch)
         if optimum < np.inf:
-            with forced(branching=not window, milp=bool(window), apart=False):
+            with forced(milp=bool(window), apart=False):
                 result = solve(costs, 4, exact=True, **options)
             assert optimum * (1 - 1e-9) <= result.lower_bound <= optimum * (1 + 1e-15)
             assert result.objective == pytest.approx(optimum, rel=1e-9)
@@ -72,9 +81,8 @@ def test_the_milp_charges_each_set_as_its_windows_say(seed):
     floors = caps * rng.random(30) * (seed % 2)
     problem = problem_of(costs, 3)
     lists = problem.neighbors(np.arange(9), caps, 1.0, np.float64)
-    found, bound = milp.solve_milp(
-        milp.Milp(lists, floors, problem.limits.take(np.arange(9)), fees, 0.0), Run(None, 0.0)
-    )
+    selection = Selection(problem.limits.take(np.arange(9)))
+    found, bound = solve_milp(RadiusService(lists, floors), selection, fees, 0.0, Run(None, 0.0))
 
     def charged(centers):
         below = np.maximum(floors[:, None] - costs[:, centers], 0).sum(axis=1)
@@ -94,10 +102,11 @@ def test_the_child_process(python, monkeypatch, tmp_path):
         monkeypatch.syspath_prepend(tmp_path)
     else:
         monkeypatch.setattr("sys.executable", python)
+    monkeypatch.setattr(paths, "MAX_BRANCHING", 0)
     here, run_here = [], highs.run_here
     monkeypatch.setattr(highs, "run_here", lambda model: here.append(1) or run_here(model))
     costs = np.random.default_rng(0).random((40, 12))
-    with forced(branching=False, milp=True, apart=True):
+    with forced(milp=True, apart=True):
         result = solve(costs, 4, exact=True, random_state=0)
     assert result.lp.bound < 0.999 * result.lower_bound
     assert result.lower_bound == pytest.approx(best_k(costs, 4), rel=1e-9)

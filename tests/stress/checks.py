@@ -23,7 +23,7 @@ class Refused(AssertionError):
 def fit_or_message(problem):
     """The result of a fit on the problem's path, or the message that refuses it."""
     rng = np.random.default_rng(problem.seed)
-    choices = {"whole": rng.random() < 0.5, "screened": rng.random() < 0.5}
+    choices = {"short_milp": rng.random() < 0.5, "screened": rng.random() < 0.5}
     if problem.path == "default":
         choices = {}
     with taking(problem.path, apart=False, **choices), warnings.catch_warnings(action="ignore"):

@@ -1,4 +1,7 @@
-"""The cost of an answer, and the optimum by brute force or by a plain MILP. None uses the package."""
+"""The cost of an answer, and the optimum by brute force or by a plain MILP.
+
+None of this uses the package.
+"""
 
 from itertools import combinations, product
 

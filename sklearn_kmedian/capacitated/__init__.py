@@ -1,0 +1,1 @@
+"""Private: what limits on size add. A knapsack as a site's gain, and assigning the clients."""

@@ -1,0 +1,199 @@
+"""A site's gain under limits on its size: a knapsack over the clients' duals less their costs.
+
+For any price p per unit of demand, the gain is at most the sum of ``max(0, profit - p * demand)``
+plus p times the capacity, or times the least size if p is negative. That is what is returned, so it
+is an upper bound however the price was found.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.arrays import Floats, Ints, index, kernel, part
+
+# A knapsack of whole clients is solved if it has at most so many, within so many steps.
+MAX_ITEMS, MAX_NODES = 64, 3000
+
+
+class Offers(NamedTuple):
+    """Site s may serve the `clients` at ``starts[s]:starts[s + 1]``, at weighted `costs`.
+
+    It must take its `own` client, unless that is -1.
+    """
+
+    starts: Ints
+    clients: Ints
+    costs: Floats
+    own: Ints
+    capacities: Floats
+    min_size: float
+
+
+class Scratch(NamedTuple):
+    """One site's items. The first ones are taken, the last of them perhaps in part."""
+
+    clients: Ints
+    ratios: Floats
+    flags: Ints
+
+
+@part()
+def _exchange(items: Scratch, a: int | np.uintp, b: int | np.uintp) -> None:
+    items.clients[a], items.clients[b] = items.clients[b], items.clients[a]
+    items.ratios[a], items.ratios[b] = items.ratios[b], items.ratios[a]
+
+
+@part()
+def _fill(items: Scratch, demands: Floats, low: int, high: int, room: float) -> tuple[int, float]:
+    """Move the best ratios to the front. Return the first item that overflows, and its share."""
+    while low < high:
+        pivot, above, load = items.ratios[(low + high) // 2], np.uintp(low), 0.0
+        for at in range(np.uintp(low), np.uintp(high)):  # without a branch to mispredict
+            is_above = items.ratios[at] > pivot
+            load += demands[np.uintp(items.clients[at])] * is_above
+            _exchange(items, at, above)
+            above += np.uintp(is_above)
+        if load > room:
+            high = index(above)
+            continue
+        low = below = index(above)
+        for at in range(low, high):
+            if items.ratios[at] == pivot:
+                _exchange(items, at, below)
+                below += 1
+        room -= load
+        for at in range(low, below):
+            if demands[items.clients[at]] > room:
+                return at, room / demands[items.clients[at]]
+            room -= demands[items.clients[at]]
+        low = below
+    return low, 0.0
+
+
+@part()
+def _whole(items: Scratch, demands: Floats, count: int, room: float) -> tuple[int, float]:
+    """Branch and bound. Move the best set to the front, and return its size and profit; or -1."""
+    for a in range(1, count):
+        while a and items.ratios[a] > items.ratios[a - 1]:
+            _exchange(items, a, a - 1)
+            a -= 1
+    taken, kept = items.flags[:MAX_ITEMS], items.flags[MAX_ITEMS:]
+    at, profit, best = 0, 0.0, -1.0
+    for _ in range(MAX_NODES):
+        if at < count and profit + room * items.ratios[at] > best:
+            demand = demands[items.clients[at]]
+            taken[at] = demand <= room
+            if taken[at]:
+                room, profit = room - demand, profit + demand * items.ratios[at]
+            at += 1
+            continue
+        if at == count and profit > best:
+            best = profit
+            for a in range(count):
+                kept[a] = taken[a]
+        at -= 1
+        while at >= 0 and not taken[at]:
+            at -= 1
+        if at < 0:
+            size = 0
+            for a in range(count):
+                items.clients[size] = items.clients[a]
+                size += kept[a]
+            return size, best
+        demand, taken[at] = demands[items.clients[at]], 0
+        room, profit, at = room + demand, profit - demand * items.ratios[at], at + 1
+    return -1, 0.0
+
+
+@kernel()
+def pack(
+    offers: Offers,
+    sites: Ints,
+    duals: Floats,
+    demands: Floats,
+    is_whole: bool,
+    items: Scratch,
+    amounts: Floats,
+    out: tuple[Floats, Floats, Floats],
+) -> None:
+    """Solve the knapsacks of some `sites`, which are positions in `offers`.
+
+    Parameters
+    ----------
+    is_whole : bool
+        If true, no client is split where that is quick to rule out.
+    items : Scratch
+        Room for the longest list.
+    amounts : ndarray of shape (len(sites),)
+        How far each site is open.
+    out : tuple of ndarray
+        Gets the sites' gains and their prices. Its last array gets added how much of each client
+        the open sites serve.
+    """
+    gains, prices, served = out
+    for s in range(len(sites)):
+        site = sites[s]
+        begin, end = offers.starts[site], offers.starts[site + 1]
+        costs, clients = offers.costs[begin:end], offers.clients[begin:end]
+        gain, room, need, load, count = 0.0, offers.capacities[site], offers.min_size, 0.0, 0
+        n_liked, own = np.uintp(0), offers.own[site]
+        for at in range(len(costs)):  # without a branch, which would be mispredicted
+            profit = duals[np.uintp(clients[at])] - costs[at]
+            items.clients[n_liked], items.ratios[n_liked] = clients[at], profit
+            n_liked += np.uintp((profit > 0) | (clients[at] == own))
+        for liked in range(n_liked):
+            client, profit = items.clients[liked], items.ratios[liked]
+            if client == own or not demands[client]:
+                gain, room, need = gain + profit, room - demands[client], need - demands[client]
+                if amounts[s]:
+                    served[client] += amounts[s]
+            else:
+                items.clients[count], items.ratios[count] = client, profit / demands[client]
+                count, load = count + 1, load + demands[client]
+        first = count if load < need else 0
+        if load < need:  # the cheapest of the other clients fill the cluster up
+            for at in range(len(costs)):
+                client = clients[at]
+                profit = duals[client] - costs[at]
+                if profit <= 0 and demands[client] and client != own:
+                    items.clients[count], items.ratios[count] = client, profit / demands[client]
+                    count += 1
+        size, share, price = count, 0.0, 0.0
+        if count and (load > room or load < need):
+            wanted = need - load if load < need else room
+            size, share = _fill(items, demands, first, count, wanted)
+            price = items.ratios[size] if size < count else 0.0
+            if size == count and load < need:  # even all of them are too few
+                for at in range(first, count):
+                    price = min(price, items.ratios[at])
+        packed = price * (room if price > 0 else need)
+        for at in range(count):
+            packed += max(0.0, items.ratios[at] - price) * demands[items.clients[at]]
+        if is_whole and price > 0 and share and count <= MAX_ITEMS:
+            found, profit = _whole(items, demands, count, room * (1 + 1e-11))
+            if found >= 0:
+                size, share, packed = found, 0.0, min(packed, profit * (1 + 1e-11))
+        gains[s], prices[s] = gain + packed, price
+        if amounts[s]:
+            for at in range(size):
+                served[items.clients[at]] += amounts[s]
+            if share:
+                served[items.clients[size]] += amounts[s] * share
+
+
+def packed(
+    offers: Offers,
+    sites: Ints,
+    duals: Floats,
+    demands: Floats,
+    is_whole: bool,
+    amounts: Floats | None = None,
+) -> tuple[Floats, Floats, Floats]:
+    """Return the sites' gains, their prices, and how much `amounts` of them serve each client."""
+    width = int((offers.starts[sites + 1] - offers.starts[sites]).max(initial=0)) + 1
+    items = Scratch(np.empty(width, np.intp), np.empty(width), np.empty(2 * MAX_ITEMS, np.intp))
+    served = np.zeros(0 if amounts is None else len(duals))
+    out = np.empty(len(sites)), np.empty(len(sites)), served
+    amounts = np.zeros(len(sites)) if amounts is None else amounts
+    pack(offers, sites, duals, demands, is_whole, items, amounts, out)
+    return out

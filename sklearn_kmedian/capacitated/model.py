@@ -1,0 +1,147 @@
+"""The clients' part of the LP and of the MILP under limits on size: a variable for each pair."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..optimize.milp import Service
+from ..problem.problem import Fractional
+from ..relaxation.fractional import serve
+from ..relaxation.gains import LpService
+from ..runtime.arrays import Floats, Ints, clusters, owners
+from ..runtime.memory import require_memory
+from .problem import CapacitatedProblem
+
+BYTES_PER_PAIR = 4000
+# The MILP counts sizes in steps of about this share of the largest demand, rounded so that no
+# answer is lost. Given finer differences, HiGHS can call a feasible model infeasible.
+SIZE_STEP = 2.0**-18
+
+
+class Pairs(NamedTuple):
+    """The pairs that a model has: a client, a position among its sites, and the weighted cost."""
+
+    clients: Ints
+    sites: Ints
+    costs: Floats
+
+
+def pairs_of(problem: CapacitatedProblem, sites: Ints) -> Pairs:
+    """Return all pairs that the sorted sites can serve."""
+    offers = problem.offers(sites)
+    return Pairs(offers.clients.astype(np.intp), owners(offers.starts), offers.costs)
+
+
+def require_room(n_pairs: float) -> None:
+    """Raise unless a model of so many pairs fits into memory."""
+    advice = 'Use exact=False and solver="dual".'
+    require_memory(BYTES_PER_PAIR * n_pairs, "The model with limits on size", advice)
+
+
+def _sums(groups: Ints, n_groups: int, values: Any = 1.0) -> Any:
+    """Return the matrix that adds up the pairs of each client or site, times their `values`."""
+    cells = np.broadcast_to(values, len(groups)).astype(float), (groups, np.arange(len(groups)))
+    return sparse.csr_array(cells, shape=(n_groups, len(groups)))
+
+
+def _state(
+    problem: CapacitatedProblem, sites: Ints, pairs: Pairs, opening: Any, unit: float, integer: bool
+) -> tuple[Any, Any, list[Any]]:
+    """Return x, its cost in multiples of `unit`, and the rows, of which the clients' come first."""
+    import cvxpy as cp
+
+    # CVXPY takes no empty variable, so without pairs there is one that cannot be used.
+    n_pairs = len(pairs.costs)
+    shares = cp.Variable(max(1, n_pairs), bounds=[0, 1], integer=integer)
+    most = np.ones(n_pairs)
+    if not n_pairs:
+        pairs, most = Pairs(np.zeros(1, np.intp), np.zeros(1, np.intp), np.zeros(1)), np.zeros(1)
+    served, paid = _sums(pairs.clients, problem.n_clients) @ shares, pairs.costs / unit @ shares
+    if problem.radius < np.inf:
+        is_out = cp.Variable(problem.n_clients, nonneg=True)
+        served, paid = served + is_out, paid + problem.outside / unit @ is_out
+    rows = [served == 1, shares <= cp.multiply(most, opening[pairs.sites])]
+    scale = 2.0 ** np.frexp(problem.demands.max())[1]
+
+    def scaled(amounts: Any, rounded: Any) -> Any:
+        if integer:
+            return rounded(amounts / scale / SIZE_STEP) * SIZE_STEP
+        return amounts / scale
+
+    demands = problem.demands[pairs.clients]
+    capacities = problem.capacities[sites].clip(max=problem.demands.sum() * (1 + 1e-12))
+    sizes = _sums(pairs.sites, len(sites), scaled(demands, np.floor)) @ shares
+    rows.append(sizes <= cp.multiply(scaled(capacities, np.floor), opening))
+    if problem.min_size:
+        sizes = _sums(pairs.sites, len(sites), scaled(demands, np.ceil)) @ shares
+        rows.append(sizes >= scaled(problem.min_size, np.ceil) * opening)
+    if (own := problem.own[sites]).max() >= 0:
+        at_home = _sums(pairs.sites, len(sites), pairs.clients == own[pairs.sites]) @ shares
+        rows.append(at_home >= cp.multiply(own >= 0, opening))
+    return shares, paid, rows
+
+
+class PairLp(LpService):
+    """Lets clients be split between the sites."""
+
+    def __init__(self, problem: CapacitatedProblem, unit: float) -> None:
+        self.problem, self.unit = problem, unit
+
+    def state(self, sites: Ints, opening: Any) -> tuple[Any, list[Any]]:
+        """State every pair of the sites."""
+        require_room(len(sites) * self.problem.costs.pairs_per_site)
+        pairs = pairs_of(self.problem, sites)
+        _, self._paid, self._rows = _state(self.problem, sites, pairs, opening, self.unit, False)
+        return self._paid, self._rows
+
+    def duals(self) -> Floats:
+        """Read them off the clients' rows."""
+        return np.minimum(-self.unit * self._rows[0].dual_value, self.problem.outside)
+
+    def review(self, opening: Floats) -> tuple[Fractional, bool]:
+        """No row is missing, so the solver's point is one of the LP."""
+        value = self.unit * float(self._paid.value) + float(self.problem.fees @ opening)
+        return replace(serve(self.problem.unsized, opening), value=value), False
+
+
+class PairMilp(Service):
+    """Assigns whole clients to some `sites`, by the given `pairs`."""
+
+    def __init__(self, problem: CapacitatedProblem, sites: Ints, pairs: Pairs, unit: float) -> None:
+        self.problem, self.sites, self.pairs, self.unit = problem, sites, pairs, unit
+
+    def state(self, opening: Any) -> tuple[Any, list[Any]]:
+        """State the pairs."""
+        self._shares, paid, rows = _state(
+            self.problem, self.sites, self.pairs, opening, self.unit, True
+        )
+        return paid, rows
+
+    def labels(self, centers: Ints) -> Ints:
+        """Return each client's position among the open sites, once the model is solved."""
+        labels, is_taken = (
+            np.full(self.problem.n_clients, -1),
+            np.flatnonzero(self._shares.value > 0.5),
+        )
+        labels[self.pairs.clients[is_taken]] = centers.searchsorted(self.pairs.sites[is_taken])
+        return labels
+
+    def cuts(self, centers: Ints, opening: Any) -> list[Any]:
+        """Forbid each cluster whose true size is off, at every site where it would be."""
+        problem, pairs, n_sites, cuts = self.problem, self.pairs, len(self.sites), []
+        capacities = problem.capacities[self.sites]
+        for center, members in zip(
+            centers, clusters(self.labels(centers), len(centers)), strict=True
+        ):
+            members = members[problem.demands[members] > 0]
+            size = problem.demands[members].cumsum()[-1:].sum()  # in the order of `plan`
+            is_member = np.isin(pairs.clients, members)
+            if size > capacities[center]:
+                taken = _sums(pairs.sites, n_sites, is_member) @ self._shares
+                cuts.append(taken[np.flatnonzero(capacities < size)] <= len(members) - 1)
+            elif size < problem.min_size:
+                is_other = ~is_member & (problem.demands[pairs.clients] > 0)
+                cuts.append(_sums(pairs.sites, n_sites, is_other) @ self._shares >= opening)
+        return cuts

@@ -1,0 +1,145 @@
+"""The problem with limits on the clusters' sizes, in which equal rows stay separate clients."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..distances.costs import LARGEST_FLOAT
+from ..distances.lists import ByClient, Neighbors
+from ..problem.problem import Problem, Solution
+from ..runtime.arrays import Floats, Ints, inner, owners
+
+# Demands of 0.1 and 0.2 fit a limit of 0.3, although their float sum exceeds it.
+ALLOWANCE = 1e-9
+
+#: A plan is a `Solution` that keeps the sizes, with -1 for outliers. This one stands for none.
+NO_PLAN = Solution(np.arange(0), np.arange(0), np.empty((0, 1)), np.inf)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacitatedProblem(Problem):
+    """Open sites, and give each a cluster whose demands add up to within its limits.
+
+    Here `costs` are the true distances, which may be infinite, and a weight may be zero.
+
+    Attributes
+    ----------
+    demands : ndarray of shape (n_clients,)
+        What each client adds to a size.
+    min_size : float
+        The least size of a cluster.
+    capacities : ndarray of shape (n_sites,)
+        The largest size of each site's cluster.
+    own : ndarray of shape (n_sites,)
+        The client that must be in an open site's cluster, which is then its home; or -1.
+    radius : float
+        No member is further from its center, and any client may stay out at this distance.
+    unsized : Problem
+        The same sites without limits on size, at distances that are no larger.
+    merged_into : ndarray of shape (n_clients,)
+        The client of `unsized` that each one with a weight is part of.
+    """
+
+    demands: Floats
+    min_size: float
+    capacities: Floats
+    own: Ints
+    radius: float
+    unsized: Problem
+    merged_into: Ints
+
+    @cached_property
+    def outside(self) -> Floats:
+        """What each client costs as an outlier."""
+        if self.radius == np.inf:
+            return np.full(self.n_clients, np.inf)
+        return self.weights * self.radius
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether each demand is 0 or 1, so that sizes are counts."""
+        return bool(np.isin(self.demands, (0, 1)).all())
+
+    @property
+    def has_fixed_count(self) -> bool:
+        """Whether every plan has the same number of centers."""
+        return self.min_open >= self.limits.max_open
+
+    def _weighted(self, distances: Floats, weights: Floats) -> Floats:
+        """Multiply in place, with infinity where a pair is ruled out."""
+        is_out = distances > min(self.radius, LARGEST_FLOAT)
+        with np.errstate(invalid="ignore"):
+            distances *= weights
+        distances[is_out] = np.inf
+        return distances
+
+    def block(self, clients: Ints, sites: Ints) -> Floats:
+        """Return weighted costs, clients by sites, with infinity where a pair is ruled out."""
+        return self._weighted(self.costs.block(clients, sites), self.weights[clients, None])
+
+    def offers(self, sites: Ints) -> Neighbors:
+        """List the clients that each of the sorted sites can serve, with weighted costs."""
+        radii = np.full(self.n_clients, np.nextafter(self.radius, np.inf))
+        return self.costs.pairs(sites, radii, self.weights, np.float64)
+
+    def distances_to(self, sites: Ints, clients: Ints | None = None) -> ByClient:
+        """List the distances of some sorted clients from sites in any order."""
+        return self.costs.take(clients, sites).by_client(np.arange(len(sites)))
+
+    def options(self, distances: ByClient, n_sites: int, clients: Ints | None = None) -> ByClient:
+        """Turn `distances` into weighted costs, and end each list with staying out.
+
+        That counts as site number `n_sites`. A pair that is ruled out is absent or infinite.
+        """
+        (starts, sites, costs), n_clients = distances, len(distances.starts) - 1
+        weights, outside = self.weights, self.outside
+        if clients is not None:
+            weights, outside = weights[clients], outside[clients]
+        if len(costs) == n_clients * n_sites:
+            table = self._weighted(costs.reshape(n_clients, n_sites), weights[:, None])
+            costs = np.column_stack([table, outside]).ravel()
+            sites = np.tile(np.arange(n_sites + 1, dtype=np.uint32), n_clients)
+        else:
+            costs = np.insert(self._weighted(costs, weights[owners(starts)]), starts[1:], outside)
+            sites = np.insert(sites, starts[1:], n_sites)
+        return ByClient(starts + np.arange(n_clients + 1), sites, costs)
+
+    def tempered(self, k: int, ceiling: float) -> "CapacitatedProblem":
+        """Do as `Problem.tempered`. Only the outliers' distance is lowered."""
+        unsized = self.unsized.tempered(k, ceiling)
+        radius = min(self.radius, ceiling) if self.radius < np.inf else np.inf
+        return replace(
+            self,
+            fees=unsized.fees,
+            limits=unsized.limits,
+            min_open=k,
+            radius=radius,
+            unsized=unsized,
+        )
+
+    def repriced(self, solution: Solution) -> Solution:
+        """Keep the clusters."""
+        return self.plan(solution.centers, solution.labels)
+
+    def plan(self, centers: Ints, labels: Ints) -> Solution:
+        """Return the plan of these sites in any order, or NO_PLAN if it breaks any limit."""
+        limits, inside, own = self.limits, labels >= 0, self.own[centers]
+        sizes = np.bincount(labels[inside], self.demands[inside], len(centers))
+        is_feasible = (
+            len(set(centers.tolist())) == len(centers) >= self.min_open
+            and limits.fixed[centers].sum() == len(limits.fixed_sites)
+            and limits.allows(centers)
+            and ((sizes >= self.min_size) & (sizes <= self.capacities[centers])).all()
+            and ((own < 0) | (labels[own] == np.arange(len(centers)))).all()
+        )
+        if not is_feasible:
+            return NO_PLAN
+        distances = self.costs.paired(np.append(centers, -1)[labels])
+        distances[~inside] = self.radius
+        if distances.max() > min(self.radius, LARGEST_FLOAT):
+            return NO_PLAN
+        order = centers.argsort()
+        objective = inner(self.weights, distances) + float(self.fees[centers].sum())
+        labels = np.append(order.argsort(), -1)[labels]
+        return Solution(centers[order], labels, distances[:, None], objective)

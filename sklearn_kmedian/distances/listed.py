@@ -1,0 +1,224 @@
+"""Costs of which only some pairs are listed. Time and memory follow the number of those."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from ..runtime import paths
+from ..runtime.arrays import Floats, Ints, entries, inner, kernel, owners, pointers, spans
+from ..runtime.memory import require_memory
+from ..runtime.run import Run
+from ..runtime.workers import Workers
+from .costs import Costs
+from .lists import ByClient, Neighbors
+from .reductions.nearest import Nearest
+from .reductions.nearest_listed import fill_from_lists
+
+# The entries that one thread reads at a time.
+TASK_ENTRIES = 1 << 18
+
+
+@kernel(fastmath=True)
+def _sum_gains(lists: Neighbors, at: Ints, unit: float, per_client: Floats, gains: Floats) -> None:
+    """Sum the gains of the lists `at`. A row of `per_client` has its radius, weight and reach."""
+    for s in range(len(at)):
+        total = 0.0
+        for entry in range(np.uintp(lists.starts[at[s]]), np.uintp(lists.starts[at[s] + 1])):
+            client, cost = lists.clients[entry], lists.costs[entry] * unit
+            radius = per_client[client, 0]
+            is_inside = (cost < radius) & (cost <= per_client[client, 2])
+            total += per_client[client, 1] * (radius - cost) if is_inside else 0.0
+        gains[s] = total
+
+
+@kernel()
+def _keep_inside(
+    lists: Neighbors, at: Ints, unit: float, per_client: Floats, out: tuple[Ints, Ints, Floats]
+) -> int:
+    """Copy the entries of the lists `at` that are inside their radius, and count them.
+
+    A row of `per_client` has its radius and weight. `out` gets the counts, clients and costs.
+    """
+    counts, clients, costs = out
+    end = np.uintp(0)
+    for s in range(len(at)):
+        start = end
+        for entry in range(np.uintp(lists.starts[at[s]]), np.uintp(lists.starts[at[s] + 1])):
+            client, cost = lists.clients[entry], lists.costs[entry] * unit
+            clients[end] = client  # without a branch, which would be mispredicted
+            costs[end] = per_client[client, 1] * cost
+            end += np.uintp(cost < per_client[client, 0])
+        counts[s] = end - start
+    return int(end)
+
+
+class ListedCosts(Costs):
+    """Site i has the list ``lists.sites[i]``. A pair that is not in it costs the `ceiling`.
+
+    Listed costs count in multiples of `unit`, and may be too high by `error` times the sum of
+    the cost and the unit. The lists' `caps` only give the number of clients.
+    """
+
+    has_all_pairs = False
+
+    def __init__(
+        self,
+        lists: Neighbors,
+        workers: Workers,
+        ceiling: Any = np.inf,
+        unit: float = 1.0,
+        error: float = 0.0,
+    ) -> None:
+        self.lists, self.workers, self.ceiling = lists, workers, ceiling
+        self.unit, self.error = unit, error
+        self.n_clients, self.n_sites = len(lists.caps), len(lists.sites)
+        self.n_bytes = lists.clients.nbytes + lists.costs.nbytes
+        n_pairs = max(1, self.n_clients * (len(lists.starts) - 1))
+        self.pair_work = paths.LISTED_PAIR * (len(lists.costs) + len(lists.starts)) / n_pairs
+
+    @property
+    def pairs_per_site(self) -> float:
+        """The mean length of a list."""
+        return len(self.lists.costs) / max(1, len(self.lists.starts) - 1)
+
+    def _entries(self, sites: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return each entry's position in `sites`, its client, and its cost."""
+        lists, at = self.lists, self.lists.sites[sites]
+        positions = entries(lists.starts, at)
+        columns = np.repeat(np.arange(len(at)), lists.starts[at + 1] - lists.starts[at])
+        return columns, lists.clients[positions], lists.costs[positions] * np.float64(self.unit)
+
+    def _caps(self) -> Floats:
+        return np.broadcast_to(np.float64(self.ceiling), self.n_clients)
+
+    def _tasks(self, sites: Ints) -> list[Ints]:
+        """Cut the lists of some sites into runs of about TASK_ENTRIES entries."""
+        starts, at = self.lists.starts, self.lists.sites[sites]
+        ends = np.cumsum(starts[at + 1] - starts[at])
+        cuts = ends.searchsorted(np.arange(TASK_ENTRIES, ends[-1:].sum(), TASK_ENTRIES))
+        return np.split(at, cuts)
+
+    def block(self, clients: Ints, sites: Ints) -> Floats:
+        """Scatter the sites' lists into a matrix."""
+        require_memory(
+            8 * len(clients) * len(sites), f"A {len(clients):,} by {len(sites):,} matrix"
+        )
+        distinct, inverse = np.unique(clients, return_inverse=True)
+        block = np.repeat(self._caps()[distinct, None], len(sites), axis=1)
+        if block.size:
+            columns, listed, costs = self._entries(sites)
+            rows = distinct.searchsorted(listed).clip(max=len(distinct) - 1)
+            is_wanted = distinct[rows] == listed
+            np.minimum.at(block, (rows[is_wanted], columns[is_wanted]), costs[is_wanted])
+        return block if np.array_equal(distinct, clients) else block[inverse]
+
+    def paired(self, sites: Ints) -> Floats:
+        """Go through the lists of the sites that occur."""
+        distinct = np.unique(sites[sites >= 0])
+        columns, clients, costs = self._entries(distinct)
+        is_own = sites[clients] == distinct[columns]
+        paid = np.where(sites >= 0, self._caps(), np.nan)
+        np.minimum.at(paid, clients[is_own], costs[is_own])
+        return paid
+
+    def by_client(self, sites: Ints) -> ByClient:
+        """Transpose the sites' lists."""
+        return self.pairs(sites, self._caps(), np.ones(self.n_clients), np.float64).by_client()
+
+    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
+        """Filter the sites' lists."""
+        lists, radii = self.lists, np.minimum(radii, self.ceiling)
+        per_client = np.column_stack([radii, weights])
+
+        def task(at: Ints) -> list[tuple[Ints, Ints, Floats]]:
+            size = int((lists.starts[at + 1] - lists.starts[at]).sum()) + 1
+            counts, clients = np.empty(len(at), np.intp), np.empty(size, np.uint32)
+            costs = np.empty(size, dtype)
+            used = _keep_inside(lists, at, self.unit, per_client, (counts, clients, costs))
+            return [(counts, clients[:used].copy(), costs[:used].copy())]
+
+        found = self.workers.map(task, [(at,) for at in self._tasks(sites)], self.work(len(sites)))
+        with np.errstate(invalid="ignore", over="ignore"):
+            return Neighbors.joined(sites, found, (radii * weights).astype(dtype))
+
+    def gains(
+        self,
+        sites: Ints,
+        radii: Floats,
+        weights: Floats,
+        reach: Floats | None = None,
+        run: Run | None = None,
+    ) -> tuple[Floats, float]:
+        """Sum over the lists. Every site also gains what the radii exceed the ceiling by."""
+        radii = radii + self.error * (radii + self.unit) * (radii > 0)
+        reach = np.full(self.n_clients, np.inf) if reach is None else reach
+        inside = np.where(reach < self.ceiling, radii, np.minimum(radii, self.ceiling))
+        per_client = np.column_stack([inside, weights, np.where(inside < radii, np.inf, reach)])
+
+        def task(at: Ints) -> Floats:
+            gains = np.empty(len(at))
+            _sum_gains(self.lists, at, self.unit, per_client, gains)
+            return gains
+
+        work = self.work(len(sites))
+        gains = np.concatenate(self.workers.map(task, [(at,) for at in self._tasks(sites)], work))
+        return gains + inner(weights, radii - inside), work
+
+    def fill(self, sites: Ints, volumes: Floats) -> Nearest:
+        """Fill from the lists. What those lack comes from other sites, at the ceiling."""
+        return fill_from_lists(self.by_client(sites), volumes, self._caps().copy(), self.workers)
+
+    def homes(self) -> Ints:
+        """Return the cheapest client in each list."""
+        homes = np.zeros(self.n_sites, dtype=np.intp)
+        for span in spans(self.n_sites, int(TASK_ENTRIES / self.work(1)) + 1):
+            columns, clients, costs = self._entries(np.arange(span.start, span.stop))
+            least = np.full(span.stop - span.start, np.inf)
+            np.minimum.at(least, columns, costs)
+            is_least = costs == least[columns]
+            homes[span.start + columns[is_least]] = clients[is_least]
+        return homes
+
+    def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "ListedCosts":
+        """Share the lists, unless some clients go. Those must be distinct."""
+        taken = copy(self)
+        if sites is not None:
+            taken.lists = self.lists._replace(sites=self.lists.sites[sites])
+            taken.n_sites = len(sites)
+        if clients is None or len(clients) == self.n_clients:
+            return taken
+        radii = np.zeros(self.n_clients)
+        radii[clients] = np.inf
+        everything = np.arange(taken.n_sites)
+        lists = taken.pairs(everything, radii, np.ones(self.n_clients), np.float64)
+        names = np.zeros(self.n_clients, dtype=np.uint32)
+        names[clients] = np.arange(len(clients))
+        lists = lists._replace(clients=names[lists.clients], caps=np.zeros(len(clients)))
+        ceiling = self.ceiling[clients] if np.ndim(self.ceiling) else self.ceiling
+        taken = ListedCosts(lists, self.workers, ceiling, error=self.error)
+        taken.is_forbidding = self.is_forbidding
+        return taken
+
+    def capped(self, ceiling: float, is_forbidding: bool) -> "ListedCosts":
+        """Share the lists."""
+        capped = copy(self)
+        capped.ceiling, capped.is_forbidding = min(self.ceiling, ceiling), is_forbidding
+        return capped
+
+    def replaced(self, clients: Ints, other: "ListedCosts") -> "ListedCosts":
+        """Return these costs with those of `other`, which has the same unit, for some clients."""
+        old, new = self.lists, other.lists
+        is_kept = np.ones(self.n_clients, dtype=bool)
+        is_kept[clients] = False
+        is_kept = is_kept[old.clients]
+        starts = pointers(is_kept)[old.starts]
+        before = starts[owners(new.starts)]
+        lists = old._replace(
+            starts=starts + new.starts,
+            clients=np.insert(old.clients[is_kept], before, clients[new.clients]),
+            costs=np.insert(old.costs[is_kept], before, new.costs),
+        )
+        ceiling = self.ceiling.copy()
+        ceiling[clients] = other.ceiling
+        return ListedCosts(lists, self.workers, ceiling, self.unit, self.error)

@@ -1,0 +1,100 @@
+"""The three layouts in which the stages get pairs: lists by site or by client, and dense rows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..runtime.arrays import Floats, Ints, entries, kernel, pointers
+from .quantize import codes
+
+
+class ByClient(NamedTuple):
+    """Client j has the entries ``starts[j]:starts[j + 1]`` of `sites` and `costs`.
+
+    The sites are positions among some chosen ones, and are sorted within each list.
+    """
+
+    starts: Ints
+    sites: Ints
+    costs: Floats
+
+    def take(self, clients: Ints) -> "ByClient":
+        """Return the lists of some clients."""
+        at = entries(self.starts, clients)
+        return ByClient(pointers(np.diff(self.starts)[clients]), self.sites[at], self.costs[at])
+
+
+class Neighbors(NamedTuple):
+    """For each of some `sites`, the clients within whose radius it lies.
+
+    Site ``sites[s]`` has the entries ``starts[s]:starts[s + 1]`` of `clients` and `costs`.
+    Costs are weighted distances; `caps` are the weighted radii.
+    """
+
+    sites: Ints
+    starts: Ints
+    clients: Ints
+    costs: Floats
+    caps: Floats
+
+    @classmethod
+    def joined(cls, sites: Ints, found: list[list[Any]], caps: Floats) -> "Neighbors":
+        """Join the lists of (counts, clients, costs) that some tasks have found."""
+        parts = [part for task in found for part in task]
+        if len(parts) == 1:
+            counts, clients, costs = parts[0]
+        else:
+            counts, clients, costs = map(np.concatenate, zip(*parts, strict=True))
+        return cls(sites, pointers(counts), clients, costs, caps)
+
+    def by_client(self) -> ByClient:
+        """Return the same pairs, listed by client."""
+        starts = np.zeros(len(self.caps) + 2, dtype=np.intp)
+        sites, costs = np.empty_like(self.clients), np.empty_like(self.costs)
+        _transpose(self.starts, self.clients, self.costs, starts, sites, costs)
+        return ByClient(starts[:-1], sites, costs)
+
+
+class DenseRows(NamedTuple):
+    """The 16-bit codes of some `sites` for all clients: site ``sites[s]`` has ``codes[at[s]]``.
+
+    A unit of distance costs client j ``weights[j]``. `caps` are the weighted radii.
+    """
+
+    sites: Ints
+    codes: Ints
+    at: Ints
+    weights: Floats
+    caps: Floats
+
+    def levels(self, duals: Floats) -> Floats:
+        """Return weighted duals in the form that codes are compared with."""
+        return duals / self.weights + np.float32(1)
+
+    def add_gains(self, positions: slice, levels: Floats, gains: Floats) -> None:
+        """Add to `gains` the sums of ``max(0, dual - cost)`` of some of the sites."""
+        codes.add_gains(self.codes, self.at[positions], levels, self.weights, gains)
+
+    def subtract_served(
+        self, positions: Ints, amounts: Floats, levels: Floats, out: Floats
+    ) -> None:
+        """Subtract from each client the `amounts` of the sites that cost less than its dual."""
+        codes.subtract_inside(self.codes, self.at[positions], amounts, levels, out)
+
+
+@kernel()
+def _transpose(
+    starts: Ints, clients: Ints, costs: Floats, ends: Ints, out_sites: Ints, out_costs: Floats
+) -> None:
+    """Sort by counting. `ends` enters as zeros, and leaves as the starts of the clients' lists."""
+    for client in clients:
+        ends[client + 2] += 1
+    for client in range(2, len(ends)):
+        ends[client] += ends[client - 1]
+    for site in range(len(starts) - 1):
+        for entry in range(np.uintp(starts[site]), np.uintp(starts[site + 1])):
+            slot = np.uintp(clients[entry] + 1)
+            to = np.uintp(ends[slot])
+            out_sites[to] = site
+            out_costs[to] = costs[entry]
+            ends[slot] += 1

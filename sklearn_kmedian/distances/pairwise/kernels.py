@@ -1,0 +1,83 @@
+"""Compiled distances, from exact differences in float64.
+
+A pair's distance does not depend on the block that it is in. The kernels for narrow rows
+take the centers as the columns of ``others``, and vectorize over those.
+"""
+
+import numpy as np
+
+from ...runtime.arrays import Floats, Ints, kernel
+
+# Blocks narrower than a vector register are quicker one pair at a time.
+NARROW = 8
+# So many wide centers stay in the cache while the rows go by.
+CACHED = 24
+
+
+@kernel()
+def euclidean(points: Floats, rows: Ints, others: Floats, root: bool, out: Floats) -> None:
+    """Fill `out` with Euclidean distances, or their squares unless `root`."""
+    n_features, width = others.shape
+    paired = n_features - n_features % 2
+    for a in range(len(rows)):
+        x = points[rows[a]]
+        if width < NARROW:
+            for b in range(width):
+                total = 0.0
+                for f in range(n_features):
+                    total += (x[f] - others[f, b]) * (x[f] - others[f, b])
+                out[a, b] = np.sqrt(total) if root else total
+            continue
+        totals = out[a]
+        for b in range(width):
+            totals[b] = 0.0
+        for f in range(0, paired, 2):
+            x0, x1, y0, y1 = x[f], x[f + 1], others[f], others[f + 1]
+            for b in range(width):
+                d0, d1 = x0 - y0[b], x1 - y1[b]
+                totals[b] = totals[b] + d0 * d0 + d1 * d1
+        if paired < n_features:
+            x0, y0 = x[paired], others[paired]
+            for b in range(width):
+                totals[b] += (x0 - y0[b]) * (x0 - y0[b])
+        if root:
+            for b in range(width):
+                totals[b] = np.sqrt(totals[b])
+
+
+@kernel()
+def absolute(points: Floats, rows: Ints, others: Floats, summed: bool, out: Floats) -> None:
+    """Fill `out` with Manhattan distances if `summed`, else with Chebyshev distances."""
+    n_features, width = others.shape
+    for a in range(len(rows)):
+        totals = out[a]
+        for b in range(width):
+            totals[b] = 0.0
+        for f in range(n_features):
+            x, y = points[rows[a], f], others[f]
+            if summed:
+                for b in range(width):
+                    totals[b] += abs(x - y[b])
+            else:
+                for b in range(width):
+                    totals[b] = max(totals[b], abs(x - y[b]))
+
+
+@kernel(fastmath=True)
+def wide(
+    points: Floats, rows: Ints, centers: Floats, columns: Ints, power: int, root: bool, out: Floats
+) -> None:
+    """Replace each zero in `out` by a sum of differences to the `power` 1 or 2, or its root."""
+    for begin in range(0, len(columns), CACHED):
+        for a in range(len(rows)):
+            x = points[rows[a]]
+            for b in range(begin, min(begin + CACHED, len(columns))):
+                if out[a, b] == 0:
+                    y, total = centers[columns[b]], 0.0
+                    if power == 2:
+                        for f in range(len(x)):
+                            total += (x[f] - y[f]) * (x[f] - y[f])
+                    else:
+                        for f in range(len(x)):
+                            total += abs(x[f] - y[f])
+                    out[a, b] = np.sqrt(total) if root else total

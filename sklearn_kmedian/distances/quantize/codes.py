@@ -1,0 +1,138 @@
+"""Distances rounded down to 16 bits, and the kernels that read them.
+
+A distance of d units has as its code the top of the float32 ``1 + d``: four bits of exponent
+and twelve of mantissa. So it is about 0.009% low from 1 unit up to 65,000, where it
+saturates. Costs that are too low give gains that are too high, and so a valid bound.
+
+A matrix of codes has a row per site. Kernels read its rows `at`, and compare them with
+`levels`, which are radii in the same form ``1 + r``.
+"""
+
+import numpy as np
+
+from ...runtime.arrays import Floats, Ints, kernel, part
+
+ONE, SHIFT, LAST = 0x3F800000, 11, 0xFFFF
+# Gains are added in float32 for this many clients at a time, which errs by less than SUM_ERROR.
+RUN = 1024
+SUM_ERROR = (RUN + 16) * 2.0**-24
+# Lists are collected this many clients at a time, so that runs without any are skipped.
+STRIDE = 64
+
+
+@part()
+def encode(units: np.float32) -> np.uint16:
+    """Return the code of a distance. Adding the 1 can round up, by 2^-24 of the sum."""
+    lifted = np.float32(1) + (units if units > np.float32(0) else np.float32(0))  # NaN is 0
+    code = np.uint32(np.uint32(np.float32(lifted).view(np.uint32) - ONE) >> SHIFT)
+    return np.uint16(min(code, np.uint32(LAST)))
+
+
+@part()
+def decode(code: np.uint16) -> np.float32:
+    """Return 1 plus the distance."""
+    return np.uint32(np.uint32(np.uint32(code) << SHIFT) + ONE).view(np.float32)
+
+
+def units_of(codes: Ints) -> Floats:
+    """Return the distances of an array of codes."""
+    return ((codes.astype(np.uint32) << SHIFT) + ONE).view(np.float32) - np.float64(1)
+
+
+def levels_of(units: Floats) -> Floats:
+    """Return the levels of radii, rounded up by at least half a float32 step."""
+    lifted = (np.minimum(units, 1e30) + 1).astype(np.float32)
+    return (lifted.view(np.uint32) + (units > 0)).view(np.float32)
+
+
+@kernel()
+def encode_exact(block: Floats, scale: float, out: Ints) -> None:
+    """Encode float64 distances times `scale`, of which small whole numbers stay exact."""
+    for a in range(block.shape[0]):
+        for b in range(block.shape[1]):
+            bits = np.float64(1.0 + abs(np.float64(block[a, b])) * scale).view(np.int64)
+            out[a, b] = min((bits - (0x3FF << 52)) >> (SHIFT + 29), LAST)
+
+
+@kernel()
+def put_transposed(
+    codes: Ints, top: int, left: int, height: int, width: int, out: Ints, down: int, across: int
+) -> None:
+    """Write the block of `codes` at (top, left), transposed, to `out` at (down, across)."""
+    for begin in range(0, height, 32):
+        count = np.uintp(min(32, height - begin))
+        first, to = np.uintp(top + begin), np.uintp(across + begin)
+        for b in range(width):
+            row, column = np.uintp(down + b), np.uintp(left + b)
+            for a in range(count):
+                out[row, to + a] = codes[first + a, column]
+
+
+@kernel(fastmath=True)
+def add_gains(codes: Ints, at: Ints, levels: Floats, weights: Floats, gains: Floats) -> None:
+    """Add to each site's gain its sum of weight * max(0, level - decoded distance)."""
+    zero, n_clients = np.float32(0), len(levels)
+    for s in range(0, len(at), 2):  # two sites share each load of a level and a weight
+        row, next_row = codes[at[s]], codes[at[min(s + 1, len(at) - 1)]]
+        for begin in range(0, n_clients, RUN):
+            total = next_total = zero
+            for j in range(np.uintp(begin), np.uintp(min(begin + RUN, n_clients))):
+                surplus, next_surplus = levels[j] - decode(row[j]), levels[j] - decode(next_row[j])
+                total += weights[j] * (surplus if surplus > zero else zero)
+                next_total += weights[j] * (next_surplus if next_surplus > zero else zero)
+            gains[s] += total
+            if s + 1 < len(at):
+                gains[s + 1] += next_total
+
+
+@kernel(fastmath=True)
+def subtract_inside(codes: Ints, at: Ints, amounts: Floats, levels: Floats, out: Floats) -> None:
+    """Subtract each site's amount from the clients whose level is above its code."""
+    for s in range(len(at)):
+        row, amount = codes[at[s]], np.float32(amounts[s])
+        for j in range(len(out)):
+            out[j] -= amount if decode(row[j]) < levels[j] else np.float32(0)
+
+
+@kernel()
+def count_inside(codes: Ints, at: Ints, limits: Ints, counts: Ints) -> None:
+    """Count for each site the clients whose code is below their limit."""
+    for s in range(len(at)):
+        row, count = codes[at[s]], np.int32(0)
+        for j in range(len(limits)):
+            count = np.int32(count + (row[j] < limits[j]))
+        counts[s] = count
+
+
+@kernel()
+def collect_inside(
+    codes: Ints, at: Ints, limits: Ints, names: Ints, weights: Floats, clients: Ints, costs: Floats
+) -> None:
+    """List those clients by their `names`, with weighted distances. Both have a spare entry."""
+    end, n_clients = np.uintp(0), len(limits)
+    for s in range(len(at)):
+        row, start = codes[at[s]], end
+        for begin in range(0, n_clients, STRIDE):
+            has_any = begin + STRIDE > n_clients
+            if not has_any:
+                for step in range(STRIDE):
+                    has_any |= row[np.uintp(begin + step)] < limits[np.uintp(begin + step)]
+            if has_any:
+                for j in range(np.uintp(begin), np.uintp(min(begin + STRIDE, n_clients))):
+                    clients[end] = j  # without a branch, which would be mispredicted
+                    end += np.uintp(row[j] < limits[j])
+        for entry in range(start, end):
+            j = clients[entry]
+            clients[entry], costs[entry] = names[j], weights[j] * (decode(row[j]) - np.float32(1))
+
+
+@kernel()
+def rank_three(codes: Ints, at: Ints, first: Ints, second: Ints, third: Ints) -> None:
+    """Keep each client's three least keys: a code, and below it the site's position in `at`."""
+    for s in range(len(at)):
+        row = codes[at[s]]
+        for j in range(len(first)):
+            key = np.uint32(np.uint32(np.uint32(row[j]) << 16) | np.uint32(s))
+            third[j] = min(third[j], max(second[j], key))
+            second[j] = min(second[j], max(first[j], key))
+            first[j] = min(first[j], key)

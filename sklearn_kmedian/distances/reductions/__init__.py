@@ -1,0 +1,1 @@
+"""Passes over blocks of distances that keep only a small result."""

@@ -1,0 +1,161 @@
+"""The pass that finds each row's nearest columns, up to one unit of volume."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...runtime import paths
+from ...runtime.arrays import Floats, Ints, kernel, pointers, ranges, spans
+from ...runtime.workers import Workers
+from ..pairwise.base import BLOCK_PAIRS, SLACK, PairwiseDistances
+
+# A unit counts as filled despite this much rounding in the sum of its volumes.
+FULL = 1 - 1e-9
+# Tasks whose results are held at one time, besides the lists that they are joined to.
+BATCH = 128
+# Rows whose lists are read at one time.
+BLOCK_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class Nearest:
+    """Row j's columns are ``columns[starts[j]:starts[j + 1]]``, nearest first.
+
+    `shares` says how much of each column's volume the row takes: all, but for the last.
+    """
+
+    starts: Ints
+    columns: Ints
+    distances: Floats
+    shares: Floats
+
+    @property
+    def furthest(self) -> Floats:
+        """Each row's distance to the last of its columns."""
+        return self.distances[self.starts[1:] - 1]
+
+    def replaced(self, rows: Ints, other: "Nearest") -> "Nearest":
+        """Return these lists, with those of `other` for some rows."""
+        firsts, counts = self.starts[:-1].copy(), np.diff(self.starts)
+        firsts[rows], counts[rows] = other.starts[:-1] + self.starts[-1], np.diff(other.starts)
+        at = ranges(firsts, counts)
+        return Nearest(
+            pointers(counts),
+            np.append(self.columns, other.columns)[at],
+            np.append(self.distances, other.distances)[at],
+            np.append(self.shares, other.shares)[at],
+        )
+
+    def averages(self) -> Floats:
+        """Return each row's average distance, without a second array as long as the lists."""
+        averages = np.empty(len(self.starts) - 1)
+        for span in spans(len(averages), BLOCK_ROWS):
+            starts = self.starts[span]
+            at = slice(starts[0], self.starts[span.stop])
+            averages[span] = np.add.reduceat(
+                self.shares[at] * self.distances[at], starts - starts[0]
+            )
+        return averages
+
+
+@kernel()
+def _fill(
+    block: Floats, volumes: Floats, counts: Ints, columns: Ints, distances: Floats, shares: Floats
+) -> int:
+    """Keep a sorted list per row, cut off where it holds one unit. Ties go to the first."""
+    start = 0
+    for a in range(block.shape[0]):
+        end, total, limit = start, 0.0, np.inf
+        for b in range(block.shape[1]):
+            distance = block[a, b]
+            if distance >= limit:
+                continue
+            at = end
+            while at > start and distances[at - 1] > distance:
+                distances[at], columns[at] = distances[at - 1], columns[at - 1]
+                at -= 1
+            distances[at], columns[at] = distance, b
+            end += 1
+            total += volumes[b]
+            while total - volumes[columns[end - 1]] >= FULL:
+                end -= 1
+                total -= volumes[columns[end]]
+            if total >= FULL:
+                limit = distances[end - 1]
+        for at in range(start, end):
+            shares[at] = volumes[columns[at]]
+        if abs(total - 1.0) > 1e-14:
+            shares[end - 1] += 1.0 - total
+        counts[a] = end - start
+        start = end
+    return start
+
+
+def _fill_block(block: Floats, volumes: Floats, longest: int) -> tuple[Ints, Ints, Floats, Floats]:
+    size = len(block) * min(longest, len(volumes)) + 1
+    counts, columns = np.empty(len(block), dtype=np.intp), np.empty(size, dtype=np.int32)
+    distances, shares = np.empty(size), np.empty(size)
+    used = _fill(block, volumes, counts, columns, distances, shares)
+    return counts, columns[:used].copy(), distances[:used].copy(), shares[:used].copy()
+
+
+def _fill_rows(
+    source: PairwiseDistances, rows: Ints, columns: Ints, volumes: Floats, longest: int
+) -> tuple[Ints, Ints, Floats, Floats]:
+    def radii_in(block: Floats) -> Floats:
+        counts, _, distances, _ = _fill_block(block, volumes, longest)
+        return distances[counts.cumsum() - 1]
+
+    return _fill_block(source.block_nearest(rows, columns, radii_in), volumes, longest)
+
+
+def _task(
+    source: PairwiseDistances, rows: Ints, columns: Ints, volumes: Floats, longest: int, tile: int
+) -> tuple[Ints, Ints, Floats, Floats]:
+    if source.tiles is None or tile < 0:
+        return _fill_rows(source, rows, columns, volumes, longest)
+    from_pivot = source.block(source.tiles.pivots[tile : tile + 1], columns)
+    unit_radius = _fill_block(from_pivot, volumes, longest)[2][-1]
+    near = np.flatnonzero(
+        from_pivot[0] <= (unit_radius + 2 * source.tiles.to_pivot[rows].max()) * SLACK
+    )
+    if volumes.min() < volumes.max():  # ties matter only among whole centers
+        near = near[from_pivot[0, near].argsort(kind="stable")]  # so that few insertions move
+    counts, found, distances, shares = _fill_rows(
+        source, rows, columns[near], volumes[near], longest
+    )
+    return counts, near.astype(np.int32)[found], distances, shares
+
+
+def _extended(array: Any, more: Any) -> Any:
+    """Append in place, which for a large array moves pages and needs no second copy."""
+    array.resize(len(array) + len(more), refcheck=False)
+    array[len(array) - len(more) :] = more
+    return array
+
+
+def nearest(
+    source: PairwiseDistances, workers: Workers, rows: Ints, columns: Ints, volumes: Floats
+) -> Nearest:
+    """Let each of the sorted `rows` fill one unit from the `volumes` of its nearest columns."""
+    longest = int(np.sort(volumes).cumsum().searchsorted(FULL)) + 2
+    if source.tiles is None or len(columns) < paths.block_sizes().pruned_columns:
+        parts = [(span, -1) for span in spans(len(rows), BLOCK_PAIRS // len(columns))]
+    else:
+        cuts = rows.searchsorted(source.tiles.starts)
+        parts = [(slice(cuts[t], cuts[t + 1]), t) for t in np.flatnonzero(np.diff(cuts)).tolist()]
+    tasks = [(rows[span], columns, volumes, longest, tile) for span, tile in parts]
+    # These results are as large as the work, so a cluster would only slow them down.
+    work = len(rows) * len(columns) * (source.pair_work + 1) * source.is_threaded
+    fields: list[Any] = []
+    for batch in spans(len(tasks), BATCH):
+        results = workers.map(_task, [(source, *task) for task in tasks[batch]], work)
+        if len(tasks) == 1:
+            fields = list(results[0])
+        elif not fields:
+            fields = [np.concatenate(parts) for parts in zip(*results, strict=True)]
+        else:
+            fields = list(map(_extended, fields, map(np.concatenate, zip(*results, strict=True))))
+    counts, found, distances, shares = fields
+    return Nearest(pointers(counts), found, distances, shares)

@@ -1,0 +1,69 @@
+"""What a problem plugs into the stages: its gain, and its search for solutions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..problem.problem import Problem, Solution, Start
+from ..relaxation.fractional import Relaxation
+from ..relaxation.gains import SiteGain
+from ..rounding.phases import Rounding
+from ..runtime.arrays import Floats, Ints
+from ..runtime.run import Run
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What each stage gave for a problem.
+
+    Attributes
+    ----------
+    problem : Problem
+        The problem that was solved, with its costs prepared.
+    rounded : ndarray
+        The sites of the best raw draw.
+    answer : Solution
+        The final solution, for which `bound` is the lower bound.
+    sites : ndarray or None
+        If `problem` has only a shortlist of the sites, those. The bound holds for all the same.
+    proof_work : float or None
+        With a shortlist, the work of the pass that a full proof would need.
+    """
+
+    problem: Problem
+    relaxation: Relaxation
+    rounding: Rounding
+    rounded: Ints
+    answer: Solution
+    bound: float
+    sites: Ints | None = None
+    proof_work: float | None = None
+
+
+#: Solves another problem roughly, for a start.
+Preliminary = Callable[[Problem, Run, Start], Outcome]
+
+
+class Found(NamedTuple):
+    """The sites of the best raw draw, the final solution, and the bound."""
+
+    rounded: Ints
+    answer: Solution
+    bound: float
+
+
+class Search(ABC):
+    """Finds solutions of one problem, before, during and after the relaxation."""
+
+    @abstractmethod
+    def begin(self, start: Start, run: Run) -> tuple[SiteGain, Solution, Start]:
+        """Return the gain, a first solution, and the best start for the relaxation."""
+
+    @abstractmethod
+    def follow(self, problem: Problem, best: Solution, radii: Floats, opening: Floats) -> Solution:
+        """Return the better of `best` and what the ascent's openings lead to."""
+
+    @abstractmethod
+    def finish(self, relaxation: Relaxation, draws: list[Ints], run: Run) -> Found:
+        """Make the answer from the rounding's draws, which come best first."""

@@ -1,0 +1,127 @@
+"""A site's gain: what opening it earns at given duals. All else in the relaxation is shared.
+
+Without limits on size it is a sum, in `sums`. With them it is a knapsack, in `capacitated.gain`.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..constraints.selection import Selection
+from ..optimize.working import WorkingSet
+from ..problem.problem import Fractional, Problem, Solution
+from ..runtime.arrays import Floats, Ints
+from ..runtime.run import Run
+
+
+class LpService(ABC):
+    """States in CVXPY what it costs to serve the clients from fractionally open sites."""
+
+    @abstractmethod
+    def state(self, sites: Ints, opening: Any) -> tuple[Any, list[Any]]:
+        """Return the cost and the rows, given the variable y of some sites."""
+
+    @abstractmethod
+    def duals(self) -> Floats:
+        """Return the clients' duals, once the model is solved."""
+
+    @abstractmethod
+    def review(self, opening: Floats) -> tuple[Fractional | None, bool]:
+        """Return the solved y as a point of the LP if it is one, and whether rows were added."""
+
+
+class SiteGain(ABC):
+    """The gain of the sites of `problem`.
+
+    Attributes
+    ----------
+    selection : Selection
+        The sets of sites among which the Lagrangian chooses.
+    weights : ndarray of shape (n_clients,)
+        What a unit of each client's dual adds to the bound. All are positive.
+    step_scales : ndarray of shape (n_clients,)
+        How far each weighted dual moves in a step, about 1 on average.
+    lowest, ceiling : float, and float or ndarray
+        Duals beyond these gain nothing.
+    sites_per_center : int
+        The size of the working set, besides the sites that are fractionally open.
+    follows_duals : bool
+        Whether a working set holds only for the duals that it was made at, and those nearby.
+    has_leaders : bool
+        Whether near sites can be bounded together, as in `covering`.
+    overshoot : float
+        The share by which `gains` are raised, to make up for rounding in float32.
+    """
+
+    problem: Problem
+    selection: Selection
+    weights: Floats
+    step_scales: Floats
+    lowest: float = 0.0
+    ceiling: Any
+    sites_per_center: int
+    follows_duals: bool = False
+    has_leaders: bool = False
+    overshoot: float = 0.0
+
+    # ---- For pricing and the certificate
+
+    @abstractmethod
+    def gains(
+        self, sites: Ints, duals: Floats, likely: Ints, run: Run | None = None
+    ) -> tuple[Floats, float]:
+        """Return upper bounds on the gains of the sites before fees, and the work done.
+
+        They are tight for each site that can displace one of the `likely` ones. Sites that are
+        not reached by the deadline of `run` get infinity.
+        """
+
+    @abstractmethod
+    def work(self, n_sites: int) -> float:
+        """Estimate the work of finding the gains of so many sites."""
+
+    def sampled_gains(self, duals: Floats, run: Run) -> tuple[Floats, float, float] | None:
+        """Estimate all gains from a sample. Also return the work, and that of a full pass."""
+        return None
+
+    # ---- For the ascent
+
+    @abstractmethod
+    def first_radii(
+        self, duals: Floats, scales: Floats, solution: Solution, is_warm: bool
+    ) -> Floats:
+        """Return how far each dual may rise on the first working set.
+
+        `scales` are typical sizes of the duals. If `is_warm`, these are nearly optimal.
+        """
+
+    @abstractmethod
+    def next_radii(self, radii: Floats, duals: Floats, scales: Floats, first: Solution) -> Floats:
+        """Return how far each dual may rise next. The ascent began at the solution `first`."""
+
+    @abstractmethod
+    def working_set(
+        self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float, run: Run
+    ) -> WorkingSet:
+        """Return the sites for duals up to `radii` and about k centers, in multiples of `unit`."""
+
+    @abstractmethod
+    def point(self, opening: Floats | None, incumbent: Solution, is_optimal: bool) -> Fractional:
+        """Return a point of the LP, given the ascent's openings, if any, and the best solution."""
+
+    # ---- For CVXPY
+
+    @abstractmethod
+    def lp_service(self, duals: Floats, point: Fractional, incumbent: Solution) -> LpService:
+        """Return the clients' part of the LP, in multiples of ``problem.unit(incumbent)``."""
+
+    def lp_size(self, n_sites: int, k: int) -> float:
+        """Estimate the nonzeros of that part on so many sites; infinite if it is never cheap."""
+        return np.inf
+
+    # ---- For speed
+
+    def lower(self) -> "SiteGain":
+        """Return the gain on `Problem.lower`, if the ascent should start on that; else itself."""
+        return self

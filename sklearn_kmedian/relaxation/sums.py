@@ -1,0 +1,98 @@
+"""A site's gain without limits on size: ``sum_j w_j max(0, dual_j - d_ij)``."""
+
+import numpy as np
+
+from ..constraints.selection import Selection
+from ..optimize.working import DenseSums, ListedSums, WorkingSet
+from ..problem.problem import Fractional, Problem, Solution
+from ..runtime.arrays import Floats, Ints
+from ..runtime.run import Run
+from .cuts import CutService
+from .fractional import cheaper_point, integral
+from .gains import SiteGain
+
+# Gains are estimated from this many clients, if there are ten times as many.
+SAMPLED_CLIENTS = 1500
+# The first radii lie this share of a typical distance beyond a client's second center, or beyond
+# a dual that is nearly optimal.
+FIRST_MARGIN, WARM_MARGIN = 0.02, 0.2
+# A dual within PRESSING typical distances of its radius gets WIDENING of them more, and half again
+# of what the radius had beyond the nearest center.
+PRESSING, WIDENING = 0.01, 0.1
+
+
+class SumGain(SiteGain):
+    """A site earns from every client for which it costs less than the dual."""
+
+    sites_per_center = 25
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.selection = problem, Selection(problem.limits)
+        self.weights, self.ceiling = problem.weights, problem.costs.ceiling
+        # A light client steps by about the mean distance, a heavy one by at most the total.
+        self.step_scales = np.minimum(problem.weights / problem.weights.mean(), problem.n_clients)
+        self.has_leaders = problem.costs.is_tiled and problem.reach is None
+        self.overshoot = problem.costs.overshoot
+
+    def gains(
+        self, sites: Ints, duals: Floats, likely: Ints, run: Run | None = None
+    ) -> tuple[Floats, float]:
+        """Ask the costs."""
+        return self.problem.costs.gains(sites, duals, self.weights, self.problem.reach, run)
+
+    def work(self, n_sites: int) -> float:
+        """Ask the costs."""
+        return self.problem.costs.work(n_sites)
+
+    def sampled_gains(self, duals: Floats, run: Run) -> tuple[Floats, float, float] | None:
+        """Sum over a sample of the clients, if each of those has many sites."""
+        problem = self.problem
+        if problem.n_clients < 10 * SAMPLED_CLIENTS or not problem.costs.has_all_pairs:
+            return None
+        clients = np.sort(run.rng.permutation(problem.n_clients)[:SAMPLED_CLIENTS])
+        scale, sites = problem.n_clients / len(clients), np.arange(problem.n_sites)
+        gains, work = problem.costs.take(clients).gains(
+            sites, duals[clients], scale * self.weights[clients]
+        )
+        return gains, work, work * scale
+
+    def first_radii(
+        self, duals: Floats, scales: Floats, solution: Solution, is_warm: bool
+    ) -> Floats:
+        """An optimal dual lies between a client's first and second center."""
+        if is_warm:
+            return duals + WARM_MARGIN * scales
+        return np.maximum(self.problem.radii(solution, 2), duals) + FIRST_MARGIN * scales
+
+    def next_radii(self, radii: Floats, duals: Floats, scales: Floats, first: Solution) -> Floats:
+        """Widen the radii that duals press against."""
+        wider = radii + WIDENING * scales + 0.5 * np.abs(radii - first.distances[:, 0])
+        return np.where(duals > radii - PRESSING * scales, wider, radii)
+
+    def working_set(
+        self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float, run: Run
+    ) -> WorkingSet:
+        """List the pairs inside the radii, unless the costs offer whole rows."""
+        costs = self.problem.costs
+        if (rows := costs.dense_rows(sites, radii, self.weights / unit, run.room)) is not None:
+            return DenseSums(rows, costs.workers)
+        return ListedSums(self.problem.neighbors(sites, radii, unit), costs.workers)
+
+    def point(self, opening: Floats | None, incumbent: Solution, is_optimal: bool) -> Fractional:
+        """Take the cheaper of the openings and the incumbent."""
+        if opening is None or is_optimal:
+            return integral(self.problem, incumbent)
+        return cheaper_point(self.problem, opening, incumbent)
+
+    def lp_service(self, duals: Floats, point: Fractional, incumbent: Solution) -> CutService:
+        """Start with two cuts for each client."""
+        return CutService(self.problem, [duals, point.furthest], incumbent)
+
+    def lp_size(self, n_sites: int, k: int) -> float:
+        """Each cut holds about one cluster's share of the sites."""
+        return 2 * self.problem.n_clients * (1 + n_sites / k)
+
+    def lower(self) -> SiteGain:
+        """Use the costs' lower bounds."""
+        lower = self.problem.lower
+        return self if lower is self.problem else SumGain(lower)

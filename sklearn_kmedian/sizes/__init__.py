@@ -1,1 +1,0 @@
-"""Private: the bound and the search where clusters have limits on their size."""

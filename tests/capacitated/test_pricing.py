@@ -1,0 +1,57 @@
+"""The bounds by which a site's knapsack is ruled out, against the knapsack as a plain LP."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
+
+from sklearn_kmedian import KMedianLP
+from sklearn_kmedian.fitting import fit, stages
+from sklearn_kmedian.relaxation.certificate import certify
+from tests.paths import taking
+
+LEAST, MOST, FEE = 6.0, 25.0, 0.5
+
+
+def gain_of(monkeypatch, model, X, **per_row):
+    """Fit, and return the gain as the relaxation got it, and the row of X of each client."""
+    seen, relax, build = [], stages.relax, fit.capacitated_problem
+    monkeypatch.setattr(stages, "relax", lambda *args: seen.append(args[0]) or relax(*args))
+    monkeypatch.setattr(
+        fit, "capacitated_problem", lambda *args: seen.append(build(*args)) or seen[0]
+    )
+    model.set_params(n_jobs=1, random_state=0).fit(X, **per_row)
+    return seen[-1], seen[0][1]
+
+
+@pytest.mark.parametrize("is_quantized", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_no_price_puts_a_gain_below_that_of_the_knapsack(seed, is_quantized, monkeypatch):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(12, 2))[rng.integers(12, size=24)]  # with equal rows
+    weights, demand = rng.choice([0, 0.5, 1, 4], 24), rng.integers(4, size=24)
+    model = KMedianLP(3, min_cluster_size=LEAST, max_cluster_size=MOST, opening_cost=FEE)
+    with taking("default", quantized=is_quantized):
+        gain, rows = gain_of(monkeypatch, model, X, sample_weight=weights, demand=demand)
+    problem, X, weights, demand = gain.problem, X[rows], weights[rows], demand[rows]
+    costs, sites = weights[:, None] * cdist(X, X[problem.homes]), np.arange(problem.n_sites)
+
+    for shift in (-1, 0.5, 3):  # the floor binds, then neither limit, then the capacity
+        duals = (1 + weights) * rng.normal(shift, 0.7, size=len(rows))
+        for site in sites:
+            best = linprog(costs[:, site] - duals, [demand, -demand], [MOST, -LEAST], bounds=(0, 1))
+            own = best.ineqlin.marginals @ [-1, 1]
+            for tried in (own, 0.0, own - 0.3, own + 0.3):
+                gains, _ = gain.at_price(sites[[site]], duals, tried, None)
+                assert gains[0] >= -best.fun - 1e-9
+
+
+def test_ruling_sites_out_leaves_the_bound_as_it_is(monkeypatch):
+    X = np.random.default_rng(0).lognormal(size=(120, 2))
+    gain, rows = gain_of(monkeypatch, model := KMedianLP(4, max_cluster_size=32), X)
+    sites, bounds = np.arange(120), []
+    for is_screened in (False, True):
+        with taking("default", screened=is_screened):
+            bounds.append(certify(gain, model.lp_.duals[rows], sites[:10])[0].bound)
+    assert bounds[0] > 0.9 * model.objective_
+    assert bounds[1] == pytest.approx(bounds[0], rel=1e-9)
