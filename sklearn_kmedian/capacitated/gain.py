@@ -18,7 +18,7 @@ from ..problem.problem import Fractional, Solution
 from ..relaxation.fractional import serve
 from ..relaxation.gains import SiteGain
 from ..runtime import paths
-from ..runtime.arrays import EPSILON, Floats, Ints, largest, least_in_lists, pointers, spans
+from ..runtime.arrays import EPSILON, Floats, Ints, largest, least_in_lists, pointers, spans, union
 from ..runtime.run import Run
 from .knapsacks import Offers, packed
 from .model import PairLp
@@ -26,11 +26,15 @@ from .problem import CapacitatedProblem
 
 # The passes try no price, and then these quantiles of the likely sites' prices.
 QUANTILES = (0.5, 0.85, 0.15, 0.7, 0.3, 0.97, 0.03, 0.6, 0.4, 0.78, 0.22, 0.92, 0.08)
+# Estimates use only so many of those.
+ESTIMATING_PRICES = 3
 # A working site is offered the clients of this many clusters, and some more.
 OFFERED_CLUSTERS, OFFERED_EXTRA = 2.5, 25
 # In one round a dual rises by at most this share of itself and of a typical one. Further up, it
 # would count on clients that were not offered.
 TRUST = 0.1
+# One that has risen that far may next rise this many times as far.
+PRESSED_TRUST = 3
 # A task solves the knapsacks of at least this many sites.
 SITES_PER_TASK = 32
 
@@ -62,6 +66,7 @@ class KnapsackGain(SiteGain):
 
     problem: CapacitatedProblem
     sites_per_center = 3
+    negligible = 0.15
     follows_duals = True
 
     def __init__(self, problem: CapacitatedProblem, is_whole: bool = False) -> None:
@@ -152,6 +157,20 @@ class KnapsackGain(SiteGain):
             gains[left], is_solved[left] = self.solve(sites[left], duals, run)[0], True
         return gains, work + self._site_work * is_solved.sum()
 
+    def estimates(self, duals: Floats, likely: Ints, run: Run) -> tuple[Floats, float]:
+        """Take the least bound at a few prices, less what that is too high for the likely sites."""
+        exact, prices = self.solve(likely, duals)
+        sites, work = np.arange(self.problem.n_sites), self.work(len(likely))
+        gains = np.full(len(sites), np.inf)
+        if self._sums.costs.work(len(sites)) > paths.LONG_PASS:  # any sites will do
+            sites = union(len(sites), likely, run.rng.integers(len(sites), size=8 * len(likely)))
+        for price in dict.fromkeys(np.quantile(prices, QUANTILES[:ESTIMATING_PRICES])):
+            found, spent = self.at_price(sites, duals, price, None)
+            gains[sites], work = np.minimum(gains[sites], found), work + spent
+        gains -= np.median(gains[likely] - exact)
+        gains[likely] = exact
+        return np.where(gains < np.inf, gains, exact.min() - abs(exact).max()), work
+
     def work(self, n_sites: int) -> float:
         """Count a knapsack over all of each site's clients."""
         return self._site_work * n_sites
@@ -165,8 +184,9 @@ class KnapsackGain(SiteGain):
         return duals + TRUST * (abs(duals) + scales)
 
     def next_radii(self, radii: Floats, duals: Floats, scales: Floats, first: Solution) -> Floats:
-        """Move the radii along with the duals."""
-        return self.first_radii(duals, scales, first, is_warm=True)
+        """Move the radii along with the duals, and further where those pressed against them."""
+        moved = self.first_radii(duals, scales, first, is_warm=True)
+        return duals + (moved - duals) * np.where(duals >= radii - 1e-3 * scales, PRESSED_TRUST, 1)
 
     def _width(self, k: int) -> int:
         return int(OFFERED_CLUSTERS * self.problem.n_clients / k) + OFFERED_EXTRA

@@ -1,5 +1,7 @@
 """Makes plans from centers: assigns the clients, moves the centers, and adjusts their number."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..distances.lists import ByClient
@@ -22,6 +24,18 @@ FIXED_MOVES, FIXED_SWEEPS = 1e6, (100, 2000)
 RECOUNTED_SITES, MAX_RECOUNTS = 2, 10
 
 
+@dataclass
+class Guide:
+    """What the search has learned so far.
+
+    `order` has the sites, most promising first. `prices` has, for each client, the price of its
+    cluster in the last assignment, which is a warm start for the next.
+    """
+
+    order: Ints
+    prices: Floats
+
+
 def options_at(problem: CapacitatedProblem, centers: Ints) -> ByClient:
     """List the costs of the centers and of staying out. A center's own client has only that one."""
     options, own = (
@@ -36,7 +50,7 @@ def options_at(problem: CapacitatedProblem, centers: Ints) -> ByClient:
 
 
 def assign(
-    problem: CapacitatedProblem, options: ByClient, centers: Ints, prices: Floats | None = None
+    problem: CapacitatedProblem, options: ByClient, centers: Ints, guide: Guide
 ) -> tuple[Ints, Floats] | None:
     """Return the cheapest labels and the clusters' prices where sizes are counts, if any fit."""
     k, counted = len(centers), np.flatnonzero(problem.demands > 0)
@@ -45,12 +59,12 @@ def assign(
     labels = np.empty(problem.n_clients, dtype=np.intp)
     if len(counted) < problem.n_clients:
         labels, options = cheapest_options(options, np.zeros(k + 1))[0], options.take(counted)
-    found = transport(
-        options, lows, highs.astype(np.intp), np.zeros(k + 1) if prices is None else prices
-    )
+    prices = np.append(guide.prices[problem.homes[centers]], 0.0)
+    found = transport(options, lows, highs.astype(np.intp), prices)
     if found is None:
         return None
     labels[counted] = found[0]
+    guide.prices = found[1][labels]
     return np.where(labels == k, -1, labels), found[1]
 
 
@@ -81,11 +95,13 @@ def recentered(problem: CapacitatedProblem, centers: Ints, labels: Ints, run: Ru
     return centers
 
 
-def _alternated(problem: CapacitatedProblem, centers: Ints, may_move: bool, run: Run) -> Solution:
+def _alternated(
+    problem: CapacitatedProblem, centers: Ints, guide: Guide, may_move: bool, run: Run
+) -> Solution:
     """Assign equal demands and move the centers in turn, for as long as that pays."""
-    best, prices = NO_PLAN, None
-    while (found := assign(problem, options_at(problem, centers), centers, prices)) is not None:
-        (labels, prices), before = found, best
+    best = NO_PLAN
+    while (found := assign(problem, options_at(problem, centers), centers, guide)) is not None:
+        labels, before = found[0], best
         best = cheapest(best, problem.plan(centers, labels))
         if not may_move or best.objective >= (1 - run.tol) * before.objective or run.out_of_time():
             break
@@ -96,14 +112,14 @@ def _alternated(problem: CapacitatedProblem, centers: Ints, may_move: bool, run:
 def from_centers(
     problem: CapacitatedProblem,
     centers: Ints,
-    promising: Ints,
+    guide: Guide,
     sweeps: int,
     run: Run,
     labels: Ints | None = None,
 ) -> Solution:
     """Return a plan that starts from these centers, and perhaps from `labels` that fit them.
 
-    The centers may move to `promising` sites during so many `sweeps` of annealing. Without any,
+    The centers may move to promising sites during so many `sweeps` of annealing. Without any,
     they stay.
     """
     k, pairs_per_site = len(centers), problem.costs.pairs_per_site + 1
@@ -111,11 +127,11 @@ def from_centers(
         return NO_PLAN
     is_small = problem.n_sites * pairs_per_site <= ANNEALED_PAIRS
     if problem.is_uniform:
-        best = _alternated(problem, centers, sweeps > 0, run)
+        best = _alternated(problem, centers, guide, sweeps > 0, run)
         if best is not NO_PLAN or not sweeps or not is_small:
             return best
     n_others = max(0, int(ANNEALED_PAIRS / pairs_per_site) - k) if sweeps else 0
-    sites = union(problem.n_sites, centers, promising[:n_others])
+    sites = union(problem.n_sites, centers, guide.order[:n_others])
     given = instance_of(
         problem, np.arange(problem.n_clients), sites, k, typical_cost(problem, centers)
     )
@@ -156,14 +172,14 @@ def fitting_count(problem: CapacitatedProblem, centers: Ints, order: Ints, extra
 
 
 def recounted(
-    problem: CapacitatedProblem, plan: Solution, order: Ints, sweeps: int, run: Run
+    problem: CapacitatedProblem, plan: Solution, guide: Guide, sweeps: int, run: Run
 ) -> Solution:
     """Try a center more or fewer, for as long as that pays."""
     if problem.has_fixed_count:
         return plan
     for _ in range(int(MAX_RECOUNTS * run.effort)):
         centers, limits, before = plan.centers, problem.limits, plan
-        closed = order[~np.isin(order, centers)][: 10 * RECOUNTED_SITES]
+        closed = guide.order[~np.isin(guide.order, centers)][: 10 * RECOUNTED_SITES]
         larger = [np.sort(np.append(centers, site)) for site in closed]
         tries = [sites for sites in larger if limits.allows(sites)][:RECOUNTED_SITES]
         if len(centers) > problem.min_open:
@@ -172,7 +188,7 @@ def recounted(
             tries += [np.delete(centers, at) for at in smallest[:RECOUNTED_SITES]]
         for tried in tries:
             if not run.out_of_time():
-                plan = cheapest(plan, from_centers(problem, tried, order, sweeps, run))
+                plan = cheapest(plan, from_centers(problem, tried, guide, sweeps, run))
         if plan is before:
             break
     return plan

@@ -14,8 +14,9 @@ from ..distances.lists import ByClient
 from ..runtime.arrays import Floats, Ints, index, kernel, least_in_lists, part, spans
 from .lookup import cheapest_options, find, width_of
 
-# Each client is first offered this many clusters, and WIDENING times as many if that fails.
-FIRST_WIDTH, WIDENING = 16, 4
+# Each client is first offered this many clusters, and WIDENING times as many if that fails. Such
+# lists are searched, where whole ones are indexed, so they must be SHORTER times as short.
+FIRST_WIDTH, WIDENING, SHORTER = 16, 4, 10
 # Paths between two chances for Ctrl-C.
 PATHS_PER_CALL = 1000
 
@@ -224,7 +225,7 @@ def transport(
     if (lows > highs).any():
         return None
     width = FIRST_WIDTH
-    while 2 * width < np.diff(options.starts).max(initial=0):
+    while SHORTER * width < np.diff(options.starts).max(initial=0):
         kept = least_in_lists(options.starts, options.costs + prices[options.sites], width)
         few = ByClient(kept.searchsorted(options.starts), options.sites[kept], options.costs[kept])
         width *= WIDENING

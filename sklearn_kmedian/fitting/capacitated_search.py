@@ -28,8 +28,6 @@ from .search import Found, Preliminary, Search
 # The fit without sizes, which gives the first centers and duals, stops at this gap. The optimum is
 # taken to be about SIZES_COST times its cost.
 FIRST_TOL, SIZES_COST = 5e-3, 1.1
-# The first working set has so many random sites for each center, and some more.
-FIRST_PER_CENTER, FIRST_EXTRA = 4, 50
 # Sweeps of annealing for a plan that only sets the ascent's target, and for a draw. One run takes
 # at most RUN_SHARE of all the work allowed for annealing, but at least MIN_SWEEPS.
 QUICK_SWEEPS, SWEEPS, MIN_SWEEPS, RUN_SHARE = 400, 4000, 100, 1 / 40
@@ -43,7 +41,7 @@ SMALL_CLUSTER = 40
 
 
 class CapacitatedSearch(Search):
-    """Keeps the best `plan` and the best `bound`. `order` has the sites, most promising first."""
+    """Keeps the best `plan` and the best `bound`."""
 
     def __init__(
         self, problem: CapacitatedProblem, settings: Settings, run: Run, preliminary: Preliminary
@@ -55,7 +53,8 @@ class CapacitatedSearch(Search):
             preliminary,
         )
         self.plan, self.bound, self._n_follows, self._left_over = NO_PLAN, 0.0, 0, 0
-        self.order = (-problem.capacities / (problem.limits.prices() + 1e-9)).argsort(kind="stable")
+        order = (-problem.capacities / (problem.limits.prices() + 1e-9)).argsort(kind="stable")
+        self.guide = search.Guide(order, np.zeros(problem.n_clients))
 
     def _offer(self, centers: Ints, sweeps: int, labels: Ints | None = None) -> None:
         """Make a plan from some centers, and keep it if it is the best."""
@@ -63,8 +62,8 @@ class CapacitatedSearch(Search):
         affordable = int(RUN_SHARE * paths.MAX_ANNEALING / paths.MOVE / problem.n_clients)
         sweeps = min(sweeps, max(MIN_SWEEPS, affordable))
         if labels is None:
-            centers = search.fitting_count(problem, centers, self.order)
-        found = search.from_centers(problem, centers, self.order, sweeps, run, labels)
+            centers = search.fitting_count(problem, centers, self.guide.order)
+        found = search.from_centers(problem, centers, self.guide, sweeps, run, labels)
         self.plan = cheapest(self.plan, found)
         run.progress.show(cost=self.plan.objective)
 
@@ -75,7 +74,7 @@ class CapacitatedSearch(Search):
     def _start_from(self, centers: Ints) -> None:
         """Take the caller's centers, and raise if they are all allowed and surely break a limit."""
         problem = self.problem
-        self.plan = search.from_centers(problem, centers, self.order, 0, self.run)
+        self.plan = search.from_centers(problem, centers, self.guide, 0, self.run)
         total, room = problem.demands.sum(), problem.capacities[centers].sum()
         are_too_many = len(centers) * problem.min_size > total
         is_surely_off = problem.is_uniform or (room < total and problem.radius == np.inf)
@@ -89,7 +88,9 @@ class CapacitatedSearch(Search):
     def _pack(self, centers: Ints) -> None:
         """Find a first plan where annealing has not: with more centers, or by bin packing."""
         problem = self.problem
-        more = search.fitting_count(problem, centers, self.order, extra=1 + len(centers) // 10)
+        more = search.fitting_count(
+            problem, centers, self.guide.order, extra=1 + len(centers) // 10
+        )
         if len(more) > len(centers):
             self._offer(more, QUICK_SWEEPS)
         if self.plan is NO_PLAN:
@@ -103,7 +104,7 @@ class CapacitatedSearch(Search):
         duals = problem.weights * np.append(unsized_duals, 0.0)[problem.merged_into]
         if not problem.is_uniform or self.plan is NO_PLAN:
             return duals
-        found = search.assign(problem, search.options_at(problem, centers), centers)
+        found = search.assign(problem, search.options_at(problem, centers), centers, self.guide)
         if found is None:
             return duals
         options = problem.options(problem.distances_to(centers), len(centers))
@@ -132,7 +133,7 @@ class CapacitatedSearch(Search):
             self.plan = start.incumbent
         elif start.is_given:
             self._start_from(start.centers)
-        centers = search.fitting_count(problem, centers, self.order)
+        centers = search.fitting_count(problem, centers, self.guide.order)
         self._offer(centers, QUICK_SWEEPS)
         if self.plan is NO_PLAN:
             self._pack(centers)
@@ -141,11 +142,9 @@ class CapacitatedSearch(Search):
         fees = float(problem.fees[first.centers].sum())
         estimate = min(self.plan.objective, SIZES_COST * unsized.answer.objective + fees)
         self.estimate = estimate or min(self.plan.objective, float(problem.weights.sum()))
-        count = FIRST_PER_CENTER * len(first.centers) + FIRST_EXTRA
         duals = self._first_duals(unsized.relaxation.certificate.duals)
-        promising = run.rng.permutation(problem.n_sites)[:count]
         self.gain = KnapsackGain(problem)
-        return self.gain, first, Start(first.centers, duals, promising, estimate=self.estimate)
+        return self.gain, first, Start(first.centers, duals, estimate=self.estimate)
 
     def follow(self, problem: Problem, best: Solution, radii: Floats, opening: Floats) -> Solution:
         """Try the most open sites. A plan takes long to make, so do that every other time."""
@@ -153,11 +152,11 @@ class CapacitatedSearch(Search):
         if self._n_follows % 2 == 0:
             self._rank(opening)
             count = max(problem.min_open, math.ceil(opening.sum() - 0.1))
-            self._offer(problem.limits.complete(self.order[:count]), QUICK_SWEEPS)
+            self._offer(problem.limits.complete(self.guide.order[:count]), QUICK_SWEEPS)
         return cheapest(best, self.plan)
 
     def _rank(self, opening: Floats) -> None:
-        self.order = self.order[(-opening[self.order]).argsort(kind="stable")]
+        self.guide.order = self.guide.order[(-opening[self.guide.order]).argsort(kind="stable")]
 
     def _bound_by_whole_clients(self, relaxation: Relaxation) -> Floats:
         """Ascend again with knapsacks that split no client, if that helps. Return the openings."""
@@ -203,7 +202,7 @@ class CapacitatedSearch(Search):
         self._offer(dive(self.gain, duals, opening, self.plan, run)[0], SWEEPS)
         if not problem.limits.is_count:
             self._trade(duals, opening)
-        self.plan = search.recounted(problem, self.plan, self.order, QUICK_SWEEPS, run)
+        self.plan = search.recounted(problem, self.plan, self.guide, QUICK_SWEEPS, run)
         self.plan = by_regions(problem, self.plan, guide, self.bound, run)
         if problem.is_uniform:
             self._offer(self.plan.centers, QUICK_SWEEPS)
@@ -288,7 +287,7 @@ class CapacitatedSearch(Search):
             run.progress.stage("polishing")
             self._polish(relaxation, draws, guide)
         else:
-            raw = cheapest(*(search.from_centers(problem, d, self.order, 0, run) for d in draws))
+            raw = cheapest(*(search.from_centers(problem, d, self.guide, 0, run) for d in draws))
             if raw is not NO_PLAN:
                 rounded = raw.centers
                 self.plan = raw if settings.init is None else cheapest(raw, self.plan)

@@ -82,7 +82,8 @@ def _check_counts(problem: CapacitatedProblem, rows: Ints, step: float, are_rows
     if demands.max() > capacities.max():
         raise ValueError(
             f"Nothing can serve row {rows[demands.argmax()]}: its demand is "
-            f"{demands.max() * step:.9g}, and a cluster holds at most {capacities.max() * step:.9g}."
+            f"{demands.max() * step:.9g}, and a cluster holds at most "
+            f"{capacities.max() * step:.9g}."
         )
     if problem.min_size:
         limits = replace(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..distances.lists import Neighbors
 from ..distances.space import Space
 from ..inputs.row_data import RowData
 from ..problem.problem import Problem
@@ -41,7 +42,15 @@ def check_reachable(problem: Problem, rows: Rows) -> None:
     costs = problem.costs
     if not costs.is_forbidding:
         return
-    lost = rows.client_rows[costs.nearest(np.arange(problem.n_sites))[1][:, 0] >= costs.ceiling]
+    everywhere = np.arange(problem.n_sites)
+    if costs.has_all_pairs:
+        is_lost = costs.nearest(everywhere)[1][:, 0] >= costs.ceiling
+    else:
+        radii, weights = np.full(problem.n_clients, np.inf), np.zeros(problem.n_clients)
+        lists = costs.pairs(everywhere, radii, weights, np.float32)
+        is_lost = np.ones(problem.n_clients, dtype=bool)
+        is_lost[lists.clients] = False
+    lost = rows.client_rows[is_lost]
     if len(lost):
         others = f", the first of {len(lost):,}" if len(lost) > 1 else ""
         cause = "its cost is infinity or masked for every possible center"
@@ -52,15 +61,14 @@ def check_reachable(problem: Problem, rows: Rows) -> None:
             "outlier_distance."
         )
     if not costs.has_all_pairs:
-        _check_components(problem)
+        _check_components(lists, problem.limits.max_open)
 
 
-def _check_components(problem: Problem) -> None:
-    """Raise if the pairs fall into more separate parts than there may be centers."""
-    n_clients, n_sites, most = problem.n_clients, problem.n_sites, problem.limits.max_open
-    radii = np.full(n_clients, np.inf)
-    lists = problem.costs.pairs(np.arange(n_sites), radii, np.zeros(n_clients), np.float32)
+def _check_components(lists: Neighbors, most: int) -> None:
+    """Raise if the pairs fall into more separate parts than the `most` centers there may be."""
+    n_clients, n_sites = len(lists.caps), len(lists.sites)
     starts = np.append(np.zeros(n_clients, dtype=np.intp), lists.starts)
+    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
     cells = np.ones(len(lists.clients)), lists.clients.view(np.int32), starts
     graph = sparse.csr_array(cells, shape=(n_clients + n_sites,) * 2)
     parts = connected_components(graph, directed=False)[1][:n_clients]

@@ -47,13 +47,9 @@ KEPT_SCORE, EXTRA_SITES = 0.9, 100
 MATERIAL = 0.3
 # float32 cannot tell smaller relative differences.
 RESOLUTION = 1e-6
-# Where the ascent may end early, sites must also cost the bound this share of the gap, ...
-MATERIAL_OF_GAP = 0.04
-# ... and it has converged once two rounds close less than this share of the gap, or of GOOD_GAP.
-STALLED = 0.04
-# Between full passes, a round spends this much on pricing for each unit on steps. Where those
-# passes are long it spends more, so as to need fewer.
-PRICING_SHARE, LONG_PRICING_SHARE = 0.25, 0.6
+# Between full passes, a round spends this much on pricing for each unit on steps. Where such
+# a pass takes longer than LONG_PASS_ROUNDS rounds, it spends more, so as to need fewer.
+PRICING_SHARE, LONG_PASS_ROUNDS, LONG_PASS_FACTOR = 0.25, 15, 2.4
 # Nearly optimal duals that leave at most this gap get only a little more work.
 GOOD_GAP = 0.01
 # Lower bounds on the costs will do if they cause at most this share of the gap.
@@ -75,7 +71,9 @@ class _Ascent:
         self.unit = problem.unit(replace(solution, objective=self.estimate))
         self.weights = gain.weights / self.unit
         self.scales = gain.step_scales / self.weights
-        self.ends_early = paths.ends_early(problem.n_clients, problem.limits.is_count)
+        self.ends_early = paths.ends_early(
+            problem.n_clients, problem.limits.is_count or gain.follows_duals
+        )
         self.is_warm, self.opening = start.opening is not None, start.opening
 
         duals = solution.distances[:, 0] if start.duals is None else start.duals
@@ -93,8 +91,8 @@ class _Ascent:
         if self.is_warm:
             self.volume.step_size = RESTART_STEP_SIZE
             self.pricing.price_all(duals, solution.centers)
-        elif not self.pricing.survey(duals, solution.centers) and not len(start.promising):
-            self.pricing.price_all(duals, solution.centers)
+        else:
+            self.pricing.survey(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)
         self.working = union(problem.n_sites, self.working, new)
         self.priced_share = self.list_work = 0.0
@@ -134,7 +132,7 @@ class _Ascent:
 
             has_converged, material = self._has_converged(target), MATERIAL * wanted
             if self.ends_early:
-                material = max(material, MATERIAL_OF_GAP * (target - value))
+                material = max(material, self.gain.negligible * (target - value))
             loss = self._price(has_converged or value >= upper - wanted / 2, material)
             run.progress.show(self.incumbent.objective, pricing.certificate.bound)
             if pricing.estimate >= upper - wanted:
@@ -173,14 +171,14 @@ class _Ascent:
         return is_spent or self.run.out_of_time()
 
     def _has_converged(self, target: float) -> bool:
-        """Tell whether the steps have died out, or have stopped paying."""
+        """Tell whether the steps have died out, or two rounds have gained next to nothing."""
         run, gap, step_size = self.run, target - self.values[-1], self.volume.step_size
         last_step_size = min(max(LAST_STEP_SIZE, 2 * run.tol), RESTART_STEP_SIZE / 2)
         if step_size * max(target, gap / WIDE_GAP) <= last_step_size * target:
             return True
         if not self.ends_early or len(self.values) < 3 or step_size >= RESTART_STEP_SIZE:
             return False
-        share = STALLED * min(1, run.tol / DEFAULT_TOL) / run.effort
+        share = self.gain.negligible * min(1, run.tol / DEFAULT_TOL) / run.effort
         return max(self.values[-3:]) - min(self.values[-3:]) < share * min(gap, GOOD_GAP * target)
 
     def _is_boxed_in(self) -> bool:
@@ -206,7 +204,9 @@ class _Ascent:
         duals, value = self.duals, self.values[-1]
         round_work = STEPS_PER_ROUND * self.volume.step_work + pricing.work_of(len(self.working))
         is_long = pricing.pass_work > paths.LONG_PASS
-        share = (LONG_PRICING_SHARE if is_long else PRICING_SHARE) * round_work / pricing.pass_work
+        share = PRICING_SHARE * round_work / pricing.pass_work
+        if pricing.pass_work > LONG_PASS_ROUNDS * round_work:
+            share *= LONG_PASS_FACTOR
         if share < 0.5 and pricing.pass_work > paths.THREAD_WORK and (is_long or not is_ending):
             count = int(share * n_sites)
             if is_ending and share < 0.1:  # look harder first

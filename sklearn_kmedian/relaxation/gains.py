@@ -46,6 +46,8 @@ class SiteGain(ABC):
         Duals beyond these gain nothing.
     sites_per_center : int
         The size of the working set, besides the sites that are fractionally open.
+    negligible : float
+        The share of the gap that is not worth more rounds, where the ascent may end early.
     follows_duals : bool
         Whether a working set holds only for the duals that it was made at, and those nearby.
     has_leaders : bool
@@ -61,6 +63,7 @@ class SiteGain(ABC):
     lowest: float = 0.0
     ceiling: Any
     sites_per_center: int
+    negligible: float
     follows_duals: bool = False
     has_leaders: bool = False
     overshoot: float = 0.0
@@ -81,9 +84,9 @@ class SiteGain(ABC):
     def work(self, n_sites: int) -> float:
         """Estimate the work of finding the gains of so many sites."""
 
-    def sampled_gains(self, duals: Floats, run: Run) -> tuple[Floats, float, float] | None:
-        """Estimate all gains from a sample. Also return the work, and that of a full pass."""
-        return None
+    @abstractmethod
+    def estimates(self, duals: Floats, likely: Ints, run: Run) -> tuple[Floats, float] | None:
+        """Return rough gains of all sites and the work done, if that is much less than a pass."""
 
     # ---- For the ascent
 

@@ -47,7 +47,7 @@ class Pricing:
         """Price every site, and return the bound of `duals`."""
         gain, run, n_sites = self._gain, self._run, self._problem.n_sites
         least_work = 1.0
-        if gain.has_leaders and paths.covers(gain.work(n_sites), run.affordable()):
+        if gain.has_leaders and paths.covers(self._problem.costs.work(n_sites), run.affordable()):
             certificate, work = certify_by_leaders(gain, duals, working, run)
         elif self._last is not None and paths.reprices(self.pass_work):
             certificate, work = recertify(gain, self._last, duals, working, run)
@@ -87,17 +87,18 @@ class Pricing:
         best = gain.selection.take(sites).best(gains - problem.fees[sites])
         return self._without_overshoot(duals, inner(gain.weights, duals) - best.value)
 
-    def survey(self, duals: Floats, working: Ints) -> bool:
-        """Get an idea of all scores, if that can be had cheaply; tell if so."""
-        if self.pass_work < paths.LONG_PASS:
+    def survey(self, duals: Floats, working: Ints) -> None:
+        """Get an idea of all scores: from estimates if a pass is long, and there are any."""
+        gain, found = self._gain, None
+        if self.pass_work > paths.LONG_PASS:
+            found = gain.estimates(duals, working, self._run)
+        if found is None:
             self.price_all(duals, working)
-            return True
-        if (sampled := self._gain.sampled_gains(duals, self._run)) is None:
-            return False
-        gains, work, pass_work = sampled
-        self._record(np.arange(len(gains)), gains, working)
-        self.work, self.pass_work = self.work + work, max(pass_work, 1.0)
-        return True
+            return
+        self._record(np.arange(len(self.scores)), found[0], working)
+        self.work += found[1]
+        if not self.full_work:
+            self.pass_work = gain.work(len(self.scores))
 
     def work_of(self, n_sites: int) -> float:
         """Return the work of pricing so many sites."""

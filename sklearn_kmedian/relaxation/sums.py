@@ -25,6 +25,7 @@ class SumGain(SiteGain):
     """A site earns from every client for which it costs less than the dual."""
 
     sites_per_center = 25
+    negligible = 0.04
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.selection = problem, Selection(problem.limits)
@@ -32,6 +33,7 @@ class SumGain(SiteGain):
         # A light client steps by about the mean distance, a heavy one by at most the total.
         self.step_scales = np.minimum(problem.weights / problem.weights.mean(), problem.n_clients)
         self.has_leaders = problem.costs.is_tiled and problem.reach is None
+        self._site_work = problem.costs.work(1)
         self.overshoot = problem.costs.overshoot
 
     def gains(
@@ -41,10 +43,10 @@ class SumGain(SiteGain):
         return self.problem.costs.gains(sites, duals, self.weights, self.problem.reach, run)
 
     def work(self, n_sites: int) -> float:
-        """Ask the costs."""
-        return self.problem.costs.work(n_sites)
+        """Count all pairs, until a sample has shown how many a pass skips."""
+        return self._site_work * n_sites
 
-    def sampled_gains(self, duals: Floats, run: Run) -> tuple[Floats, float, float] | None:
+    def estimates(self, duals: Floats, likely: Ints, run: Run) -> tuple[Floats, float] | None:
         """Sum over a sample of the clients, if each of those has many sites."""
         problem = self.problem
         if problem.n_clients < 10 * SAMPLED_CLIENTS or not problem.costs.has_all_pairs:
@@ -54,7 +56,8 @@ class SumGain(SiteGain):
         gains, work = problem.costs.take(clients).gains(
             sites, duals[clients], scale * self.weights[clients]
         )
-        return gains, work, work * scale
+        self._site_work = max(work * scale, 1.0) / problem.n_sites
+        return gains, work
 
     def first_radii(
         self, duals: Floats, scales: Floats, solution: Solution, is_warm: bool

@@ -221,9 +221,9 @@ def reads_rows(density: float, n_pairs: int, is_held: bool, room: float) -> bool
     return _choose("rows", pays and n_pairs > 5e5)
 
 
-def ends_early(n_clients: int, is_count: bool) -> bool:
+def ends_early(n_clients: int, has_strong_search: bool) -> bool:
     """The ascent may end once it stalls, if steps are costly and swaps can make up for it."""
-    return _choose("early", n_clients > FEW_CLIENTS and is_count)
+    return _choose("early", n_clients > FEW_CLIENTS and has_strong_search)
 
 
 def finishes_in_cvxpy(

@@ -22,7 +22,7 @@ def test_a_row_that_nothing_can_serve():
 
 
 def test_too_few_centers_to_serve_everyone():
-    with pytest.raises(ValueError, match="more centers.*allowed pairs, or set outlier_distance"):
+    with pytest.raises(ValueError, match=r"more centers.*allowed pairs, or set outlier_distance"):
         solve(NEAR, 1)
     assert solve(NEAR, 2).objective == 4
     assert solve(cdist(X, X), 1).objective == 30
