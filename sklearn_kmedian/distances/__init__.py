@@ -23,7 +23,7 @@ One call, followed through. To find the gain of every site in a Euclidean fit:
 1. `space.feature_space` has wrapped the distinct rows in `pairwise.features.Compiled`, and that
    in `DenseCosts`.
 2. ``costs.prepared(k, run)`` has attached a `QuantizedCache`, whose encoder,
-   `quantize.encoders.Products`, works in float32.
+   `quantize.inner_products.Products`, works in float32.
 3. The ascent calls ``costs.lower.gains(sites, duals, weights)``. `QuantizedCosts` cuts the sites
    into groups, and `quantize.codes.add_gains` sums each group's codes. As no code is too high, no
    gain is too low.

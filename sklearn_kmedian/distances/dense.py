@@ -12,6 +12,7 @@ from .blocks import BlockCosts
 from .costs import Costs
 from .listed import ListedCosts
 from .lists import Neighbors
+from .near_lists import near_lists
 from .pairwise.base import PairwiseDistances, PartlyPrecomputed
 from .pairwise.cache import QuantizedCache
 from .pairwise.capped import Capped
@@ -160,7 +161,7 @@ class DenseCosts(BlockCosts):
             return self._with_cache(cache)
         if length := paths.list_length(self.n_clients, self.n_sites, k, room):
             listed = self._with_cache(cache)
-            listed.near = QuantizedCosts(self, cache).near_lists(length, run)
+            listed.near = near_lists(QuantizedCosts(self, cache), length, run)
             listed.list_length = length
             return listed
         return self._with_cache(cache if code_work < self.pair_work else None)
@@ -179,7 +180,7 @@ class DenseCosts(BlockCosts):
         self.list_length = min(
             LENGTHENING * self.list_length, max(room_length, 2 * self.list_length)
         )
-        longer = quantized.take(short).near_lists(self.list_length, run, caps[short])
+        longer = near_lists(quantized.take(short), self.list_length, run, caps[short])
         if longer is not None:
             self.near = self.near.replaced(short, longer)
         return longer is not None

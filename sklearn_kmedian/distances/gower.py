@@ -21,7 +21,8 @@ from ..tables.suspects import (
     warn_about_total,
 )
 from .pairwise.base import PairwiseDistances
-from .quantize.encoders import Encoder, Sums
+from .quantize.differences import Sums
+from .quantize.encoders import Encoder
 
 # The code of a category that the fit did not see: at least 1 from every other.
 UNSEEN = -1e6

@@ -1,5 +1,6 @@
 """Costs that are rounded down to 16 bits, on which the ascent and the swaps run."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,15 @@ from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.run import Run
 from .blocks import BlockCosts
 from .costs import Costs
-from .listed import ListedCosts
 from .lists import DenseRows, Neighbors
 from .pairwise.base import PairwiseDistances
 from .pairwise.cache import QuantizedCache
 from .quantize import codes
-from .reductions.passes import in_batches
+from .reductions.nearest import near_columns, row_groups
 from .reductions.within import Balls, column_groups, near_rows
 
 # Pairs whose codes a task makes at a time, and reads at a time where they are held.
 MADE_PAIRS, HELD_PAIRS = 1 << 19, 1 << 22
-# A code can be too high by the last bits of ``1 + distance`` in float64.
-CODE_ERROR = 2.0**-50
-# The radius of a client's list is the mean of this many estimates.
-RADIUS_SAMPLES = 3
 
 
 def _near(source: PairwiseDistances, balls: Balls, columns: Ints) -> Ints:
@@ -45,7 +41,7 @@ def _gains_task(
     return gains, len(near) * len(columns)
 
 
-def _lists(
+def lists_inside(
     matrix: Ints, at: Ints, limits: Ints, names: Ints, weights: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """List the codes of the rows `at` that are below the `limits` of the clients `names`."""
@@ -57,14 +53,14 @@ def _lists(
     return counts, clients[:size], costs[:size]
 
 
-def _lists_task(
+def lists_task(
     cache: QuantizedCache, balls: Balls, limits: Ints, weights: Floats, columns: Ints
 ) -> list[tuple[Ints, Ints, Floats]]:
     """Return, for runs of the columns, the counts, clients and costs of their lists."""
     near = _near(cache.source, balls, columns)
     rows, limits, weights = balls.rows[near], limits[near], weights[near]
     runs = spans(len(columns), max(24, 4 * HELD_PAIRS // (len(near) + 1)))
-    return [_lists(*cache.codes(columns[run], rows), limits, near, weights) for run in runs]
+    return [lists_inside(*cache.codes(columns[run], rows), limits, near, weights) for run in runs]
 
 
 class QuantizedCosts(BlockCosts):
@@ -102,14 +98,19 @@ class QuantizedCosts(BlockCosts):
         if len(sites) > codes.LAST:
             return super().nearest(sites, count)
         keys = np.full((3, self.n_clients), 2**32 - 1, dtype=np.uint32)
-        columns = self.columns[sites]
+        columns, thirds = self.columns[sites], np.full(len(sites), 1 / 3)
 
-        def rank(span: slice) -> None:
-            matrix, at = self.cache.codes(columns, self.rows if self.is_held else self.rows[span])
-            codes.rank_three(matrix, at, keys[0, span], keys[1, span], keys[2, span])
+        def rank(span: slice, tile: int | None) -> None:
+            rows, near = self.rows if self.is_held else self.rows[span], np.arange(len(sites))
+            if tile is not None:
+                near = near_columns(self.source, tile, rows, columns, thirds, 5)
+            matrix, at = self.cache.codes(columns[near], rows)
+            codes.rank_three(matrix, at, near, keys[0, span], keys[1, span], keys[2, span])
 
-        size = self.n_clients if self.is_held else max(codes.RUN, MADE_PAIRS // len(sites))
-        tasks = [(span,) for span in spans(self.n_clients, size)]
+        tasks: list[tuple[slice, int | None]] = [(slice(None), None)]
+        if not self.is_held:
+            size = max(codes.RUN, MADE_PAIRS // len(sites))
+            tasks = row_groups(self.source, self.rows, len(sites) if len(sites) > 3 else 0, size)
         self.workers.map(rank, tasks, self.work(len(sites)) * self.is_threaded)
         keys = keys[: min(count, len(sites))].T
         return (keys & 0xFFFF).astype(np.intp), codes.units_of(keys >> 16) * self.cache.unit
@@ -140,7 +141,7 @@ class QuantizedCosts(BlockCosts):
             gains, work = self._sum_in_groups(_gains_task, self.cache, given, sites, is_local, run)
         return gains * (cache.unit * heaviest * (1 + self.overshoot)), work
 
-    def _limits(self, radii: Floats) -> Ints:
+    def limits(self, radii: Floats) -> Ints:
         """Return the least code that is not inside each radius, or else the last one."""
         units = np.minimum(radii, 1e6 * self.cache.unit) / self.cache.unit
         bits = codes.levels_of(units).view(np.uint32)
@@ -151,37 +152,22 @@ class QuantizedCosts(BlockCosts):
         """Return what a unit of distance costs each client, within the range of float32."""
         return (weights * self.cache.unit).clip(1e-30, 1e30).astype(np.float32)
 
-    def _made_lists(
-        self, sites: Ints, radii: Floats, limits: Ints, per_unit: Floats, run: Run | None
-    ) -> list[Any]:
-        """Return the results of `_lists_task` for all sites, or for the first if time runs out."""
-        columns = self.columns[sites]
-        balls = Balls.around(self.source, self.rows, radii, radii, radii)
-        found = in_batches(
-            _lists_task,
-            self.cache,
-            (balls, limits, per_unit),
-            [columns[group] for group in column_groups(self.source, columns)],
-            work=self.work(len(sites)) + paths.STEP_PAIR * len(sites) * self.n_clients,
-            is_threaded=self.is_threaded,
-            is_local=run is None or self.cache.n_bytes > 0,
-            workers=self.workers,
-            run=run,
-        )
-        return list(found)
-
     def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
         """List the pairs inside the clients' radii, in float32."""
-        limits, per_unit = self._limits(radii), self._per_unit(weights)
+        limits, per_unit = self.limits(radii), self._per_unit(weights)
+        work = self.work(len(sites)) + paths.STEP_PAIR * len(sites) * self.n_clients
         if self.is_held:
             matrix, at = self.cache.codes(self.columns[sites], self.rows)
             everyone = np.arange(self.n_clients)
             parts = spans(len(sites), max(8, MADE_PAIRS // self.n_clients))
             tasks = [(matrix, at[part], limits, everyone, per_unit) for part in parts]
-            work = self.work(len(sites)) + paths.STEP_PAIR * len(sites) * self.n_clients
-            found = [self.workers.map(_lists, tasks, work)]
+            found = [self.workers.map(lists_inside, tasks, work)]
         else:
-            found = self._made_lists(sites, radii, limits, per_unit, None)
+            columns = self.columns[sites]
+            balls = Balls.around(self.source, self.rows, radii, weights, radii)
+            groups = column_groups(self.source, columns)
+            task = partial(lists_task, self.cache, balls, limits, per_unit)
+            found = self.workers.map(task, [(columns[g],) for g in groups], work * self.is_threaded)
         return Neighbors.joined(sites, found, (radii * weights).astype(np.float32))
 
     def dense_rows(
@@ -192,7 +178,7 @@ class QuantizedCosts(BlockCosts):
         n_pairs = len(sites) * self.n_clients
         some = columns[:: 1 + len(sites) // 16].copy()
         counts = np.empty(len(some), dtype=np.intp)
-        codes.count_inside(*cache.codes(some, self.rows), self._limits(radii), counts)
+        codes.count_inside(*cache.codes(some, self.rows), self.limits(radii), counts)
         if not paths.reads_rows(counts.mean() / self.n_clients, n_pairs, self.is_held, room):
             return None
         if self.is_held:
@@ -204,32 +190,3 @@ class QuantizedCosts(BlockCosts):
             self.workers.map(cache.encoder.write, tasks, self.work(len(sites)) * self.is_threaded)
         caps = (radii * weights).astype(np.float32)
         return DenseRows(sites, matrix, at, self._per_unit(weights), caps)
-
-    def _radii_of(self, length: float, rng: np.random.Generator) -> Floats:
-        """Estimate the radius within which each client has `length` sites.
-
-        That is about the distance to the third nearest of a random ``3 / length`` of the sites.
-        """
-        size = round(3 * self.n_sites / length)
-        if size <= 3:
-            return np.full(self.n_clients, np.inf)
-        samples = [np.sort(rng.permutation(self.n_sites)[:size]) for _ in range(RADIUS_SAMPLES)]
-        return np.mean([self.nearest(sample, 3)[1][:, -1] for sample in samples], axis=0)
-
-    def near_lists(self, length: float, run: Run, least: Any = 0.0) -> ListedCosts | None:
-        """Return lists of about `length` sites per client, or all within a radius of `least`.
-
-        This takes one pass. A client's cap is the radius up to which its list is complete, so no
-        cost is higher than the exact one. If the time runs out first, return None.
-        """
-        unit, sites = self.cache.unit, np.arange(self.n_sites)
-        radii = np.maximum(self._radii_of(length, run.rng), least)
-        limits = self._limits(np.minimum(radii, self.ceiling))
-        caps = codes.units_of(limits) * unit
-        ones = np.ones(self.n_clients, dtype=np.float32)
-        found = self._made_lists(sites, caps, limits, ones, run)
-        lists = Neighbors.joined(sites, found, np.zeros(self.n_clients))
-        if len(lists.starts) <= self.n_sites:
-            return None
-        caps = np.maximum(caps - 2 * CODE_ERROR * (caps + unit), 0)
-        return ListedCosts(lists, self.workers, caps, unit, CODE_ERROR)

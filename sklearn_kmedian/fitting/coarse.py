@@ -64,13 +64,13 @@ def coarsen(problem: Problem, solution: Solution, run: Run) -> Coarse | None:
     ):
         return None
     sample = np.sort(run.rng.choice(problem.n_clients, 4 * n_cells, replace=False))
-    odds = problem.weights[sample] * between.take(sample).nearest(seeds)[1][:, 0]
+    odds = problem.weights[sample] * between.lower.take(sample).nearest(seeds)[1][:, 0]
     keys = run.rng.standard_exponential(len(sample)) / (odds / (odds.max() or 1.0) + 1e-12)
     seeds = union(problem.n_clients, seeds, sample[keys.argsort()[: n_cells // 2]])
     for _ in range(2):
         if run.out_of_time():
             return None
-        cells = between.nearest(seeds)[0][:, 0]
+        cells = between.lower.nearest(seeds)[0][:, 0]
         cells = (np.bincount(cells) > 0).cumsum()[cells] - 1
         medoids = _medoids(problem, between, cells, len(seeds))
         seeds = np.sort(medoids)

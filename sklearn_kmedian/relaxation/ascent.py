@@ -88,11 +88,12 @@ class _Ascent:
         self.radii = np.minimum(radii, gain.ceiling)
         self.working = union(problem.n_sites, solution.centers, start.promising)
         self.pricing = Pricing(gain, run)
+        self.pricing.survey(duals, solution.centers)
         if self.is_warm:
             self.volume.step_size = RESTART_STEP_SIZE
-            self.pricing.price_all(duals, solution.centers)
-        else:
-            self.pricing.survey(duals, solution.centers)
+            # Such duals may prove enough as they are.
+            if not self.pricing.full_work and self.pricing.has_quick_certificate(duals):
+                self.pricing.price_all(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)
         self.working = union(problem.n_sites, self.working, new)
         self.priced_share = self.list_work = 0.0
@@ -166,7 +167,7 @@ class _Ascent:
         if self.is_warm and pricing.certificate.bound > (1 - GOOD_GAP) * self.incumbent.objective:
             is_spent = spent + pricing.full_work + pricing.pass_work > paths.MAX_REFINING * effort
         else:
-            is_spent = spent > paths.MAX_ASCENT * effort
+            is_spent = spent > max(paths.MAX_ASCENT * effort, pricing.pass_work / 2)
             is_spent |= pricing.full_work > paths.MAX_ASCENT_PASSES * effort
         return is_spent or self.run.out_of_time()
 

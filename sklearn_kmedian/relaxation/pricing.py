@@ -7,7 +7,7 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, largest, rank_in_group, union
 from ..runtime.run import Run
 from .certificate import Certificate, certify, trivial_certificate
-from .covering import certify_by_leaders, recertify
+from .covering import certify_by_leaders, first_share, recertify
 from .gains import SiteGain
 
 # A site is worth a place in the working set from this score on.
@@ -99,6 +99,13 @@ class Pricing:
         self.work += found[1]
         if not self.full_work:
             self.pass_work = gain.work(len(self.scores))
+
+    def has_quick_certificate(self, duals: Floats) -> bool:
+        """Tell whether pricing all sites takes less than refining nearly optimal duals may."""
+        if self.pass_work < paths.MAX_REFINING / 2:
+            return True
+        mean_dual = float(np.average(duals, weights=self._gain.weights))
+        return self._gain.has_leaders and first_share(self._problem.costs, mean_dual) < 1
 
     def work_of(self, n_sites: int) -> float:
         """Return the work of pricing so many sites."""

@@ -44,7 +44,7 @@ def difference_pair(n_features: int) -> float:
     return 0.1 + 0.03 * n_features
 
 
-def product_pair(n_features: int) -> float:
+def product_pair(n_features: float) -> float:
     """Return the work of a code from float32 inner products."""
     return 0.15 + 0.011 * n_features
 
@@ -174,6 +174,11 @@ def multiplies(n_features: int) -> bool:
     return _choose("products", n_features > 8)
 
 
+def skips_zeros(n_nonzero: float, n_features: int) -> bool:
+    """Products skip the zeros of dense rows that have many, as one-hot columns do."""
+    return _choose("zeros", n_nonzero < 0.4 * n_features)
+
+
 def _fits(n_bytes: float, room: float) -> bool:
     return n_bytes <= room and (n_bytes < NEGLIGIBLE or 1.5 * n_bytes < available_memory())
 
@@ -254,9 +259,9 @@ def idle_runs(run_work: float, n_pairs: int) -> float:
     return max(3, max(8e7, 2 * n_pairs) / run_work)
 
 
-def mirrors(pair_work: float, n_sums: int) -> bool:
-    """In silhouettes, a slow symmetric distance serves both its rows, if all sums can be held."""
-    return _choose("mirrored", pair_work > 3 and n_sums <= 1 << 20)
+def mirrors(pair_work: float) -> bool:
+    """A symmetric distance serves both its rows, if computing it takes longer than copying it."""
+    return _choose("mirrored", pair_work > 2 * MIRRORED_PAIR)
 
 
 def uses_threads(work: float) -> bool:

@@ -32,6 +32,7 @@ SHAPES = {
     "tiny": lambda X, rng: X * 1e-60,
     "huge": lambda X, rng: X * 1e60,
     "float32": lambda X, rng: (X + 100).astype(np.float32),
+    "mostly zeros": lambda X, rng: X * (rng.random(X.shape) < 0.2) + (np.arange(X.shape[1]) == 0),
     "whole": lambda X, rng: np.round(2 * X),
 }
 

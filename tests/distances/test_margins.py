@@ -9,8 +9,9 @@ from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.pairwise.base import Precomputed
 from sklearn_kmedian.distances.pairwise.cache import QuantizedCache
 from sklearn_kmedian.distances.pairwise.screening import Screened
-from sklearn_kmedian.distances.quantize import encoders
 from sklearn_kmedian.distances.quantize.codes import units_of
+from sklearn_kmedian.distances.quantize.differences import Differences, Sums
+from sklearn_kmedian.distances.quantize.inner_products import Products
 from sklearn_kmedian.distances.quantized import QuantizedCosts
 from sklearn_kmedian.distances.space import feature_space
 from sklearn_kmedian.fitting.merging import build_problem
@@ -36,7 +37,7 @@ def decoded(encoder, n):
 
 @pytest.mark.parametrize("size", [2.0**-13, 1.0])
 @pytest.mark.parametrize("root", [True, False])
-@pytest.mark.parametrize("kind", [encoders.Products, encoders.Differences])
+@pytest.mark.parametrize("kind", [Products, Differences])
 def test_the_margin_of_tiny_and_of_long_sums(kind, root, size):
     """Of a million pairs, many lie within float32's error of the next code."""
     X = np.random.default_rng(0).normal(size=(1000, 60 if size == 1 else 2))
@@ -48,12 +49,12 @@ def test_the_margin_of_sums_of_exact_terms():
     X = np.random.default_rng(0).integers(0, 2**12, (1000, 30)) / 2**12
     weights = np.random.default_rng(1).random(30)
     exact = 999 * cdist(X, X, "cityblock", w=weights / weights.sum())
-    assert (decoded(encoders.Sums(X, weights, np.full(30, np.inf), 999.0), 1000) <= exact).all()
+    assert (decoded(Sums(X, weights, np.full(30, np.inf), 999.0), 1000) <= exact).all()
 
 
 def test_the_margin_of_rows_with_nothing_in_common():
     X = np.array([[0, np.nan], [np.nan, 1.0]])
-    assert 127.9 < decoded(encoders.Sums(X, np.ones(2), np.ones(2), 128.0), 2)[0, 1] <= 128
+    assert 127.9 < decoded(Sums(X, np.ones(2), np.ones(2), 128.0), 2)[0, 1] <= 128
 
 
 def test_the_margin_of_a_client_too_light_for_float32():

@@ -40,8 +40,8 @@ class QuantizedCache:
         """Compute the codes of these sorted rows and columns once and for all."""
         columns, encoder = np.unique(columns), self.encoder
         matrix = np.empty((len(columns), len(rows)), dtype=np.uint16)
-        is_mirrored = encoder.is_symmetric and encoder.pair_work > 2 * paths.MIRRORED_PAIR
-        is_mirrored = is_mirrored and np.array_equal(rows, columns)
+        is_mirrored = encoder.is_symmetric and np.array_equal(rows, columns)
+        is_mirrored = is_mirrored and paths.mirrors(encoder.pair_work)
 
         def fill(down: slice, across: slice) -> None:
             encoder.write(columns[down], rows[across], matrix, down.start, across.start)

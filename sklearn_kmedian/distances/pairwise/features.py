@@ -11,8 +11,9 @@ from sklearn.metrics.pairwise import manhattan_distances
 
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, Mask, spans
-from ..quantize import encoders
+from ..quantize.differences import Differences, Sums
 from ..quantize.encoders import Encoder
+from ..quantize.inner_products import Products
 from . import formulas, kernels
 from .base import BLOCK_PAIRS, PairwiseDistances
 
@@ -57,6 +58,13 @@ class Features(PairwiseDistances):
         return np.maximum(distances, 0.0, order="C")
 
 
+def _euclidean_encoder(points: Any, scale: float, root: bool) -> Encoder:
+    """Return the quicker encoder of Euclidean distances, or of their squares unless `root`."""
+    if sparse.issparse(points) or paths.multiplies(points.shape[1]):
+        return Products(points, scale, root)
+    return Differences(points, scale, root)
+
+
 def _shown(row: Any) -> str:
     if isinstance(row, np.ndarray):
         return np.array2string(row, threshold=8, precision=4)
@@ -79,8 +87,8 @@ class Compiled(Features):
         if self.name == "chebyshev":
             return super().encoder(scale)
         if self.name == "manhattan":
-            return encoders.Sums.manhattan(self.points, scale)
-        return encoders.euclidean(self.points, scale, root=self.name == "euclidean")
+            return Sums.manhattan(self.points, scale)
+        return _euclidean_encoder(self.points, scale, root=self.name == "euclidean")
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Run the kernel. Its inner loop is over the columns, so let those be the many."""
@@ -119,7 +127,7 @@ class SparseEuclidean(Features):
 
     def encoder(self, scale: float) -> Encoder:
         """Work in float32."""
-        return encoders.euclidean(self.points, scale, root=self.name == "euclidean")
+        return _euclidean_encoder(self.points, scale, root=self.name == "euclidean")
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Use inner products, and exact differences wherever those have lost digits."""
@@ -182,14 +190,14 @@ class Library(Features):
         if sparse.issparse(points) or "w" in params or not 1e-15 < scale < 1e15:
             return super().encoder(scale)
         if self.name == "hamming":
-            return encoders.Sums.hamming(points, scale)
+            return Sums.hamming(points, scale)
         if self.name == "haversine" and self.is_metric:
             (cos_lat, cos_lon), (sin_lat, sin_lon) = np.cos(points.T), np.sin(points.T)
             on_sphere = np.column_stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
-            return encoders.Differences(on_sphere, scale, root=True, is_sphere=True)
+            return Differences(on_sphere, scale, root=True, is_sphere=True)
         if (moved := _as_euclidean(self, scale)) is None:
             return super().encoder(scale)
-        return encoders.euclidean(moved, scale * (1 - 1e-6), root=self.name != "correlation")
+        return _euclidean_encoder(moved, scale * (1 - 1e-6), root=self.name != "correlation")
 
     def _call(self, left: Floats, right: Floats) -> Any:
         if self.name in ("haversine", "jensenshannon", "minkowski", "nan_euclidean"):

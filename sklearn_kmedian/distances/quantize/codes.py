@@ -127,12 +127,12 @@ def collect_inside(
 
 
 @kernel()
-def rank_three(codes: Ints, at: Ints, first: Ints, second: Ints, third: Ints) -> None:
-    """Keep each client's three least keys: a code, and below it the site's position in `at`."""
+def rank_three(codes: Ints, at: Ints, names: Ints, first: Ints, second: Ints, third: Ints) -> None:
+    """Keep each client's three least keys: a code, and below it the name of its site."""
     for s in range(len(at)):
-        row = codes[at[s]]
+        row, name = codes[at[s]], np.uint32(names[s])
         for j in range(len(first)):
-            key = np.uint32(np.uint32(np.uint32(row[j]) << 16) | np.uint32(s))
+            key = np.uint32(np.uint32(np.uint32(row[j]) << 16) | name)
             third[j] = min(third[j], max(second[j], key))
             second[j] = min(second[j], max(first[j], key))
             first[j] = min(first[j], key)

@@ -17,6 +17,14 @@ HEIGHT, VECTOR = 6, 64 if "+avx512f" in binding.get_host_cpu_features().flatten(
 LANES = 64
 
 
+def _add_product(builder: Any, total: Any, number: Any, vector: Any) -> None:
+    """Emit ``total += number * vector``."""
+    one = builder.insert_element(ir.Constant(vector.type, None), number, cgutils.int32_t(0))
+    zeros = ir.Constant(ir.VectorType(cgutils.int32_t, vector.type.count), None)
+    term = builder.fmul(builder.shuffle_vector(one, one, zeros), vector, flags=["contract"])
+    builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+
+
 @intrinsic
 def _multiply_compiled(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
     """Set ``out[:HEIGHT] = left[rows[:HEIGHT]] @ panel``. The last two have LANES columns."""
@@ -27,7 +35,6 @@ def _multiply_compiled(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> An
             for kind, value in zip(signature.args, arguments, strict=True)
         )
         vector, index = ir.VectorType(ir.FloatType(), VECTOR), cgutils.intp_t
-        zeros = ir.Constant(ir.VectorType(cgutils.int32_t, VECTOR), None)
         depth = builder.extract_value(left.shape, 1)
 
         def line(array: Any, number: Any, offset: Any) -> Any:
@@ -44,15 +51,7 @@ def _multiply_compiled(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> An
                 others = builder.load(line(panel, loop.index, offset), align=4)
                 for start, total in zip(starts, sums, strict=True):
                     value = builder.load(builder.gep(start, [loop.index]))
-                    one = builder.insert_element(
-                        ir.Constant(vector, None), value, cgutils.int32_t(0)
-                    )
-                    term = builder.fmul(
-                        builder.shuffle_vector(one, one, zeros), others, flags=["contract"]
-                    )
-                    builder.store(
-                        builder.fadd(builder.load(total), term, flags=["contract"]), total
-                    )
+                    _add_product(builder, total, value, others)
             for r, total in enumerate(sums):
                 builder.store(builder.load(total), line(out, index(r), offset), align=4)
         return context.get_dummy_value()
@@ -60,8 +59,36 @@ def _multiply_compiled(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> An
     return types.none(left, rows, panel, out), build
 
 
+@intrinsic
+def _combine_compiled(_: Any, lines: Any, factors: Any, panel: Any, out: Any) -> Any:
+    """Set ``out[0] = factors @ panel[lines]``: the same product for one sparse row."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lines, factors, panel, out = (
+            context.make_array(kind)(context, builder, value)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        )
+        vector, index = ir.VectorType(ir.FloatType(), LANES), cgutils.intp_t
+        total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
+        with cgutils.for_range(builder, builder.extract_value(lines.shape, 0)) as loop:
+            number = builder.sext(builder.load(builder.gep(lines.data, [loop.index])), index)
+            first = builder.gep(panel.data, [builder.mul(number, index(LANES))])
+            others = builder.load(builder.bitcast(first, vector.as_pointer()), align=4)
+            factor = builder.load(builder.gep(factors.data, [loop.index]))
+            _add_product(builder, total, factor, others)
+        builder.store(builder.load(total), builder.bitcast(out.data, vector.as_pointer()), align=4)
+        return context.get_dummy_value()
+
+    return types.none(lines, factors, panel, out), build
+
+
+def _combine_in_python(lines: Any, factors: Any, panel: Any, out: Any) -> None:
+    out[0] = factors @ panel[lines]
+
+
 def _multiply_in_python(left: Any, rows: Any, panel: Any, out: Any) -> None:
     out[:HEIGHT] = left[rows[:HEIGHT]] @ panel
 
 
 multiply = _multiply_in_python if config.DISABLE_JIT else _multiply_compiled
+combine = _combine_in_python if config.DISABLE_JIT else _combine_compiled

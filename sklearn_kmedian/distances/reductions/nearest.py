@@ -110,18 +110,44 @@ def _fill_rows(
     return _fill_block(source.block_nearest(rows, columns, radii_in), volumes, longest)
 
 
-def _task(
-    source: PairwiseDistances, rows: Ints, columns: Ints, volumes: Floats, longest: int, tile: int
-) -> tuple[Ints, Ints, Floats, Floats]:
-    if source.tiles is None or tile < 0:
-        return _fill_rows(source, rows, columns, volumes, longest)
+def row_groups(
+    source: PairwiseDistances, rows: Ints, n_columns: int, size: int
+) -> list[tuple[slice, int | None]]:
+    """Cut the rows into runs of about `size`, or into their tiles if those can rule columns out."""
+    if source.tiles is None or n_columns < paths.block_sizes().pruned_columns:
+        return [(span, None) for span in spans(len(rows), size)]
+    cuts = rows.searchsorted(source.tiles.starts)
+    return [(slice(cuts[t], cuts[t + 1]), t) for t in np.flatnonzero(np.diff(cuts)).tolist()]
+
+
+def near_columns(
+    source: PairwiseDistances, tile: int, rows: Ints, columns: Ints, volumes: Floats, longest: int
+) -> Ints:
+    """Return the positions of the columns from which some rows of a tile may fill their units.
+
+    `longest` is the most columns that a unit can take.
+    """
+    assert source.tiles is not None
     from_pivot = source.block(source.tiles.pivots[tile : tile + 1], columns)
     unit_radius = _fill_block(from_pivot, volumes, longest)[2][-1]
-    near = np.flatnonzero(
-        from_pivot[0] <= (unit_radius + 2 * source.tiles.to_pivot[rows].max()) * SLACK
-    )
+    radius = (unit_radius + 2 * source.tiles.to_pivot[rows].max()) * SLACK
+    near = np.flatnonzero(from_pivot[0] <= radius)
     if volumes.min() < volumes.max():  # ties matter only among whole centers
         near = near[from_pivot[0, near].argsort(kind="stable")]  # so that few insertions move
+    return near
+
+
+def _task(
+    source: PairwiseDistances,
+    rows: Ints,
+    columns: Ints,
+    volumes: Floats,
+    longest: int,
+    tile: int | None,
+) -> tuple[Ints, Ints, Floats, Floats]:
+    if tile is None:
+        return _fill_rows(source, rows, columns, volumes, longest)
+    near = near_columns(source, tile, rows, columns, volumes, longest)
     counts, found, distances, shares = _fill_rows(
         source, rows, columns[near], volumes[near], longest
     )
@@ -140,11 +166,7 @@ def nearest(
 ) -> Nearest:
     """Let each of the sorted `rows` fill one unit from the `volumes` of its nearest columns."""
     longest = int(np.sort(volumes).cumsum().searchsorted(FULL)) + 2
-    if source.tiles is None or len(columns) < paths.block_sizes().pruned_columns:
-        parts = [(span, -1) for span in spans(len(rows), BLOCK_PAIRS // len(columns))]
-    else:
-        cuts = rows.searchsorted(source.tiles.starts)
-        parts = [(slice(cuts[t], cuts[t + 1]), t) for t in np.flatnonzero(np.diff(cuts)).tolist()]
+    parts = row_groups(source, rows, len(columns), BLOCK_PAIRS // len(columns))
     tasks = [(rows[span], columns, volumes, longest, tile) for span, tile in parts]
     # These results are as large as the work, so a cluster would only slow them down.
     work = len(rows) * len(columns) * (source.pair_work + 1) * source.is_threaded

@@ -14,6 +14,8 @@ from ..pairwise.base import PairwiseDistances
 SAMPLE = 10_000
 # A block's side.
 WIDTH = 384
+# A block can serve its rows and its columns if all their sums are held, and are at most so many.
+MAX_SUMS = 1 << 20
 
 
 def sample_of(rows: Ints, size: int = SAMPLE) -> Ints:
@@ -50,7 +52,8 @@ def _sums(
     parts = spans(len(columns), WIDTH)
     pieces = [membership[:, part] for part in parts]
     is_square = source.is_metric and np.array_equal(rows, columns)
-    is_mirrored = is_square and paths.mirrors(source.pair_work, n_clusters * len(rows))
+    is_mirrored = is_square and n_clusters * len(rows) <= MAX_SUMS
+    is_mirrored = is_mirrored and paths.mirrors(source.pair_work / 4)  # float64 is slower to copy
 
     def task(span: slice) -> Floats:
         """Return the sums. If mirrored, only of pairs with later rows, but for both rows."""
