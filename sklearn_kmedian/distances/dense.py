@@ -180,7 +180,7 @@ class DenseCosts(BlockCosts):
         self.list_length = min(
             LENGTHENING * self.list_length, max(room_length, 2 * self.list_length)
         )
-        longer = near_lists(quantized.take(short), self.list_length, run, caps[short])
+        longer = near_lists(quantized.take(short), self.list_length, run)
         if longer is not None:
             self.near = self.near.replaced(short, longer)
         return longer is not None

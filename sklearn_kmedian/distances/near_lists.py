@@ -98,14 +98,11 @@ def _gathered(parts: list[_Part], n_clients: int, n_sites: int) -> Neighbors:
     return Neighbors(np.arange(n_sites), starts, clients, costs, np.zeros(n_clients))
 
 
-def near_lists(
-    costs: QuantizedCosts, length: float, run: Run, least: Any = 0.0
-) -> ListedCosts | None:
-    """Return lists of about `length` sites per client, and at least all within the radius `least`.
-
-    If the time runs out first, return None.
-    """
-    cache, radii = costs.cache, np.maximum(_radii(costs, length, run.rng), least)
+def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | None:
+    """Return lists of about `length` sites per client, or None if the time runs out first."""
+    # Pairs that tie with the radius are left out, since there may be any number of them.
+    cache, radii = costs.cache, _radii(costs, length, run.rng)
+    radii = np.maximum(radii - codes.STEP * (radii + cache.unit), 0)
     limits = costs.limits(np.minimum(radii, costs.ceiling))
     caps = codes.units_of(limits) * cache.unit
     task: Any = _group_task

@@ -11,6 +11,9 @@ from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.workers import Workers
 from .steps import add_listed_gains, subtract_listed
 
+# So many lists are worth sorting, to be read in the order in which they lie in memory.
+MANY_SITES = 10_000
+
 
 class WorkingSet(ABC):
     """Some `sites`, whose gains are right as long as no dual exceeds its entry in `caps`.
@@ -52,6 +55,9 @@ class ListedSums(WorkingSet):
 
     def subtract_served(self, chosen: Ints, amounts: Floats, duals: Floats, out: Floats) -> None:
         """A site serves each client for which it costs less than the dual."""
+        if len(chosen) > MANY_SITES:
+            order = chosen.argsort()
+            chosen, amounts = chosen[order], amounts[order]
         subtract_listed(self.lists, self.at, chosen, amounts, duals, out)
 
 

@@ -249,7 +249,7 @@ def ascend(
     """
     problem, incumbent, best = gain.problem, solution, None
     lower = gain.lower()
-    for _ in range(MAX_LENGTHENINGS + 1):
+    for attempt in range(MAX_LENGTHENINGS + 2):
         first = incumbent if lower is gain else lower.problem.evaluate(incumbent.centers)
         ascent = _Ascent(lower, first, start, run)
         status = ascent.solve(improve, goal)
@@ -268,12 +268,9 @@ def ascend(
         start = Start(incumbent.centers)
         if gap < GOOD_GAP * incumbent.objective and ascent.opening is not None:
             start = Start(incumbent.centers, best.duals, ascent.working, ascent.opening)
-        if lower.problem.costs.has_all_pairs:
-            lower = gain
-        elif problem.costs.raise_lower(np.maximum(best.duals, found.distances[:, 0]), run):
-            lower = gain.lower()
-        else:
-            break
+        needed = np.maximum(best.duals, found.distances[:, 0])
+        is_raised = attempt < MAX_LENGTHENINGS and problem.costs.raise_lower(needed, run)
+        lower = gain.lower() if is_raised else gain
 
     assert best is not None
     corners = []

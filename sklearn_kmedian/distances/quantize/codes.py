@@ -13,6 +13,8 @@ import numpy as np
 from ...runtime.arrays import Floats, Ints, kernel, part
 
 ONE, SHIFT, LAST = 0x3F800000, 11, 0xFFFF
+# Neighboring codes differ by at most this share of ``1 + d``.
+STEP = 2.0**-12
 # Gains are added in float32 for this many clients at a time, which errs by less than SUM_ERROR.
 RUN = 1024
 SUM_ERROR = (RUN + 16) * 2.0**-24
