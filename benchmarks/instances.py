@@ -37,6 +37,15 @@ def floored_matrix(points):
     return matrix
 
 
+def capacitated(data, name):
+    """Return the costs, k and the per-row parameters of a capacitated p-median instance."""
+    numbers = np.array((data / "capacities" / f"{name}.txt").read_text().split(), dtype=float)
+    table = numbers[2:].reshape(-1, 4)
+    costs = cdist(table[:, :2], table[:, :2])
+    costs = np.floor(costs) if name.startswith("cpmp") else costs
+    return costs, int(numbers[1]), {"center_capacity": table[:, 2], "demand": table[:, 3]}
+
+
 def facility_location(data, name):
     """Return the costs, clients by sites, and the opening costs of a UflLib instance."""
     _, sizes, *lines = (data / "opening_costs" / f"{name}.txt").read_text().splitlines()

@@ -53,6 +53,11 @@ def geometric_mean(values):
     return float(np.exp(np.mean(np.log(values))))
 
 
+def spread(costs):
+    """Return by how much the costliest of several seeds exceeds the cheapest, as text."""
+    return f"{np.max(costs) / np.min(costs) - 1:.3%}"
+
+
 def row(*cells):
     """Print a row of a Markdown table."""
     print("|", " | ".join(map(str, cells)), "|", flush=True)

@@ -34,11 +34,10 @@ class Scratch(NamedTuple):
 
     clients: Ints
     ratios: Floats
-    flags: Ints
 
 
 @part()
-def _exchange(items: Scratch, a: int | np.uintp, b: int | np.uintp) -> None:
+def _exchange(items: Scratch, a: np.uintp, b: np.uintp) -> None:
     items.clients[a], items.clients[b] = items.clients[b], items.clients[a]
     items.ratios[a], items.ratios[b] = items.ratios[b], items.ratios[a]
 
@@ -51,7 +50,7 @@ def _fill(items: Scratch, demands: Floats, low: int, high: int, room: float) -> 
         for at in range(np.uintp(low), np.uintp(high)):  # without a branch to mispredict
             is_above = items.ratios[at] > pivot
             load += demands[np.uintp(items.clients[at])] * is_above
-            _exchange(items, at, above)
+            _exchange(items, np.uintp(at), above)
             above += np.uintp(is_above)
         if load > room:
             high = index(above)
@@ -59,7 +58,7 @@ def _fill(items: Scratch, demands: Floats, low: int, high: int, room: float) -> 
         low = below = index(above)
         for at in range(low, high):
             if items.ratios[at] == pivot:
-                _exchange(items, at, below)
+                _exchange(items, np.uintp(at), np.uintp(below))
                 below += 1
         room -= load
         for at in range(low, below):
@@ -71,13 +70,15 @@ def _fill(items: Scratch, demands: Floats, low: int, high: int, room: float) -> 
 
 
 @part()
-def _whole(items: Scratch, demands: Floats, count: int, room: float) -> tuple[int, float]:
+def _whole(
+    items: Scratch, flags: Ints, demands: Floats, count: int, room: float
+) -> tuple[int, float]:
     """Branch and bound. Move the best set to the front, and return its size and profit; or -1."""
     for a in range(1, count):
         while a and items.ratios[a] > items.ratios[a - 1]:
-            _exchange(items, a, a - 1)
+            _exchange(items, np.uintp(a), np.uintp(a - 1))
             a -= 1
-    taken, kept = items.flags[:MAX_ITEMS], items.flags[MAX_ITEMS:]
+    taken, kept = flags[:MAX_ITEMS], flags[MAX_ITEMS:]
     at, profit, best = 0, 0.0, -1.0
     for _ in range(MAX_NODES):
         if at < count and profit + room * items.ratios[at] > best:
@@ -111,7 +112,7 @@ def pack(
     sites: Ints,
     duals: Floats,
     demands: Floats,
-    is_whole: bool,
+    flags: Ints | None,
     items: Scratch,
     amounts: Floats,
     out: tuple[Floats, Floats, Floats],
@@ -120,8 +121,8 @@ def pack(
 
     Parameters
     ----------
-    is_whole : bool
-        If true, no client is split where that is quick to rule out.
+    flags : ndarray of shape (2 * MAX_ITEMS,) or None
+        Room for a branch and bound, by which no client is split where that is quick to rule out.
     items : Scratch
         Room for the longest list.
     amounts : ndarray of shape (len(sites),)
@@ -161,16 +162,17 @@ def pack(
         size, share, price = count, 0.0, 0.0
         if count and (load > room or load < need):
             wanted = need - load if load < need else room
-            size, share = _fill(items, demands, first, count, wanted)
+            size, share = _fill(items, demands, index(first), index(count), wanted)
             price = items.ratios[size] if size < count else 0.0
             if size == count and load < need:  # even all of them are too few
                 for at in range(first, count):
-                    price = min(price, items.ratios[at])
+                    price = price if price < items.ratios[at] else items.ratios[at]
         packed = price * (room if price > 0 else need)
         for at in range(count):
-            packed += max(0.0, items.ratios[at] - price) * demands[items.clients[at]]
-        if is_whole and price > 0 and share and count <= MAX_ITEMS:
-            found, profit = _whole(items, demands, count, room * (1 + 1e-11))
+            surplus = items.ratios[at] - price
+            packed += (surplus if surplus > 0 else 0.0) * demands[items.clients[at]]
+        if flags is not None and price > 0 and share and count <= MAX_ITEMS:
+            found, profit = _whole(items, flags, demands, index(count), room * (1 + 1e-11))
             if found >= 0:
                 size, share, packed = found, 0.0, min(packed, profit * (1 + 1e-11))
         gains[s], prices[s] = gain + packed, price
@@ -191,9 +193,10 @@ def packed(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the sites' gains, their prices, and how much `amounts` of them serve each client."""
     width = int((offers.starts[sites + 1] - offers.starts[sites]).max(initial=0)) + 1
-    items = Scratch(np.empty(width, np.intp), np.empty(width), np.empty(2 * MAX_ITEMS, np.intp))
+    items = Scratch(np.empty(width, np.intp), np.empty(width))
+    flags = np.empty(2 * MAX_ITEMS, np.intp) if is_whole else None
     served = np.zeros(0 if amounts is None else len(duals))
     out = np.empty(len(sites)), np.empty(len(sites)), served
     amounts = np.zeros(len(sites)) if amounts is None else amounts
-    pack(offers, sites, duals, demands, is_whole, items, amounts, out)
+    pack(offers, sites, duals, demands, flags, items, amounts, out)
     return out

@@ -114,7 +114,8 @@ def _nearest_deficit(arcs: _Arcs, nodes: Ints, prices: Floats, lengths: Floats, 
                 cost = 0.0 if nodes[TARGET, node] < nodes[HIGH, node] else np.inf
             else:
                 other, cost = index(arcs.heads[arc]), arcs.costs[arc]
-            length = lengths[node] + max(0.0, cost + prices[other] - prices[node])
+            cost += prices[other] - prices[node]
+            length = lengths[node] + (cost if cost > 0 else 0.0)
             if length < lengths[other]:
                 if lengths[other] == np.inf:
                     nodes[SEEN, n_seen] = other

@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..runtime.arrays import Floats, Ints, entries, kernel, pointers
+from ..runtime.arrays import Floats, Ints, entries, pointers
 from .quantize import codes
 
 
@@ -49,10 +50,9 @@ class Neighbors(NamedTuple):
 
     def by_client(self) -> ByClient:
         """Return the same pairs, listed by client."""
-        starts = np.zeros(len(self.caps) + 2, dtype=np.intp)
-        sites, costs = np.empty_like(self.clients), np.empty_like(self.costs)
-        _transpose(self.starts, self.clients, self.costs, starts, sites, costs)
-        return ByClient(starts[:-1], sites, costs)
+        cells = self.costs, self.clients.view(np.int32), self.starts.astype(np.int32)
+        matrix = sparse.csc_array(cells, shape=(len(self.caps), len(self.starts) - 1)).tocsr()
+        return ByClient(matrix.indptr.astype(np.intp), matrix.indices.view(np.uint32), matrix.data)
 
 
 class DenseRows(NamedTuple):
@@ -80,21 +80,3 @@ class DenseRows(NamedTuple):
     ) -> None:
         """Subtract from each client the `amounts` of the sites that cost less than its dual."""
         codes.subtract_inside(self.codes, self.at[positions], amounts, levels, out)
-
-
-@kernel()
-def _transpose(
-    starts: Ints, clients: Ints, costs: Floats, ends: Ints, out_sites: Ints, out_costs: Floats
-) -> None:
-    """Sort by counting. `ends` enters as zeros, and leaves as the starts of the clients' lists."""
-    for client in clients:
-        ends[client + 2] += 1
-    for client in range(2, len(ends)):
-        ends[client] += ends[client - 1]
-    for site in range(len(starts) - 1):
-        for entry in range(np.uintp(starts[site]), np.uintp(starts[site + 1])):
-            slot = np.uintp(clients[entry] + 1)
-            to = np.uintp(ends[slot])
-            out_sites[to] = site
-            out_costs[to] = costs[entry]
-            ends[slot] += 1

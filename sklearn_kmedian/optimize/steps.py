@@ -33,8 +33,7 @@ FIGURES = np.dtype(
         ("early_weight", "f8"),  # the least weight of a subgradient while steps are long
         ("lowest", "f8"),  # no dual is lower
         ("value", "f8"),  # L of the best duals; minus infinity on a new working set
-        ("total", "f8"),  # their sum
-        ("trial_total", "f8"),
+        ("trial_total", "f8"),  # the sum of the trial
         ("norm", "f8"),  # v . scales v
         ("failures", "i8"),  # in a row
         ("n_steps", "i8"),
@@ -95,6 +94,13 @@ def subtract_listed(
             out[client] -= amount * real(lists.costs[entry] < duals[client])
 
 
+@part()
+def _clip(value: float, low: float, high: float) -> float:
+    """Return the value within limits, of which the lower one prevails."""
+    value = value if value < high else high
+    return value if value > low else low
+
+
 @kernel(fastmath=True)
 def absorb(clients: Floats, n_clients: int, figures: Floats, gain: float) -> float:
     """Mix the subgradient into the direction, and keep the trial if it is better.
@@ -113,9 +119,9 @@ def absorb(clients: Floats, n_clients: int, figures: Floats, gain: float) -> flo
         cross += scale * slope * direction
     weight, apart = 1.0, new - 2.0 * cross + old
     if now["n_steps"] > 0:
-        least = max(MIN_WEIGHT, min(now["step_size"] ** 0.5, now["early_weight"]))
+        least = _clip(np.sqrt(now["step_size"]), MIN_WEIGHT, now["early_weight"])
         weight = (old - cross) / apart if apart > 0 else 1.0
-        weight = min(max(weight, least), max(MAX_WEIGHT, 4 * least))
+        weight = _clip(weight, least, _clip(4 * least, MAX_WEIGHT, 1.0))
     for j in range(n_clients):
         clients[DIRECTION, j] += real(weight) * (clients[SUBGRADIENT, j] - clients[DIRECTION, j])
     rest = 1 - weight
@@ -124,9 +130,8 @@ def absorb(clients: Floats, n_clients: int, figures: Floats, gain: float) -> flo
 
     if now["trial_total"] - gain > now["value"]:
         if cross > 0 and now["value"] > -np.inf:
-            now["step_size"] = min(now["step_size"] * GROWTH, MAX_STEP_SIZE)
+            now["step_size"] = _clip(now["step_size"] * GROWTH, 0.0, MAX_STEP_SIZE)
         now["value"] = now["trial_total"] - gain
-        now["total"] = now["trial_total"]
         now["failures"] = 0
         for j in range(n_clients):
             clients[DUALS, j] = clients[TRIAL, j]

@@ -33,7 +33,7 @@ class Volume:
     ----------
     duals : ndarray of shape (n_clients,)
         The weighted duals to start from, in float32 or float64. The attribute `duals` holds the
-        best ones so far, with their `value` and their `total`.
+        best ones so far, with their `value`.
     scales : ndarray of shape (n_clients,)
         Each client's steps are in proportion to this.
     lowest : float
@@ -72,11 +72,6 @@ class Volume:
         return float(self._now["value"])
 
     @property
-    def total(self) -> float:
-        """The sum of `duals`."""
-        return float(self._now["total"])
-
-    @property
     def is_at_cap(self) -> Floats:
         """Whether each dual has reached its cap in the working set."""
         return self.duals >= self._rows[steps.CAPS]
@@ -88,7 +83,7 @@ class Volume:
         self._rows[steps.CAPS], self._now["value"] = working.caps, -np.inf
         self.step_work = working.work + paths.STEP_CLIENT * len(self.duals) + paths.STEP
 
-    def gains(self, duals: Floats) -> Floats:
+    def _gains(self, duals: Floats) -> Floats:
         """Return the working sites' gains at some duals, less their fees."""
         gains = -self._fees
         self._working.add_gains(duals, gains)
@@ -120,8 +115,8 @@ class Volume:
             is_over = value >= enough or self._now["norm"] < steps.ZERO_NORM or run.out_of_time()
             if is_over and value > -np.inf:
                 break
-            steps.propose(clients, n_clients, figures, target)
-            choice = self._selection.best(self.gains(trial))
+            steps.propose(clients, n_clients, figures, float(target))
+            choice = self._selection.best(self._gains(trial))
             self._working.subtract_served(choice.sites, choice.amounts, trial, subgradient)
             weights.append(steps.absorb(clients, n_clients, figures, choice.value))
             sites.append(choice.sites)

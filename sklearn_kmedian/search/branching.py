@@ -1,7 +1,7 @@
 """Branch and bound on the dual bound, for any constraint.
 
-A node opens some sites and closes others. Its bound comes from a short ascent in float64,
-from its parent's duals, and is as rigorous as the certificate.
+A node opens some sites and closes others. Its bound comes from a short ascent from its parent's
+duals. It is computed in float64, and is as rigorous as the certificate.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 
 from ..constraints.base import Limits
 from ..constraints.selection import Selection
+from ..optimize.steps import add_listed_gains
 from ..optimize.volume import Volume
 from ..optimize.working import ListedSums
 from ..problem.problem import RANKS, Problem, Solution
@@ -26,6 +27,10 @@ STEP_SIZE = 0.5
 PICK = 0.6
 # So many of the sets that were evaluated last are not evaluated again.
 REMEMBERED = 64
+# From this `tol` on, the steps run in float32.
+FLOAT32_TOL = 1e-5
+# No weighted dual goes beyond what float32 holds.
+LARGEST_CAP = 1e30
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,13 @@ class Tree:
         weights = problem.weights / self._unit
         self._scales = np.minimum(weights / weights.mean(), problem.n_clients)
         radii = np.maximum(problem.radii(incumbent, RANKS), duals) + 0.2 * self._scales / weights
+        radii = np.minimum(radii, LARGEST_CAP / weights)
         self._lists = problem.neighbors(sites, radii, self._unit, np.float64)
+        self._steps = lists = self._lists
+        if run.tol >= FLOAT32_TOL:
+            self._steps = lists._replace(
+                costs=lists.costs.astype("f4"), caps=lists.caps.astype("f4")
+            )
         self._limits, self._fees = problem.limits.take(sites), problem.fees[sites] / self._unit
         self._nodes = [_Node(np.arange(len(sites)), self._limits.fixed, duals * weights, bound)]
         self._pruned = math.inf
@@ -106,11 +117,15 @@ class Tree:
 
     def _climb(self, node: _Node, alive: Ints, limits: Limits) -> tuple[Volume, Floats, float]:
         """Return the ascent on the positions `alive`, their net gains, and the node's bound."""
-        volume = Volume(node.duals, self._scales)
+        volume = Volume(node.duals.astype(self._steps.caps.dtype), self._scales)
         volume.step_size = STEP_SIZE
-        working = ListedSums(self._lists, self.problem.costs.workers, alive)
+        working = ListedSums(self._steps, self.problem.costs.workers, alive)
         volume.attach(working, Selection(limits), self._fees[alive])
-        enough = self._cutoff() / self._unit * (1 + 1e-11)
+        enough = (
+            self._cutoff()
+            / self._unit
+            * (1 + max(1e-11, 2 * float(np.finfo(volume.duals.dtype).eps)))
+        )
         volume.climb(1, enough, enough, self._run)
         for _ in range(MAX_CLIMBS):
             before = volume.value
@@ -118,10 +133,11 @@ class Tree:
             if volume.value >= enough or volume.value - before < PROGRESS * (enough - before):
                 break
         self.work += volume.work
-        gains = volume.gains(volume.duals)
+        duals, gains = np.minimum(volume.duals, self._lists.caps), -self._fees[alive]
+        add_listed_gains(self._lists, alive, duals, gains)
         chosen, _, gain = limits.best(gains)
         fees, n_terms = self._fees[alive[chosen]].sum(), len(node.duals) + len(chosen)
-        return volume, gains, self._unit * safe_difference(volume.total, gain, fees, n_terms)
+        return volume, gains, self._unit * safe_difference(float(duals.sum()), gain, fees, n_terms)
 
     def _expand(self, node: _Node) -> None:
         limits = self._limits.take(node.alive, fixed=node.forced)

@@ -12,9 +12,8 @@ import numpy as np
 from ..distances.lists import ByClient, Neighbors
 from ..problem.problem import Problem, Solution, cheapest
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, index, kernel, part
+from ..runtime.arrays import Floats, Ints, Mask, index, kernel, part
 from ..runtime.run import Run
-from .moves import Rules
 from .start import improve_among
 from .swaps import MAX_LESSONS
 
@@ -22,6 +21,14 @@ from .swaps import MAX_LESSONS
 TRIED, STEPS = 24, 4096
 # Costs beyond a jump by this factor are as good as ruled out.
 JUMP = 30
+
+
+class Rules(NamedTuple):
+    """The sites that must stay open, and the constraint's inequalities as in a `Packing`."""
+
+    fixed: Mask
+    rows: Ints
+    loads: Floats
 
 
 class _Cover(NamedTuple):
@@ -132,7 +139,7 @@ def _cover(
     n_steps = min(paths.MAX_COVER / step_work, 100 * n_clients * problem.n_sites) * run.effort
     for _ in range(MAX_LESSONS):
         packing = limits.packing()
-        rules = Rules(problem.fees, limits.fixed, packing.rows, packing.loads, 1, count)
+        rules = Rules(limits.fixed, packing.rows, packing.loads)
         state = _Cover(
             centers=np.append(start, np.full(count - len(start), -1)),
             counts=np.zeros(n_clients, dtype=np.intp),

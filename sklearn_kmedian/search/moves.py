@@ -12,192 +12,183 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..distances.lists import ByClient, Neighbors
-from ..runtime.arrays import Floats, Ints, Mask, index, kernel, part
+from ..distances.lists import ByClient
+from ..runtime.arrays import Floats, Ints, index, kernel, part
 
 # A swap may close a center far from the site that opens. With more centers than this, the
 # cheapest to close is looked for among only so many after a move, and a few more at each visit.
 WINDOW = 256
 
+#: The slots of a client's two nearest open sites, and their costs.
+CLIENT = np.dtype([("first", "u4"), ("second", "u4"), ("cost1", "f4"), ("cost2", "f4")])
+#: A site's list, its opening cost, its slot if it is open, and whether it must stay open.
+SITE = np.dtype([("begin", "u8"), ("end", "u8"), ("fee", "f8"), ("slot", "i4"), ("fixed", "i4")])
+#: A slot's site or -1, what closing it costs, and how much of that the visited site saves. The
+#: slots' `free` fields are a stack of the unused slots, whose top is at the number of open sites.
+SLOT = np.dtype([("site", "i8"), ("loss", "f8"), ("saved", "f8"), ("free", "i8")])
+
 
 class Rules(NamedTuple):
-    """What a site costs and may do. `rows` and `loads` are those of a `Packing`."""
+    """The constraint's inequalities as in a `Packing`, and what the open sites leave of each."""
 
-    fees: Floats
-    fixed: Mask
     rows: Ints
     loads: Floats
-    min_open: int
-    max_open: int
-
-
-class State(NamedTuple):
-    """The open sites, and how they serve the clients."""
-
-    slot_of: Ints  # per site
-    site_in: Ints  # per slot; -1 if it is free
-    free_slots: Ints  # a stack, whose top is at ``n_open[0]``
-    n_open: Ints
-    slack: Floats  # per inequality
-    first: Ints  # per client: the slots of its two nearest sites, and their costs
-    second: Ints
-    cost1: Floats
-    cost2: Floats
-    loss: Floats  # per slot: what closing it costs, ...
-    saved: Floats  # ... and how much of that the visited site saves
+    slack: Floats
 
 
 @part()
-def _load(rules: Rules, slack: Floats, site: int, sign: float) -> None:
+def _load(rules: Rules, site: int, sign: float) -> float:
+    """Add `sign` times a site's load, and return how much of it then lies over the capacities."""
+    overload = 0.0
     for level in range(rules.rows.shape[1]):
-        slack[rules.rows[site, level]] -= sign * rules.loads[site, level]
+        row, load = rules.rows[site, level], rules.loads[site, level]
+        rules.slack[row] -= sign * load
+        if rules.slack[row] < 0:
+            overload += load if load < -rules.slack[row] else -rules.slack[row]
+    return overload
 
 
 @part()
-def _overload(rules: Rules, slack: Floats, site: int) -> float:
-    """Return how much of an open site's load lies over the capacities."""
-    total = 0.0
-    for level in range(rules.rows.shape[1]):
-        total += min(rules.loads[site, level], max(0.0, -slack[rules.rows[site, level]]))
-    return total
-
-
-@part()
-def _gain(lists: Neighbors, state: State, site: int) -> float:
+def _gain(members: Ints, costs: Floats, clients: Ints, slots: Ints) -> float:
     """Return what opening a site saves, and note what it saves further if a slot closes."""
-    gain, cost1, cost2 = 0.0, state.cost1, state.cost2
-    for at in range(lists.starts[site], lists.starts[site + 1]):
-        client, cost = lists.clients[np.uintp(at)], lists.costs[np.uintp(at)]
-        paid = max(cost1[client], cost)
+    gain = 0.0
+    for at in range(len(members)):
+        client, cost = clients[members[at]], costs[at]
+        paid = client["cost1"] if client["cost1"] > cost else cost
         gain += paid - cost
-        state.saved[state.first[client]] += cost2[client] - min(cost2[client], paid)
+        slots[client["first"]]["saved"] += client["cost2"] - paid if client["cost2"] > paid else 0
     return gain
 
 
 @part()
-def _cheapest_slot(rules: Rules, state: State, known: int, first: int, count: int) -> int:
+def _cheapest_slot(sites: Ints, slots: Ints, known: int, first: int, count: int) -> int:
     """Return the slot that is cheapest to close: a `known` one, or one of `count` from `first`."""
     cheapest, lowest = index(0), np.inf
     for step in range(-1, count):
-        slot = known if step < 0 else (first + step) % len(state.site_in)
-        site = state.site_in[slot]
-        if site >= 0 and not rules.fixed[site] and state.loss[slot] - rules.fees[site] < lowest:
-            cheapest, lowest = slot, state.loss[slot] - rules.fees[site]
-    return int(cheapest)
+        slot = known if step < 0 else first + step
+        slot -= len(slots) if slot >= len(slots) else 0
+        site = sites[slots[slot]["site"]]
+        loss = slots[slot]["loss"] - site["fee"]
+        if loss < lowest and slots[slot]["site"] >= 0 and not site["fixed"]:
+            cheapest, lowest = slot, loss
+    return cheapest
 
 
 @part()
-def _best_to_close(
-    lists: Neighbors, rules: Rules, state: State, site: int, cheapest: int, penalty: float
-) -> tuple[int, float]:
-    """Return the slot that is best closed beside a new site, and what that costs.
-
-    Only one that shares a client with the site, or the `cheapest` of all, can be it. If that
-    is -1, every slot is tried.
-    """
-    begin, length = lists.starts[site], lists.starts[site + 1] - lists.starts[site]
-    best, least = index(0), np.inf
-    for step in range(len(state.site_in) if cheapest < 0 else length + 1):
-        slot = step
-        if cheapest >= 0:
-            slot = index(state.first[lists.clients[begin + step]]) if step < length else cheapest
-        other, change = state.site_in[slot], state.loss[slot] - state.saved[slot]
-        state.saved[slot] = 0.0
-        if other >= 0 and not rules.fixed[other]:
-            change -= rules.fees[other] + penalty * _overload(rules, state.slack, other)
-            if change < least:
-                best, least = slot, change
-    return int(best), least
+def _open(members: Ints, costs: Floats, clients: Ints, slots: Ints, slot: int) -> None:
+    """Let the members of a new site's list take it as their first or second."""
+    for at in range(len(members)):
+        client, cost = clients[members[at]], costs[at]
+        if cost < client["cost2"]:
+            slots[client["first"]]["loss"] -= client["cost2"] - client["cost1"]
+            client["second"], client["cost2"] = slot, cost
+            if cost < client["cost1"]:
+                client["second"], client["cost2"] = client["first"], client["cost1"]
+                client["first"], client["cost1"] = slot, cost
+            slots[client["first"]]["loss"] += client["cost2"] - client["cost1"]
 
 
 @part()
-def _open(lists: Neighbors, rules: Rules, state: State, site: int) -> None:
-    first, second, cost1, cost2 = state.first, state.second, state.cost1, state.cost2
-    slot = state.free_slots[state.n_open[0]]
-    state.n_open[0] += 1
-    state.slot_of[site], state.site_in[slot], state.loss[slot] = slot, site, 0.0
-    _load(rules, state.slack, site, 1.0)
-    for at in range(lists.starts[site], lists.starts[site + 1]):
-        client, cost = lists.clients[np.uintp(at)], lists.costs[np.uintp(at)]
-        if cost < cost2[client]:
-            state.loss[first[client]] -= cost2[client] - cost1[client]
-            if cost < cost1[client]:
-                second[client], cost2[client] = first[client], cost1[client]
-                first[client], cost1[client] = slot, cost
-            else:
-                second[client], cost2[client] = slot, cost
-            state.loss[first[client]] += cost2[client] - cost1[client]
-
-
-@part()
-def _close(lists: Neighbors, near: ByClient, rules: Rules, state: State, leaving: int) -> None:
-    first, second, cost1, cost2 = state.first, state.second, state.cost1, state.cost2
-    site = state.site_in[leaving]
-    state.n_open[0] -= 1
-    state.free_slots[state.n_open[0]] = leaving
-    state.slot_of[site], state.site_in[leaving] = 0, -1
-    _load(rules, state.slack, site, -1.0)
-    for at in range(lists.starts[site], lists.starts[site + 1]):
-        client = lists.clients[np.uintp(at)]
-        if first[client] != leaving and second[client] != leaving:
+def _close(
+    members: Ints, near: ByClient, caps: Floats, clients: Ints, sites: Ints, slots: Ints, slot: int
+) -> None:
+    """Find a new second for each of the members of a closed site's list that had its slot."""
+    for member in members:
+        client = clients[member]
+        if client["first"] != slot and client["second"] != slot:
             continue
-        state.loss[first[client]] -= cost2[client] - cost1[client]
-        if first[client] == leaving:
-            first[client], cost1[client] = second[client], cost2[client]
-        runner_up, lowest = 0, lists.caps[client]
-        for entry in range(near.starts[client], near.starts[client + 1]):
-            slot, cost = state.slot_of[near.sites[np.uintp(entry)]], near.costs[np.uintp(entry)]
-            if slot and slot != first[client] and cost < lowest:
-                runner_up, lowest = slot, cost
-        second[client], cost2[client] = runner_up, lowest
-        state.loss[first[client]] += cost2[client] - cost1[client]
+        slots[client["first"]]["loss"] -= client["cost2"] - client["cost1"]
+        if client["first"] == slot:
+            client["first"], client["cost1"] = client["second"], client["cost2"]
+        second, lowest = 0, caps[member]
+        for entry in range(np.uintp(near.starts[member]), np.uintp(near.starts[member + 1])):
+            other = sites[near.sites[entry]]["slot"]
+            if other and other != client["first"] and near.costs[entry] < lowest:
+                second, lowest = other, near.costs[entry]
+        client["second"], client["cost2"] = second, lowest
+        slots[client["first"]]["loss"] += lowest - client["cost1"]
 
 
 @kernel()
 def sweep(
-    lists: Neighbors,
+    members: Ints,
+    costs: Floats,
+    caps: Floats,
     near: ByClient,
     rules: Rules,
-    state: State,
+    clients: Ints,
+    sites: Ints,
+    slots: Ints,
     order: Ints,
     allowances: Floats,
+    counts: tuple[int, int, int],
     penalty: float,
-    forced: bool,
+    is_forced: bool,
 ) -> int:
-    """Visit the sites in `order`, make each one's best move if it is good, and count them.
+    """Visit the sites in `order`, make each one's best move if it is good, and count the moves.
 
-    A move is good if it raises the cost by less than the visit's allowance. If `forced`,
-    each site is simply opened. Each unit over a capacity costs the `penalty`.
+    Parameters
+    ----------
+    members, costs, caps : ndarray
+        The clients, the costs and the caps of the sites' lists; `near` has them by client.
+    clients, sites, slots : ndarray
+        The state, as records of CLIENT, SITE and SLOT.
+    allowances : ndarray of shape (len(order),)
+        A move is good if it raises the cost by less than its visit's allowance.
+    counts : tuple
+        The number of open sites, and the least and the most that there may be.
+    is_forced : bool
+        If true, each site is simply opened.
     """
-    n_moves, n_slots = 0, len(state.site_in)
+    n_open, min_open, max_open = counts
+    n_moves, n_slots = 0, len(slots)
     cheapest, cursor, unseen = index(0), index(0), n_slots
     for visit in range(len(order)):
-        site, allowed = order[visit], allowances[visit]
-        opens, leaving = forced, state.slot_of[site]
+        number, allowed = order[visit], allowances[visit]
+        site = sites[number]
+        own, own_costs = members[site["begin"] : site["end"]], costs[site["begin"] : site["end"]]
+        opens, leaving = is_forced, index(site["slot"])
         if leaving:
-            saving = rules.fees[site] + penalty * _overload(rules, state.slack, site)
-            may_close = not rules.fixed[site] and state.n_open[0] > rules.min_open
-            if not may_close or state.loss[leaving] - saving >= allowed:
+            saving = site["fee"] + penalty * _load(rules, number, 0.0)
+            if site["fixed"] or n_open <= min_open or slots[leaving]["loss"] - saving >= allowed:
                 continue
-        elif not forced:
-            _load(rules, state.slack, site, 1.0)
-            overload = _overload(rules, state.slack, site)
-            gain = _gain(lists, state, site) - rules.fees[site] - penalty * overload
-            hint = index(-1)
-            if lists.starts[site + 1] - lists.starts[site] < n_slots and not overload:
-                cheapest = hint = _cheapest_slot(rules, state, cheapest, cursor, unseen)
-                cursor, unseen = (cursor + unseen) % n_slots, 2 if n_slots > WINDOW else 0
-            slot, loss = _best_to_close(lists, rules, state, site, hint, penalty)
-            _load(rules, state.slack, site, -1.0)
-            if state.n_open[0] < rules.max_open and -gain < allowed:
+        elif not is_forced:
+            overload = _load(rules, number, 1.0)
+            gain = _gain(own, own_costs, clients, slots) - site["fee"] - penalty * overload
+            if n_open < max_open and -gain < allowed:
                 opens, allowed = True, -gain
-            if loss - gain < allowed:
-                opens, leaving = True, slot
+            # Unless a capacity is exceeded, the slot to close shares a client with the site, or
+            # is the cheapest of all.
+            is_local = len(own) < n_slots and not overload
+            if is_local:
+                cheapest = _cheapest_slot(sites, slots, cheapest, cursor, unseen)
+                cursor, unseen = (cursor + unseen) % n_slots, 2 if n_slots > WINDOW else 0
+            for step in range(len(own) + 1 if is_local else n_slots):
+                slot = step
+                if is_local:
+                    slot = index(clients[own[step]]["first"]) if step < len(own) else cheapest
+                other = slots[slot]["site"]
+                change = slots[slot]["loss"] - slots[slot]["saved"] - sites[other]["fee"] - gain
+                slots[slot]["saved"] = 0.0
+                if other >= 0 and not sites[other]["fixed"]:
+                    change -= penalty * _load(rules, other, 0.0) if overload else 0.0
+                    if change < allowed:
+                        opens, leaving, allowed = True, slot, change
+            _load(rules, number, -1.0)
             if not opens:
                 continue
-        n_moves, unseen = n_moves + 1, min(n_slots, WINDOW)
+        n_moves, unseen = n_moves + 1, n_slots if n_slots < WINDOW else WINDOW
         if opens:
-            _open(lists, rules, state, site)
+            slot = slots[n_open]["free"]
+            n_open += 1
+            site["slot"], slots[slot]["site"], slots[slot]["loss"] = slot, number, 0.0
+            _load(rules, number, 1.0)
+            _open(own, own_costs, clients, slots, slot)
         if leaving:
-            _close(lists, near, rules, state, leaving)
+            number = slots[leaving]["site"]
+            site = sites[number]
+            n_open -= 1
+            site["slot"], slots[leaving]["site"], slots[n_open]["free"] = 0, -1, leaving
+            _load(rules, number, -1.0)
+            _close(members[site["begin"] : site["end"]], near, caps, clients, sites, slots, leaving)
     return n_moves

@@ -1,20 +1,21 @@
 """Local search by swaps, openings and closings among the sites of some neighbor lists."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..distances.lists import Neighbors
+from ..distances.lists import ByClient, Neighbors
 from ..problem.problem import Problem
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
-from .moves import Rules, State, sweep
+from .moves import CLIENT, SITE, SLOT, Rules, sweep
 
 # A move must gain this many units, a unit being about one client's cost. It is well above
 # the rounding of float32, so that the search cannot cycle.
 LEAST_GAIN = 1e-5
 MAX_SWEEPS = 50
+# A descent ends after a sweep that moves no more than this share of the centers.
+FEW_MOVES = 0.001
 # A penalty per client that no saving outweighs, even for a row that is over by a billionth.
 PROHIBITIVE = 1e12
 # How often a search restarts with inequalities that an implicit matroid has just revealed.
@@ -30,6 +31,47 @@ class Local(NamedTuple):
     total: float
 
 
+class _State:
+    """Some open sites of the lists, and how they serve the clients."""
+
+    def __init__(self, search: "SwapSearch", centers: Ints) -> None:
+        lists, limits, n_sites = search.lists, search.limits, len(search.sites)
+        self._lists, self._near, self.min_open = lists, search.near, search.min_open
+        self.max_open = min(limits.max_open, n_sites)
+        if self.min_open < self.max_open:  # the sweep walks over slots, so keep few spare
+            self.max_open = min(self.max_open, 2 * len(centers) + 8)
+        rows, loads, capacities = limits.packing()
+        self.rules = Rules(rows, loads, capacities.copy())
+        self.clients, self.sites = np.zeros(len(lists.caps), CLIENT), search.closed_sites.copy()
+        self.clients["cost1"] = self.clients["cost2"] = lists.caps
+        self._slots = np.zeros(self.max_open + 2, SLOT)
+        self._slots["site"], self._slots["free"] = -1, np.arange(1, self.max_open + 3)
+        self.sweep(centers, np.zeros(len(centers)), 0.0, is_forced=True)
+
+    @property
+    def centers(self) -> Ints:
+        """The open sites."""
+        return self.sites["slot"].nonzero()[0]
+
+    def sweep(
+        self, order: Ints, allowances: Floats, penalty: float, is_forced: bool = False
+    ) -> int:
+        """Do as `moves.sweep`."""
+        lists, n_open = self._lists, int(np.count_nonzero(self._slots["site"] >= 0))
+        given = lists.clients, lists.costs, lists.caps, self._near, self.rules
+        state, counts = (
+            (self.clients, self.sites, self._slots),
+            (n_open, self.min_open, self.max_open),
+        )
+        return sweep(*given, *state, order, allowances, counts, float(penalty), is_forced)
+
+    def read(self) -> Local:
+        """Return the present solution."""
+        centers, costs = self.centers, self.clients["cost1"].copy()
+        total = float(costs.sum(dtype=np.float64) + self.sites["fee"][centers].sum())
+        return Local(centers, self._slots["site"][self.clients["first"]], costs, total)
+
+
 class SwapSearch:
     """Searches the sites of `lists`, in which costs are multiples of `unit`.
 
@@ -43,9 +85,13 @@ class SwapSearch:
         self.fees = problem.fees[lists.sites] / unit
         self.n_pairs = len(lists.costs)
         self.min_open = problem.min_open
-        self._run = run
-        self._caps = lists.caps
-        self._sweep = partial(sweep, lists, lists.by_client())
+        self._run, self._few_moves = run, int(FEW_MOVES * problem.min_open)
+        self._prohibitive = PROHIBITIVE * len(lists.caps)
+        self.lists: Neighbors = lists
+        self.near: ByClient = lists.by_client()
+        sites = self.closed_sites = np.zeros(len(lists.sites), SITE)
+        sites["begin"], sites["end"] = lists.starts[:-1], lists.starts[1:]
+        sites["fee"], sites["fixed"] = self.fees, self.limits.fixed
 
     def descend(
         self,
@@ -74,79 +120,53 @@ class SwapSearch:
 
     def measure(self, centers: Ints) -> Local:
         """Serve the clients from the given positions."""
-        return self._read(self._open(centers)[1])
-
-    def _open(self, centers: Ints) -> tuple[Rules, State]:
-        n_sites, n_clients = len(self.sites), len(self._caps)
-        max_open = min(self.limits.max_open, n_sites)
-        if self.min_open < max_open:  # the sweep walks over slots, so keep few spare
-            max_open = min(max_open, 2 * len(centers) + 8)
-        n_slots = max_open + 2
-        packing = self.limits.packing()
-        rules = Rules(
-            self.fees, self.limits.fixed, packing.rows, packing.loads, self.min_open, max_open
-        )
-        state = State(
-            slot_of=np.zeros(n_sites, dtype=np.intp),
-            site_in=np.full(n_slots, -1, dtype=np.intp),
-            free_slots=np.arange(1, n_slots),
-            n_open=np.zeros(1, dtype=np.intp),
-            slack=packing.capacities.copy(),
-            first=np.zeros(n_clients, dtype=np.uint32),
-            second=np.zeros(n_clients, dtype=np.uint32),
-            cost1=self._caps.copy(),
-            cost2=self._caps.copy(),
-            loss=np.zeros(n_slots),
-            saved=np.zeros(n_slots),
-        )
-        self._sweep(rules, state, centers, np.zeros(len(centers)), 0.0, True)
-        return rules, state
-
-    def _read(self, state: State) -> Local:
-        centers, costs = state.slot_of.nonzero()[0], state.cost1
-        total = float(costs.sum(dtype=np.float64) + self.fees[centers].sum())
-        return Local(centers, state.site_in[state.first], costs, total)
+        return _State(self, centers).read()
 
     def _search_checked(self, centers: Ints, rng: np.random.Generator) -> Local:
         """Ask the matroid about each move, where it has too many inequalities to learn."""
-        rules, state = self._open(centers)
-        allowance, penalty = np.full(1, -LEAST_GAIN), PROHIBITIVE * len(self._caps)
+        state, allowance, limits = _State(self, centers), np.full(1, -LEAST_GAIN), self.limits
         for _ in range(MAX_SWEEPS):
             before = centers
             for visit in rng.permutation(len(self.sites))[:, None]:
-                if not self._sweep(rules, state, visit, allowance, penalty, False):
+                if not state.sweep(visit, allowance, self._prohibitive):
                     continue
-                if not self.limits.allows(state.slot_of.nonzero()[0]):
+                if not limits.allows(state.centers):
                     # Try again, closing only a center that makes room for the site.
-                    rules, state = self._open(centers)
-                    larger, kept = np.append(centers, visit), self.limits.fixed.copy()
-                    kept[centers] |= [not self.limits.allows(larger[larger != c]) for c in centers]
-                    swap_only = rules._replace(fixed=kept, max_open=len(centers))
-                    if not self._sweep(swap_only, state, visit, allowance, penalty, False):
+                    state, larger = _State(self, centers), np.append(centers, visit)
+                    blocked = [c for c in centers if not limits.allows(larger[larger != c])]
+                    max_open, state.max_open, state.sites["fixed"][blocked] = (
+                        state.max_open,
+                        len(centers),
+                        True,
+                    )
+                    has_moved = state.sweep(visit, allowance, self._prohibitive)
+                    state.max_open, state.sites["fixed"] = max_open, limits.fixed
+                    if not has_moved:
                         continue
-                centers = state.slot_of.nonzero()[0]
+                centers = state.centers
             if centers is before or self._run.out_of_time():
                 break
-        return self._read(state)
+        return state.read()
 
     def _search(
         self, start: Ints, temperatures: Floats, penalty: float, rng: np.random.Generator
     ) -> Local:
-        rules, state = self._open(start)
-        order = rng.permutation(len(self.sites))
-        prohibitive = PROHIBITIVE * len(self._caps)
+        state, order = _State(self, start), rng.permutation(len(self.sites))
         for temperature in temperatures:
             if self._run.out_of_time():
                 break
             allowances = temperature * rng.standard_exponential(len(order))
-            self._sweep(rules, state, order, allowances, penalty or prohibitive, False)
-        allowances = np.full(len(order), -LEAST_GAIN)
-        # A penalty that rises by steps lets the cheapest repairs come first.
-        for level in [penalty, 2 * penalty, 8 * penalty, prohibitive] if penalty else [prohibitive]:
+            state.sweep(order, allowances, penalty or self._prohibitive)
+        allowances, penalties = np.full(len(order), -LEAST_GAIN), [self._prohibitive]
+        if penalty:  # one that rises by steps lets the cheapest repairs come first
+            penalties = [penalty, 2 * penalty, 8 * penalty, self._prohibitive]
+        for level in penalties:
             for _ in range(MAX_SWEEPS):
-                moved = self._sweep(rules, state, order, allowances, level, False)
-                if not moved or self._run.out_of_time():
+                if (
+                    state.sweep(order, allowances, level) <= self._few_moves
+                    or self._run.out_of_time()
+                ):
                     break
-            if (state.slack >= 0).all():
+            if (state.rules.slack >= 0).all():
                 break
-        return self._read(state)
+        return state.read()

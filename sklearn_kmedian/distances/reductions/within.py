@@ -101,14 +101,6 @@ def gains_task(source: PairwiseDistances, balls: Balls, columns: Ints) -> tuple[
 
 
 @kernel()
-def _count(block: Floats, near: Ints, radii: Floats, counts: Ints) -> None:
-    for a in range(len(near)):
-        radius, distances = radii[near[a]], block[a]
-        for b in range(len(counts)):
-            counts[b] += distances[b] < radius
-
-
-@kernel()
 def _collect(
     block: Floats,
     near: Ints,
@@ -138,14 +130,17 @@ def _lists(
     blocks = list(_blocks(source, balls, near, columns))
     counts = np.zeros(len(columns), dtype=np.intp)
     for at, block in blocks:
-        _count(block, at, balls.radii, counts)
+        counts += np.add.reduce(
+            (block < balls.radii[at, None]).view(np.uint8), axis=0, dtype=np.int32
+        )
     ends = counts.cumsum()
-    rows, costs = np.empty(ends[-1], dtype=np.uint32), np.empty(ends[-1], dtype=dtype)
+    rows, costs = np.empty(ends[-1], dtype=np.uint32), np.empty(ends[-1])
     ends -= counts
     hits = np.empty(len(columns) + 1, dtype=np.uint32)
     for at, block in blocks:
         _collect(block, at, balls.radii, balls.weights, hits, ends, rows, costs)
-    return counts, rows, costs
+    with np.errstate(over="ignore"):
+        return counts, rows, costs.astype(dtype, copy=False)
 
 
 def pairs_task(
