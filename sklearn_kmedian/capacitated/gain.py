@@ -62,17 +62,22 @@ class _Knapsacks(WorkingSet):
 
 
 class KnapsackGain(SiteGain):
-    """A site earns from the best clients that fit. Unless `is_whole`, it may take part of one."""
+    """A site earns from the best clients that fit. Unless `is_whole`, it may take part of one.
+
+    Each outlier pays a `discount` less than it really does.
+    """
 
     problem: CapacitatedProblem
     sites_per_center = 3
     negligible = 0.15
     follows_duals = True
 
-    def __init__(self, problem: CapacitatedProblem, is_whole: bool = False) -> None:
+    def __init__(
+        self, problem: CapacitatedProblem, is_whole: bool = False, discount: float = 0.0
+    ) -> None:
         self.problem, self.is_whole = problem, is_whole
         self.selection = Selection(problem.limits, problem.min_open)
-        self.weights, self.ceiling = np.ones(problem.n_clients), problem.outside
+        self.weights, self.ceiling = np.ones(problem.n_clients), problem.outside - discount
         self.lowest = -np.inf if problem.min_size else 0.0
         by_demand = problem.demands / (problem.demands.mean() or 1.0)
         self.step_scales = (problem.weights / problem.weights.mean() + by_demand) / 2 + 0.01

@@ -61,6 +61,15 @@ class CapacitatedProblem(Problem):
         """Whether each demand is 0 or 1, so that sizes are counts."""
         return bool(np.isin(self.demands, (0, 1)).all())
 
+    @cached_property
+    def fewest_outliers(self) -> int:
+        """How many clients stay out even if the smallest demands fill all the room there is."""
+        if self.radius == np.inf:
+            return 0
+        room = self.limits.best(self.capacities.clip(max=self.demands.sum())).value
+        n_inside = np.sort(self.demands).cumsum().searchsorted(room * (1 + 1e-9), side="right")
+        return self.n_clients - int(n_inside)
+
     @property
     def has_fixed_count(self) -> bool:
         """Whether every plan has the same number of centers."""

@@ -15,10 +15,10 @@ from ..capacitated.model import pairs_of, require_room
 from ..capacitated.packing import packed_plan
 from ..capacitated.problem import NO_PLAN, CapacitatedProblem
 from ..capacitated.regions import by_regions
+from ..capacitated.tightening import by_outliers, by_whole_clients, splits_matter
 from ..exceptions import SolverError, SolverWarning
 from ..problem.problem import Problem, Solution, Start, cheapest
 from ..problem.settings import Settings
-from ..relaxation.ascent import ascend
 from ..relaxation.fractional import Relaxation
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints
@@ -36,8 +36,6 @@ DRAWS, DRAWS_OF_MANY = 6, 2
 # Under a constraint, at least so many centers are chosen anew, or up to this share of them, until
 # so many tries gain nothing.
 TRADED, TRADED_SHARE, TRADE_PATIENCE = 4, 0.7, 12
-# Whole clients tighten the bound in clusters of up to this many.
-SMALL_CLUSTER = 40
 
 
 class CapacitatedSearch(Search):
@@ -139,8 +137,9 @@ class CapacitatedSearch(Search):
             self._pack(centers)
 
         first = self._incumbent(centers)
-        fees = float(problem.fees[first.centers].sum())
-        estimate = min(self.plan.objective, SIZES_COST * unsized.answer.objective + fees)
+        unavoidable = float(problem.fees[first.centers].sum())
+        unavoidable += float(np.sort(problem.outside)[: problem.fewest_outliers].sum())
+        estimate = min(self.plan.objective, SIZES_COST * unsized.answer.objective + unavoidable)
         self.estimate = estimate or min(self.plan.objective, float(problem.weights.sum()))
         duals = self._first_duals(unsized.relaxation.certificate.duals)
         self.gain = KnapsackGain(problem)
@@ -160,14 +159,10 @@ class CapacitatedSearch(Search):
 
     def _bound_by_whole_clients(self, relaxation: Relaxation) -> Floats:
         """Ascend again with knapsacks that split no client, if that helps. Return the openings."""
-        problem, point = self.problem, relaxation.fractional
-        first = self._incumbent(relaxation.incumbent.centers)
-        is_small = problem.n_clients <= SMALL_CLUSTER * len(first.centers)
-        if problem.is_uniform or not is_small or not self._is_open():
-            return point.opening
-        duals, gain = relaxation.certificate.duals, KnapsackGain(problem, is_whole=True)
-        start = Start(first.centers, duals, point.support, estimate=self.estimate)
-        whole = ascend(gain, first, start, self.follow, self.run.share(0.4), np.inf)
+        first, run = self._incumbent(relaxation.incumbent.centers), self.run.share(0.4)
+        if not splits_matter(self.problem, len(first.centers)) or not self._is_open():
+            return relaxation.fractional.opening
+        whole = by_whole_clients(self.problem, relaxation, first, self.estimate, self.follow, run)
         self.bound = max(self.bound, whole.bound)
         self.run.progress.show(bound=self.bound)
         return whole.fractional.opening
@@ -200,6 +195,8 @@ class CapacitatedSearch(Search):
         if self.plan is NO_PLAN or not self._is_open():
             return
         self._offer(dive(self.gain, duals, opening, self.plan, run)[0], SWEEPS)
+        if problem.fewest_outliers:
+            self.bound = max(self.bound, by_outliers(problem, self.plan, run.share(0.3).quiet()))
         if not problem.limits.is_count:
             self._trade(duals, opening)
         self.plan = search.recounted(problem, self.plan, self.guide, QUICK_SWEEPS, run)

@@ -32,7 +32,7 @@ MAX_ROUNDS, MAX_ROUNDS_TO_GOAL = 150, 20
 # Steps aim this far above the incumbent, so that they do not die out just below it. Without a good
 # incumbent they aim this far above the estimate, or above the value once that is higher.
 OVERSHOOT, BLIND_OVERSHOOT = 1.001, 1.2
-# A value this many times the estimate shows that there is no solution, or only a very costly one.
+# A value this many times the estimate ends an ascent that has found no solution.
 UNBOUNDED = 1e6
 # The ascent has converged below LAST_STEP_SIZE, or twice `tol` if that is more. Steps are in
 # proportion to the gap, so beyond a gap of WIDE_GAP the step size must fall further.
@@ -128,7 +128,8 @@ class _Ascent:
             if is_due and value < upper - wanted:
                 self.incumbent = improve(self.problem, self.incumbent, self.radii, self.opening)
                 upper, target = self._upper_and_target(goal)
-            if run.out_of_time() or value > UNBOUNDED * (self.estimate or self.unit):
+            is_hopeless = upper == np.inf and value > UNBOUNDED * (self.estimate or self.unit)
+            if is_hopeless or run.out_of_time():
                 break
 
             has_converged, material = self._has_converged(target), MATERIAL * wanted

@@ -21,10 +21,11 @@ WINDOW = 256
 
 #: The slots of a client's two nearest open sites, and their costs.
 CLIENT = np.dtype([("first", "u4"), ("second", "u4"), ("cost1", "f4"), ("cost2", "f4")])
-#: A site's list, its opening cost, its slot if it is open, and whether it must stay open.
-SITE = np.dtype([("begin", "u8"), ("end", "u8"), ("fee", "f8"), ("slot", "i4"), ("fixed", "i4")])
-#: A slot's site or -1, what closing it costs, and how much of that the visited site saves. The
-#: slots' `free` fields are a stack of the unused slots, whose top is at the number of open sites.
+#: A site's list, its slot if it is open, and its opening cost. Closing it saves its `refund`: that
+#: cost again, or minus infinity if it must stay open.
+SITE = np.dtype([("begin", "u8"), ("end", "u8"), ("slot", "i8"), ("fee", "f8"), ("refund", "f8")])
+#: A slot's site or -1, what closing it costs (infinity if it is unused), and how much of that the
+#: visited site saves. The `free` fields are a stack of the unused slots, from the number open on.
 SLOT = np.dtype([("site", "i8"), ("loss", "f8"), ("saved", "f8"), ("free", "i8")])
 
 
@@ -54,23 +55,22 @@ def _gain(members: Ints, costs: Floats, clients: Ints, slots: Ints) -> float:
     gain = 0.0
     for at in range(len(members)):
         client, cost = clients[members[at]], costs[at]
-        paid = client["cost1"] if client["cost1"] > cost else cost
+        cost1, cost2 = client["cost1"], client["cost2"]
+        paid = cost1 if cost1 > cost else cost
         gain += paid - cost
-        slots[client["first"]]["saved"] += client["cost2"] - paid if client["cost2"] > paid else 0
+        slots[client["first"]]["saved"] += cost2 - (cost2 if cost2 < paid else paid)
     return gain
 
 
 @part()
-def _cheapest_slot(sites: Ints, slots: Ints, known: int, first: int, count: int) -> int:
+def _cheapest_slot(slots: Ints, known: int, first: int, count: int) -> int:
     """Return the slot that is cheapest to close: a `known` one, or one of `count` from `first`."""
     cheapest, lowest = index(0), np.inf
     for step in range(-1, count):
         slot = known if step < 0 else first + step
         slot -= len(slots) if slot >= len(slots) else 0
-        site = sites[slots[slot]["site"]]
-        loss = slots[slot]["loss"] - site["fee"]
-        if loss < lowest and slots[slot]["site"] >= 0 and not site["fixed"]:
-            cheapest, lowest = slot, loss
+        if slots[slot]["loss"] < lowest:
+            cheapest, lowest = slot, slots[slot]["loss"]
     return cheapest
 
 
@@ -149,8 +149,8 @@ def sweep(
         own, own_costs = members[site["begin"] : site["end"]], costs[site["begin"] : site["end"]]
         opens, leaving = is_forced, index(site["slot"])
         if leaving:
-            saving = site["fee"] + penalty * _load(rules, number, 0.0)
-            if site["fixed"] or n_open <= min_open or slots[leaving]["loss"] - saving >= allowed:
+            saving = penalty * _load(rules, number, 0.0)
+            if n_open <= min_open or slots[leaving]["loss"] - saving >= allowed:
                 continue
         elif not is_forced:
             overload = _load(rules, number, 1.0)
@@ -161,19 +161,18 @@ def sweep(
             # is the cheapest of all.
             is_local = len(own) < n_slots and not overload
             if is_local:
-                cheapest = _cheapest_slot(sites, slots, cheapest, cursor, unseen)
+                cheapest = _cheapest_slot(slots, cheapest, cursor, unseen)
                 cursor, unseen = (cursor + unseen) % n_slots, 2 if n_slots > WINDOW else 0
             for step in range(len(own) + 1 if is_local else n_slots):
                 slot = step
                 if is_local:
                     slot = index(clients[own[step]]["first"]) if step < len(own) else cheapest
-                other = slots[slot]["site"]
-                change = slots[slot]["loss"] - slots[slot]["saved"] - sites[other]["fee"] - gain
+                change = slots[slot]["loss"] - slots[slot]["saved"] - gain
                 slots[slot]["saved"] = 0.0
-                if other >= 0 and not sites[other]["fixed"]:
-                    change -= penalty * _load(rules, other, 0.0) if overload else 0.0
-                    if change < allowed:
-                        opens, leaving, allowed = True, slot, change
+                if overload and change < np.inf:
+                    change -= penalty * _load(rules, slots[slot]["site"], 0.0)
+                if change < allowed:
+                    opens, leaving, allowed = True, slot, change
             _load(rules, number, -1.0)
             if not opens:
                 continue
@@ -181,7 +180,7 @@ def sweep(
         if opens:
             slot = slots[n_open]["free"]
             n_open += 1
-            site["slot"], slots[slot]["site"], slots[slot]["loss"] = slot, number, 0.0
+            site["slot"], slots[slot]["site"], slots[slot]["loss"] = slot, number, -site["refund"]
             _load(rules, number, 1.0)
             _open(own, own_costs, clients, slots, slot)
         if leaving:
@@ -191,4 +190,5 @@ def sweep(
             site["slot"], slots[leaving]["site"], slots[n_open]["free"] = 0, -1, leaving
             _load(rules, number, -1.0)
             _close(members[site["begin"] : site["end"]], near, caps, clients, sites, slots, leaving)
+            slots[leaving]["loss"] = np.inf
     return n_moves

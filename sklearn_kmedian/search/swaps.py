@@ -34,7 +34,8 @@ class Local(NamedTuple):
 class _State:
     """Some open sites of the lists, and how they serve the clients."""
 
-    def __init__(self, search: "SwapSearch", centers: Ints) -> None:
+    def __init__(self, search: "SwapSearch", centers: Ints, kept: Any = ()) -> None:
+        """Open the `centers`, of which the `kept` ones must then stay open."""
         lists, limits, n_sites = search.lists, search.limits, len(search.sites)
         self._lists, self._near, self.min_open = lists, search.near, search.min_open
         self.max_open = min(limits.max_open, n_sites)
@@ -43,9 +44,11 @@ class _State:
         rows, loads, capacities = limits.packing()
         self.rules = Rules(rows, loads, capacities.copy())
         self.clients, self.sites = np.zeros(len(lists.caps), CLIENT), search.closed_sites.copy()
+        self.sites["refund"][list(kept)] = -np.inf
         self.clients["cost1"] = self.clients["cost2"] = lists.caps
         self._slots = np.zeros(self.max_open + 2, SLOT)
         self._slots["site"], self._slots["free"] = -1, np.arange(1, self.max_open + 3)
+        self._slots["loss"] = np.inf
         self.sweep(centers, np.zeros(len(centers)), 0.0, is_forced=True)
 
     @property
@@ -91,7 +94,7 @@ class SwapSearch:
         self.near: ByClient = lists.by_client()
         sites = self.closed_sites = np.zeros(len(lists.sites), SITE)
         sites["begin"], sites["end"] = lists.starts[:-1], lists.starts[1:]
-        sites["fee"], sites["fixed"] = self.fees, self.limits.fixed
+        sites["fee"], sites["refund"] = self.fees, np.where(self.limits.fixed, -np.inf, self.fees)
 
     def descend(
         self,
@@ -132,15 +135,12 @@ class SwapSearch:
                     continue
                 if not limits.allows(state.centers):
                     # Try again, closing only a center that makes room for the site.
-                    state, larger = _State(self, centers), np.append(centers, visit)
-                    blocked = [c for c in centers if not limits.allows(larger[larger != c])]
-                    max_open, state.max_open, state.sites["fixed"][blocked] = (
-                        state.max_open,
-                        len(centers),
-                        True,
-                    )
-                    has_moved = state.sweep(visit, allowance, self._prohibitive)
-                    state.max_open, state.sites["fixed"] = max_open, limits.fixed
+                    larger = np.append(centers, visit)
+                    kept = [c for c in centers if not limits.allows(larger[larger != c])]
+                    swap_only = _State(self, centers, kept)
+                    swap_only.max_open = len(centers)
+                    has_moved = swap_only.sweep(visit, allowance, self._prohibitive)
+                    state = _State(self, swap_only.centers)
                     if not has_moved:
                         continue
                 centers = state.centers
