@@ -18,7 +18,17 @@ from ..problem.problem import Fractional, Solution
 from ..relaxation.fractional import serve
 from ..relaxation.gains import SiteGain
 from ..runtime import paths
-from ..runtime.arrays import EPSILON, Floats, Ints, largest, least_in_lists, pointers, spans, union
+from ..runtime.arrays import (
+    EPSILON,
+    Floats,
+    Ints,
+    largest,
+    least_in_lists,
+    pointers,
+    spans,
+    spliced,
+    union,
+)
 from ..runtime.run import Run
 from .knapsacks import Offers, packed
 from .model import PairLp
@@ -34,9 +44,14 @@ OFFERED_CLUSTERS, OFFERED_EXTRA = 2.5, 25
 # would count on clients that were not offered.
 TRUST = 0.1
 # One that has risen that far may next rise this many times as far.
-PRESSED_TRUST = 3
-# A task solves the knapsacks of at least this many sites.
-SITES_PER_TASK = 32
+PRESSED_TRUST = 2
+# A dual counts for that as at most so many typical ones.
+TRUSTED_SCALES = 3
+# The lowest usual price is this factor times this quantile of the last ones. A working site is
+# offered at least OFFERED_ROOM times the least size.
+LOW_PRICE_FACTOR, LOW_QUANTILE, OFFERED_ROOM = 1.5, 0.2, 1.5
+# A task solves the knapsacks of at least so many sites, and so many pairs.
+SITES_PER_TASK, TASK_PAIRS = 32, 1 << 19
 
 
 class _Knapsacks(WorkingSet):
@@ -69,7 +84,7 @@ class KnapsackGain(SiteGain):
 
     problem: CapacitatedProblem
     sites_per_center = 3
-    negligible = 0.15
+    negligible = 0.08
     follows_duals = True
 
     def __init__(
@@ -81,26 +96,48 @@ class KnapsackGain(SiteGain):
         self.lowest = -np.inf if problem.min_size else 0.0
         by_demand = problem.demands / (problem.demands.mean() or 1.0)
         self.step_scales = (problem.weights / problem.weights.mean() + by_demand) / 2 + 0.01
+        self._capacities = problem.capacities.clip(max=2 * problem.demands.sum())
+        self._low_price = -np.inf if problem.min_size else 0.0
+        self._trust = np.ones(problem.n_clients)
+        #: The price of each site's knapsack when it was last solved, or NaN.
+        self.prices = np.full(problem.n_sites, np.nan)
         self._sums = problem.unsized.lower
         self._site_work = problem.costs.work(1) + paths.KNAPSACK_PAIR * problem.costs.pairs_per_site
 
-    def _offers(self, sites: Ints) -> Offers:
-        problem, lists = self.problem, self.problem.offers(sites)
-        capacities = problem.capacities[sites].clip(max=2 * problem.demands.sum())
-        return Offers(
-            lists.starts,
-            lists.clients,
-            lists.costs,
-            problem.own[sites],
-            capacities,
-            problem.min_size,
-        )
+    def _offers(self, sites: Ints, duals: Floats, room: float = 1.0) -> Offers:
+        """List the clients that may be in the sites' knapsacks at these duals.
+
+        Those are the ones with a profit at the lowest usual price. A site gets all its clients if
+        those lack its own, or do not make up `room` times the least size. A knapsack's price is
+        that of a listed client or zero, so the others add nothing to the bound at it.
+        """
+        problem, own = self.problem, self.problem.own[sites]
+        most = None
+        if self._low_price > -np.inf:
+            most = duals - self._low_price * problem.demands
+        _, starts, clients, costs, _ = problem.offers(sites, most)
+        if most is not None:
+            is_short = own >= 0
+            is_short[
+                starts.searchsorted(np.flatnonzero(clients == own.repeat(np.diff(starts))), "right")
+                - 1
+            ] = False
+            if problem.min_size:
+                sizes = np.diff(np.append(0.0, problem.demands[clients].cumsum())[starts])
+                is_short |= sizes < room * problem.min_size
+            if is_short.any():
+                whole = problem.offers(sites[is_short])
+                starts, at = spliced(starts, np.flatnonzero(is_short), whole.starts)
+                clients, costs = (
+                    np.append(clients, whole.clients)[at],
+                    np.append(costs, whole.costs)[at],
+                )
+        return Offers(starts, clients, costs, own, self._capacities[sites], problem.min_size)
 
     def _tasks(self, sites: Ints) -> list[tuple[Ints]]:
         """Cut the sites into runs whose pairs outweigh what a task spends on each client."""
-        size = max(
-            SITES_PER_TASK, 4 * self.problem.n_clients / (self.problem.costs.pairs_per_site + 1)
-        )
+        pairs = self.problem.costs.pairs_per_site + 1
+        size = max(SITES_PER_TASK, TASK_PAIRS / pairs, 4 * self.problem.n_clients / pairs)
         return [(sites[span],) for span in spans(len(sites), int(size))]
 
     def solve(self, sites: Ints, duals: Floats, run: Run | None = None) -> tuple[Floats, Floats]:
@@ -111,11 +148,14 @@ class KnapsackGain(SiteGain):
             if run is not None and run.out_of_time():
                 return np.full(len(part), np.inf), np.zeros(len(part))
             at = np.arange(len(part))
-            return packed(self._offers(part), at, duals, problem.demands, self.is_whole)[:2]
+            return packed(self._offers(part, duals), at, duals, problem.demands, self.is_whole)[:2]
 
         work = self._site_work * len(sites) * problem.costs.is_threaded
         found = problem.costs.workers.map(task, self._tasks(sites), work)
         gains, prices = map(np.concatenate, zip(*found, strict=True))
+        self.prices[sites] = prices
+        if problem.min_size:
+            self._low_price = min(0.0, LOW_PRICE_FACTOR * float(np.quantile(prices, LOW_QUANTILE)))
         return gains + self._rounding(duals, prices), prices
 
     def _rounding(self, duals: Floats, prices: Floats | float) -> Floats:
@@ -186,12 +226,15 @@ class KnapsackGain(SiteGain):
         """Trust the offers only near the duals, unless every client is offered."""
         if self._width(len(solution.centers)) >= self.problem.n_clients:
             return np.full(len(duals), np.inf)
-        return duals + TRUST * (abs(duals) + scales)
+        return duals + TRUST * (np.minimum(abs(duals), TRUSTED_SCALES * scales) + scales)
 
     def next_radii(self, radii: Floats, duals: Floats, scales: Floats, first: Solution) -> Floats:
         """Move the radii along with the duals, and further where those pressed against them."""
         moved = self.first_radii(duals, scales, first, is_warm=True)
-        return duals + (moved - duals) * np.where(duals >= radii - 1e-3 * scales, PRESSED_TRUST, 1)
+        if np.isinf(moved).all():
+            return moved
+        self._trust = np.where(duals >= radii - 1e-3 * scales, PRESSED_TRUST * self._trust, 1.0)
+        return duals + (moved - duals) * self._trust
 
     def _width(self, k: int) -> int:
         return int(OFFERED_CLUSTERS * self.problem.n_clients / k) + OFFERED_EXTRA
@@ -199,12 +242,12 @@ class KnapsackGain(SiteGain):
     def working_set(
         self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float, run: Run
     ) -> WorkingSet:
-        """Offer each site the clients that it likes best at these duals."""
-        problem = self.problem
+        """Offer each site the clients that it would like best with all duals at their radii."""
+        problem, hopes = self.problem, np.where(radii < np.inf, radii, duals)
 
         def best_offers(part: Ints) -> tuple[Ints, Ints, Floats]:
-            starts, clients, costs, own, _, _ = self._offers(part)
-            losses = costs - duals[clients]
+            starts, clients, costs, own, _, _ = self._offers(part, radii, OFFERED_ROOM)
+            losses = costs - hopes[clients]
             if (own >= 0).any():
                 losses[clients == own.repeat(np.diff(starts))] = -np.inf
             kept = least_in_lists(starts, losses, self._width(k))
@@ -213,7 +256,7 @@ class KnapsackGain(SiteGain):
         work = self.work(len(sites)) * problem.costs.is_threaded
         found = problem.costs.workers.map(best_offers, self._tasks(sites), work)
         counts, clients, costs = map(np.concatenate, zip(*found, strict=True))
-        capacities = problem.capacities[sites].clip(max=2 * problem.demands.sum())
+        capacities = self._capacities[sites]
         offers = Offers(
             pointers(counts), clients, costs, problem.own[sites], capacities, problem.min_size
         )

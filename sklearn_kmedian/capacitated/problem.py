@@ -8,7 +8,7 @@ import numpy as np
 from ..distances.costs import LARGEST_FLOAT
 from ..distances.lists import ByClient, Neighbors
 from ..problem.problem import Problem, Solution
-from ..runtime.arrays import Floats, Ints, inner, owners
+from ..runtime.arrays import UNDERFLOW, Floats, Ints, inner, owners
 
 # Demands of 0.1 and 0.2 fit a limit of 0.3, although their float sum exceeds it.
 ALLOWANCE = 1e-9
@@ -87,9 +87,15 @@ class CapacitatedProblem(Problem):
         """Return weighted costs, clients by sites, with infinity where a pair is ruled out."""
         return self._weighted(self.costs.block(clients, sites), self.weights[clients, None])
 
-    def offers(self, sites: Ints) -> Neighbors:
-        """List the clients that each of the sorted sites can serve, with weighted costs."""
+    def offers(self, sites: Ints, most: Floats | None = None) -> Neighbors:
+        """List the clients that each of the sorted sites can serve, with weighted costs.
+
+        Pairs that cost at least their client's entry in `most` may be left out.
+        """
         radii = np.full(self.n_clients, np.nextafter(self.radius, np.inf))
+        if most is not None:
+            with np.errstate(divide="ignore", over="ignore"):
+                radii = np.minimum(radii, np.maximum(most, UNDERFLOW) / self.weights)
         return self.costs.pairs(sites, radii, self.weights, np.float64)
 
     def distances_to(self, sites: Ints, clients: Ints | None = None) -> ByClient:

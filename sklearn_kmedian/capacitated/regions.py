@@ -24,8 +24,9 @@ BATCH = 8
 SHAKEN, LEAST_ODDS = 0.7, 0.03
 # The search ends after so many tries per cluster without gain, counting at least FEWEST_CLUSTERS.
 PATIENCE, FEWEST_CLUSTERS = 12, 20
-# With equal demands only centers can gain, so the search gets this share of its work.
-UNIFORM_SHARE = 0.05
+# With equal demands only centers can gain, so the search gets a share of its work: the first with
+# few clients, and the second in clusters of up to TINY_CLUSTER.
+UNIFORM_SHARE, TINY_SHARE, TINY_CLUSTER = 0.05, 0.3, 10
 
 
 class _Region(NamedTuple):
@@ -80,16 +81,26 @@ def _draw(
     )
 
 
+def _share_of_work(problem: CapacitatedProblem, k: int) -> float:
+    if problem.n_clients > LARGEST_CLUSTER * k:
+        return 0.0
+    if not problem.is_uniform:
+        return 1.0
+    if problem.n_clients <= paths.FEW_CLIENTS:
+        return UNIFORM_SHARE
+    return TINY_SHARE if problem.n_clients <= TINY_CLUSTER * k else 0.0
+
+
 def by_regions(
     problem: CapacitatedProblem, plan: Solution, opening: Floats, bound: float, run: Run
 ) -> Solution:
     """Return a plan that is no worse. Moved centers are drawn by their `opening` in the LP."""
     k, first = len(plan.centers), plan
-    if problem.n_clients > LARGEST_CLUSTER * k:
+    if not (share := _share_of_work(problem, k)):
         return plan
     unit, work, idle = typical_cost(problem, plan.centers), 0.0, 0
     patience = min(PATIENCE * max(k, FEWEST_CLUSTERS), 4 * problem.n_clients) * run.effort
-    allowed = paths.MAX_ANNEALING * run.effort * (UNIFORM_SHARE if problem.is_uniform else 1)
+    allowed = paths.MAX_ANNEALING * run.effort * share
     while idle < patience and work < allowed:
         if run.closed(plan.objective, bound) or run.out_of_time():
             break

@@ -20,6 +20,8 @@ TRIED, CHECKED = 60, 8
 ANNEALED_PAIRS = 1 << 24
 # Where the centers stay, the annealing makes about this many moves, within these numbers of sweeps.
 FIXED_MOVES, FIXED_SWEEPS = 1e6, (100, 2000)
+# With equal demands, an assignment and a move of the centers stand in for so many sweeps.
+SWEEPS_PER_MOVE = 100
 # A change in the number of centers tries so many sites of each kind, at most so many times.
 RECOUNTED_SITES, MAX_RECOUNTS = 2, 10
 
@@ -96,14 +98,15 @@ def recentered(problem: CapacitatedProblem, centers: Ints, labels: Ints, run: Ru
 
 
 def _alternated(
-    problem: CapacitatedProblem, centers: Ints, guide: Guide, may_move: bool, run: Run
+    problem: CapacitatedProblem, centers: Ints, guide: Guide, n_moves: int, run: Run
 ) -> Solution:
-    """Assign equal demands and move the centers in turn, for as long as that pays."""
+    """Assign equal demands and move the centers in turn, up to `n_moves` times while that pays."""
     best = NO_PLAN
     while (found := assign(problem, options_at(problem, centers), centers, guide)) is not None:
         labels, before = found[0], best
         best = cheapest(best, problem.plan(centers, labels))
-        if not may_move or best.objective >= (1 - run.tol) * before.objective or run.out_of_time():
+        n_moves -= 1
+        if n_moves < 0 or best.objective >= (1 - run.tol) * before.objective or run.out_of_time():
             break
         centers = recentered(problem, centers, labels, run)
     return best
@@ -127,7 +130,7 @@ def from_centers(
         return NO_PLAN
     is_small = problem.n_sites * pairs_per_site <= ANNEALED_PAIRS
     if problem.is_uniform:
-        best = _alternated(problem, centers, guide, sweeps > 0, run)
+        best = _alternated(problem, centers, guide, sweeps // SWEEPS_PER_MOVE, run)
         if best is not NO_PLAN or not sweeps or not is_small:
             return best
     n_others = max(0, int(ANNEALED_PAIRS / pairs_per_site) - k) if sweeps else 0

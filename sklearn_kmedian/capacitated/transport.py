@@ -203,6 +203,9 @@ def _solve(
     n_clients, k = len(labels), len(prices)
     sizes = np.bincount(labels, minlength=k)
     targets = np.select([prices > 0, prices < 0], [highs, lows], sizes.clip(lows, highs))
+    # A search from the spare node would spread everywhere, so let clusters hold its excess.
+    movable = np.where(prices == 0, targets - lows, 0)
+    targets -= np.diff(np.minimum(movable.cumsum(), max(0, targets.sum() - n_clients)), prepend=0)
     nodes = np.zeros((6, k + 1), dtype=np.intp)
     nodes[LOW, :k], nodes[HIGH, :k], nodes[TARGET, :k] = lows, highs, targets
     nodes[EXCESS] = np.append(sizes - targets, targets.sum() - n_clients)
@@ -229,9 +232,10 @@ def transport(
     while SHORTER * width < np.diff(options.starts).max(initial=0):
         kept = least_in_lists(options.starts, options.costs + prices[options.sites], width)
         few = ByClient(kept.searchsorted(options.starts), options.sites[kept], options.costs[kept])
-        width *= WIDENING
-        if (found := _solve(few, lows, highs, prices)) is not None:
-            prices = found[1]
-            if (cheapest_options(options, prices)[1] >= cheapest_options(few, prices)[1]).all():
-                return found
+        if (found := _solve(few, lows, highs, prices)) is None:
+            width *= WIDENING
+            continue
+        prices, width = found[1], width + FIRST_WIDTH
+        if (cheapest_options(options, prices)[1] >= cheapest_options(few, prices)[1]).all():
+            return found
     return _solve(options, lows, highs, prices)

@@ -31,8 +31,10 @@ FIRST_TOL, SIZES_COST = 5e-3, 1.1
 # Sweeps of annealing for a plan that only sets the ascent's target, and for a draw. One run takes
 # at most RUN_SHARE of all the work allowed for annealing, but at least MIN_SWEEPS.
 QUICK_SWEEPS, SWEEPS, MIN_SWEEPS, RUN_SHARE = 400, 4000, 100, 1 / 40
-# So many draws are improved; with many clients, fewer.
-DRAWS, DRAWS_OF_MANY = 6, 2
+# With more centers than this, equal demands get no plan before the relaxation.
+COLD_CLUSTERS = 200
+# So many draws are improved. With many clients a dive does far better, so one gets a quick try.
+DRAWS = 6
 # Under a constraint, at least so many centers are chosen anew, or up to this share of them, until
 # so many tries gain nothing.
 TRADED, TRADED_SHARE, TRADE_PATIENCE = 4, 0.7, 12
@@ -132,9 +134,11 @@ class CapacitatedSearch(Search):
         elif start.is_given:
             self._start_from(start.centers)
         centers = search.fitting_count(problem, centers, self.guide.order)
-        self._offer(centers, QUICK_SWEEPS)
-        if self.plan is NO_PLAN:
-            self._pack(centers)
+        # Many clusters are slow to balance without the relaxation's prices, so they wait for those.
+        if not problem.is_uniform or len(centers) <= COLD_CLUSTERS:
+            self._offer(centers, QUICK_SWEEPS)
+            if self.plan is NO_PLAN:
+                self._pack(centers)
 
         first = self._incumbent(centers)
         unavoidable = float(problem.fees[first.centers].sum())
@@ -146,12 +150,18 @@ class CapacitatedSearch(Search):
         return self.gain, first, Start(first.centers, duals, estimate=self.estimate)
 
     def follow(self, problem: Problem, best: Solution, radii: Floats, opening: Floats) -> Solution:
-        """Try the most open sites. A plan takes long to make, so do that every other time."""
+        """Try the most open sites. A plan takes long to make, so do that only at times."""
         self._n_follows += 1
-        if self._n_follows % 2 == 0:
+        is_small = problem.n_clients <= paths.FEW_CLIENTS
+        if self._n_follows % 2 == 0 and (is_small or self._n_follows == 2 or self.plan is NO_PLAN):
             self._rank(opening)
             count = max(problem.min_open, math.ceil(opening.sum() - 0.1))
-            self._offer(problem.limits.complete(self.guide.order[:count]), QUICK_SWEEPS)
+            centers = problem.limits.complete(self.guide.order[:count])
+            if self.plan is NO_PLAN and len(centers):
+                prices = np.nan_to_num(self.gain.prices[centers])
+                self.guide.prices = prices[self._incumbent(centers).labels]
+                self.guide.prices[problem.homes[centers]] = prices
+            self._offer(centers, QUICK_SWEEPS if is_small else 2 * MIN_SWEEPS)
         return cheapest(best, self.plan)
 
     def _rank(self, opening: Floats) -> None:
@@ -189,9 +199,10 @@ class CapacitatedSearch(Search):
         """Improve the draws, a dive, and then the best plan. `guide` has the tightest openings."""
         problem, run = self.problem, self.run
         duals, opening = relaxation.certificate.duals, relaxation.fractional.opening
-        for draw in draws[: DRAWS if problem.n_clients < paths.FEW_CLIENTS else DRAWS_OF_MANY]:
+        is_small = problem.n_clients <= paths.FEW_CLIENTS
+        for draw in draws[: DRAWS if is_small else 1]:
             if self._is_open():
-                self._offer(draw, SWEEPS)
+                self._offer(draw, SWEEPS if is_small else MIN_SWEEPS)
         if self.plan is NO_PLAN or not self._is_open():
             return
         self._offer(dive(self.gain, duals, opening, self.plan, run)[0], SWEEPS)
@@ -200,9 +211,9 @@ class CapacitatedSearch(Search):
         if not problem.limits.is_count:
             self._trade(duals, opening)
         self.plan = search.recounted(problem, self.plan, self.guide, QUICK_SWEEPS, run)
-        self.plan = by_regions(problem, self.plan, guide, self.bound, run)
-        if problem.is_uniform:
-            self._offer(self.plan.centers, QUICK_SWEEPS)
+        before, self.plan = self.plan, by_regions(problem, self.plan, guide, self.bound, run)
+        if problem.is_uniform and self.plan is not before:
+            self._offer(self.plan.centers, 2 * MIN_SWEEPS)
 
     def _first_plan_by_milp(self, run: Run) -> None:
         """Look for any plan, as a last resort. Raise if the MILP proves that there is none."""
@@ -232,7 +243,8 @@ class CapacitatedSearch(Search):
         is_whole, max_nodes = has_whole_costs(problem, self.plan), None
         if not self.settings.exact:
             max_nodes = int(paths.SHORT_MILP_NODES * run.effort) + 1
-            if not paths.tries_milp(len(pairs.costs), 1 - self.bound / cost, run.effort):
+            is_simple = self.settings.is_plain and not problem.min_size
+            if not paths.tries_milp(len(pairs.costs), 1 - self.bound / cost, is_simple, run.effort):
                 return
         gap = max(0.99 * is_whole, run.tol / 4 * self.bound)
         found, proven = search_pairs(problem, sites, pairs, cost, gap, run, max_nodes)
@@ -288,6 +300,8 @@ class CapacitatedSearch(Search):
             if raw is not NO_PLAN:
                 rounded = raw.centers
                 self.plan = raw if settings.init is None else cheapest(raw, self.plan)
+        if self.plan is NO_PLAN and problem.is_uniform and len(draws[0]) > COLD_CLUSTERS:
+            self._pack(draws[0])
         if settings.exact:
             self.run = run
             run.progress.stage("exact search")

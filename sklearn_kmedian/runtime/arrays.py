@@ -105,6 +105,16 @@ def entries(starts: Ints, lists: Ints) -> Ints:
     return ranges(first, starts[lists + 1] - first)
 
 
+def spliced(starts: Ints, lists: Ints, other_starts: Ints) -> tuple[Ints, Ints]:
+    """Replace some `lists` by those of another row of lists.
+
+    Return the new starts, and the new entries' positions among the old ones followed by the others.
+    """
+    firsts, counts = starts[:-1].copy(), np.diff(starts)
+    firsts[lists], counts[lists] = other_starts[:-1] + starts[-1], np.diff(other_starts)
+    return pointers(counts), ranges(firsts, counts)
+
+
 def owners(starts: Ints) -> Ints:
     """Return, for each entry of a row of lists, the number of its list."""
     return np.repeat(np.arange(len(starts) - 1), starts[1:] - starts[:-1])
@@ -139,7 +149,11 @@ def least_in_lists(starts: Ints, keys: Floats, count: int) -> Ints:
     if lengths.max(initial=0) <= count:
         return np.arange(len(keys))
     if lengths.min() < lengths.max():
-        return np.flatnonzero(rank_in_group(owners(starts), -keys) < count)
+        is_kept = np.ones(len(keys), dtype=bool)
+        for at in np.flatnonzero(lengths > count).tolist():
+            begin, end = starts[at], starts[at + 1]
+            is_kept[begin + keys[begin:end].argpartition(count - 1)[count:]] = False
+        return is_kept.nonzero()[0]
     table = keys.reshape(len(lengths), -1)
     least = [
         np.sort(table[span].argpartition(count - 1, axis=1)[:, :count], axis=1)

@@ -329,9 +329,13 @@ def screens(knapsack_work: float, gain_work: float, n_sites: int) -> bool:
     return _choose("screened", knapsack_work * n_sites > 1e7 and 4 * gain_work < knapsack_work)
 
 
-def tries_milp(n_pairs: int, gap: float, effort: float) -> bool:
-    """A MILP settles a tiny problem with sizes at once, and may narrow a small one's wide gap."""
-    return _choose("short_milp", n_pairs <= (200 if gap < 0.01 else 2500) * effort)
+def tries_milp(n_pairs: int, gap: float, has_only_capacities: bool, effort: float) -> bool:
+    """A MILP settles a tiny problem with sizes at once, and may narrow a small one's wide gap.
+
+    With capacities alone the annealing needs no such help.
+    """
+    is_doubtful = gap >= 0.01 and not has_only_capacities
+    return _choose("short_milp", n_pairs <= (2500 if is_doubtful else 200) * effort)
 
 
 def solves_apart(n_nonzeros: int, is_integer: bool) -> bool:

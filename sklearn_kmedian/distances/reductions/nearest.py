@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...runtime import paths
-from ...runtime.arrays import Floats, Ints, kernel, pointers, ranges, spans
+from ...runtime.arrays import Floats, Ints, kernel, pointers, spans, spliced
 from ...runtime.workers import Workers
 from ..pairwise.base import BLOCK_PAIRS, SLACK, PairwiseDistances
 
@@ -37,11 +37,9 @@ class Nearest:
 
     def replaced(self, rows: Ints, other: "Nearest") -> "Nearest":
         """Return these lists, with those of `other` for some rows."""
-        firsts, counts = self.starts[:-1].copy(), np.diff(self.starts)
-        firsts[rows], counts[rows] = other.starts[:-1] + self.starts[-1], np.diff(other.starts)
-        at = ranges(firsts, counts)
+        starts, at = spliced(self.starts, rows, other.starts)
         return Nearest(
-            pointers(counts),
+            starts,
             np.append(self.columns, other.columns)[at],
             np.append(self.distances, other.distances)[at],
             np.append(self.shares, other.shares)[at],
