@@ -11,7 +11,7 @@ def verdict(seed):
     try:
         check_seed(seed)
     except (Exception, pytest.fail.Exception) as error:
-        print(f"seed {seed}: {error!r:.200}", flush=True)
+        print(f"seed {seed}: {error!r:.200}", *getattr(error, "__notes__", ()), flush=True)
         return "refused" if isinstance(error, Refused) else "wrong"
     return "passed"
 

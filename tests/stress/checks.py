@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,16 @@ def fit_or_message(problem):
             return str(error)
 
 
+@contextmanager
+def in_sparse_form():
+    """Note on a failure that the dense form had passed."""
+    try:
+        yield
+    except Exception as error:
+        error.add_note("in sparse form")
+        raise
+
+
 def fail_for_refusal(message):
     assert NOT_FOUND in message, f"an answer exists, but the fit says: {message}"
     raise Refused(message)
@@ -64,12 +75,29 @@ def check_answer(problem, result):
     assert problem.mode != "exact" or result.optimality_gap <= 2e-9
 
 
+def has_sparse_twin(problem):
+    """Every tiny problem is fitted in sparse form too, and every second of the others.
+
+    The sum of the seed's digits decides, since a family's seeds all end in the same digit.
+    """
+    return len(problem.weights) < 20 or sum(map(int, str(problem.seed))) % 2 == 0
+
+
 def check_against_reference(problem):
-    """Return by what share the fit's cost exceeds the optimum, or None if that is not known."""
+    """Return by what share the dense fit exceeds the optimum, or None if that is not known."""
     is_tiny = len(problem.weights) < 20
     best, is_optimum = (brute_force(problem), True) if is_tiny else by_milp(problem)
     if not is_optimum and problem.mode == "exact":  # it would take too long
         problem = replace(problem, mode="default")
+    excess = check_fit(problem, best, is_optimum)
+    if has_sparse_twin(problem):
+        with in_sparse_form():
+            check_fit(replace(problem, is_sparse=True), best, is_optimum)
+    return excess
+
+
+def check_fit(problem, best, is_optimum):
+    """Check one fit against the `best` cost known, and return its excess over the optimum."""
     result = fit_or_message(problem)
     if isinstance(result, str):
         if best < np.inf:
@@ -127,16 +155,23 @@ def check_properties(problem):
     twins = [(change(problem, rng), 1.0) for change in CHANGES] + [(problem.scaled(factor), factor)]
     first = fit_or_message(problem)
     for twin, scale in twins:
-        if twin is None:
-            continue
-        second = fit_or_message(twin)
-        messages = [found for found in (first, second) if isinstance(found, str)]
-        if len(messages) == 1:
-            fail_for_refusal(messages[0])
-        if not messages:
-            check_answer(twin, second)
-            assert second.lower_bound <= scale * first.objective * (1 + 1e-12)
-            assert scale * first.lower_bound <= second.objective * (1 + 1e-12)
+        if twin is not None:
+            check_twin(first, twin, scale)
+    if has_sparse_twin(problem):
+        with in_sparse_form():
+            check_twin(first, replace(problem, is_sparse=True), 1.0)
+
+
+def check_twin(first, twin, scale):
+    """Compare the `first` fit with that of a problem whose optimum is `scale` times as large."""
+    second = fit_or_message(twin)
+    messages = [found for found in (first, second) if isinstance(found, str)]
+    if len(messages) == 1:
+        fail_for_refusal(messages[0])
+    if not messages:
+        check_answer(twin, second)
+        assert second.lower_bound <= scale * first.objective * (1 + 1e-12)
+        assert scale * first.lower_bound <= second.objective * (1 + 1e-12)
 
 
 def family_of(seed):

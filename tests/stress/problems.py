@@ -17,6 +17,7 @@ from sklearn_kmedian import (
     solve,
 )
 from tests.paths import PATHS
+from tests.stress.sparse_forms import draw_sparse
 
 KINDS = ["count", "knapsack", "partition", "laminar", "graphic", "oracle"]
 MAGNITUDES = [1.0, 1.0, 1.0, 1e-9, 1e-3, 1e6, 1e9, 1e12]
@@ -50,6 +51,7 @@ class Problem:
     """`form` is "features", "precomputed" or "solve". None means that an argument is not passed.
 
     `tags` holds each site's price under a knapsack, or else its group, edge or vector.
+    If `is_sparse`, the fit gets the costs as a sparse matrix, even if they come from features.
     """
 
     form: str
@@ -72,6 +74,7 @@ class Problem:
     mode: str
     path: str
     seed: int
+    is_sparse: bool = False
 
     @property
     def is_sized(self):
@@ -180,12 +183,15 @@ class Problem:
             "fixed": self.fixed,
             "candidates": self.candidates,
         }
+        costs = self.costs
+        if self.is_sparse:
+            costs = draw_sparse(costs, self.radius, self.form != "solve", self.seed)
         if self.form == "solve":
-            return solve(self.costs, self.k, **options, **per_row)
-        if self.form == "features":
+            return solve(costs, self.k, **options, **per_row)
+        if self.form == "features" and not self.is_sparse:
             return KMedianLP(self.k, **options).fit(self.X, **per_row)._result
         model = KMedianLP(self.k, metric="precomputed", **options)
-        return model.fit(self.costs, **per_row)._result
+        return model.fit(costs, **per_row)._result
 
 
 def pick(rng, choices):
