@@ -7,7 +7,19 @@ import numpy as np
 
 from sklearn_kmedian import KMedianLP
 
-from . import constrained, fasterpam, large, picture, plain_lp, published, sizes, tables
+from . import (
+    ablation,
+    constrained,
+    fasterpam,
+    large,
+    picture,
+    plain_lp,
+    published,
+    seeds,
+    sizes,
+    sparse_costs,
+    tables,
+)
 
 TABLES = {
     table.__name__: table
@@ -32,11 +44,17 @@ TABLES = {
         sizes.balanced_large,
         sizes.assignment,
         sizes.unreachable,
+        seeds.small_mixed,
+        seeds.five_seeds,
+        sparse_costs.roads,
+        sparse_costs.graphs,
+        large.passes,
         large.onebatch,
         large.plane,
         large.large_tables,
         large.dask,
         large.first_fit,
+        ablation.paths,
     )
 }
 

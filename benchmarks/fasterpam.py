@@ -15,7 +15,7 @@ from sklearn_kmedian import KMedianLP, PartitionMatroid
 from sklearn_kmedian.model_selection import silhouette_scorer
 
 from . import matrices, real
-from .measure import cost_in_metric, geometric_mean, header, row, timed
+from .measure import cost_in_metric, geometric_mean, header, row, spread, timed
 
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "cost_against_time.png"
 
@@ -62,10 +62,10 @@ CASES = [
 
 
 def peer(case, X, weights):
-    """Return the peer's seconds at its best and on a matrix as it comes, and five runs' costs.
+    """Return the peer's seconds at its best, and five runs' costs.
 
-    Both are those of the quickest matrix plus the median run. The peer reads a matrix several
-    times as fast if it is transposed, and at times faster on one thread.
+    The seconds are those of the quickest matrix plus the median run. The peer reads a matrix
+    several times as fast if it is transposed, and at times faster on one thread.
     """
     made = (timed(way, X, repeats=2) for way in matrices.WAYS[case.metric])
     matrix, seconds = min(made, key=lambda pair: pair[1])
@@ -80,9 +80,8 @@ def peer(case, X, weights):
         return seconds + np.median([taken for _, taken in runs]), [run.medoids for run, _ in runs]
 
     (best, found), on_one = fit(matrix.T, 2, 5), fit(matrix.T, 1, 3)[0]
-    as_it_comes = fit(matrix if weights is None else np.ascontiguousarray(matrix.T), 2, 3)[0]
     costs = [cost_in_metric(X, medoids, case.metric, weights) for medoids in found]
-    return min(best, on_one), as_it_comes, costs
+    return min(best, on_one), costs
 
 
 def draw(points):
@@ -111,19 +110,23 @@ def fasterpam(data):
         "k",
         "gap",
         "vs best of 5",
+        "spread",
         "seconds",
         "peer",
         "ratio",
-        "untransposed",
     )
-    points, ratios, easier = [], [], []
+    points, ratios = [], []
     for case in CASES:
         X, model, weights = case.ours(data)
-        fits = (model.set_params(random_state=seed).fit for seed in (2, 1, 0))
-        ours = np.median([timed(fit, X, sample_weight=weights)[1] for fit in fits])
+        times, objectives = [], []
+        for seed in (2, 1, 0):
+            times.append(
+                timed(model.set_params(random_state=seed).fit, X, sample_weight=weights)[1]
+            )
+            objectives.append(model.objective_)
+        ours = np.median(times)
         cost = cost_in_metric(X, model.medoid_indices_, case.metric, weights)
-        theirs, as_it_comes, costs = peer(case, X, weights)
-        easier.append(ours / as_it_comes)
+        theirs, costs = peer(case, X, weights)
         ratios.append(ours / theirs)
         excess = ""
         if case.extra != "quotas":  # the peer cannot keep them, so only its time counts
@@ -131,10 +134,9 @@ def fasterpam(data):
             points.append((ours, over[0], theirs, over[1]))
             excess = f"{cost / min(costs) - 1:+.3%}"
         name, gap = ", ".join(filter(None, [case.name, case.extra])), model.optimality_gap_
-        times = [f"{figure:.2f}" for figure in (ours, theirs, ratios[-1], easier[-1])]
-        row(name, case.metric, case.n, case.k, f"{gap:.3%}", excess, *times)
+        times = [f"{figure:.2f}" for figure in (ours, theirs, ratios[-1])]
+        row(name, case.metric, case.n, case.k, f"{gap:.3%}", excess, spread(objectives), *times)
     print(f"\nTime ratio {geometric_mean(ratios):.2f}, at worst {max(ratios):.2f}.")
-    print(f"Untransposed: {geometric_mean(easier):.2f}, at worst {max(easier):.2f}.")
     draw(points)
 
 

@@ -90,20 +90,52 @@ def large_tables(data):
         row(name, metric, len(X), k, f"{cost:.7g}", gap, f"{seconds:.1f}", f"{memory:.2f}")
 
 
+def pass_seconds(X):
+    """Return the time of a float32 product over all pairs, from that of some blocks of rows."""
+    X = np.ascontiguousarray(X, dtype=np.float32)
+    out = np.empty((1024, len(X)), dtype=np.float32)
+    blocks = [timed(np.matmul, X[a : a + 1024], X.T, out=out)[1] for a in range(0, 8192, 1024)]
+    return np.median(blocks) * len(X) / 1024
+
+
+def passes(data):
+    """Count fits of large tables in passes. A fit that warns is marked."""
+    header("table", "rows", "columns", "k", "gap", "seconds", "passes", "peak GB")
+    for name, load, n, metric, k in [
+        ("token vectors", real.tokens, 40_000, "cosine", 400),
+        ("token vectors", real.tokens, 40_000, "cosine", 4000),
+        ("token vectors", real.tokens, 150_000, "cosine", 3000),
+        ("Adult, one-hot", real.adult_dense, None, "euclidean", 10),
+        ("flights, one-hot", real.flights_one_hot, 100_000, "euclidean", 10),
+        ("flights, one-hot", real.flights_one_hot, None, "euclidean", 10),
+    ]:
+        X = load(data, n)
+        model, seconds, memory = fit_apart(KMedianLP(k, metric=metric, random_state=0), X)
+        warns = model.lp_.status == "work_limit" and model.optimality_gap_ > 0.01
+        gap = f"{model.optimality_gap_:.3%}{' (warns)' * warns}"
+        times = f"{seconds:.1f}", f"{seconds / pass_seconds(X):.1f}"
+        row(name, *X.shape, k, gap, *times, f"{memory:.2f}")
+
+
 def dask(data):
-    """Fit 70,000 rows in 24 columns at k = 10 on two threads, and on two warm Dask workers."""
+    """Fit few centers and many on two threads, and on two warm Dask workers."""
     import joblib
     from distributed import Client, LocalCluster
 
-    X = make_blobs(70_000, 24, centers=10, cluster_std=6, random_state=0)[0]
-    model = KMedianLP(10, random_state=0)
-    local = timed(model.fit, X, repeats=2)[1]
+    header("rows", "columns", "k", "gap", "threads: seconds", "Dask: seconds", "ratio")
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    cluster = LocalCluster(host="127.0.0.1", **options)
-    with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
-        remote = timed(model.fit, X, repeats=2)[1]
-    header("gap", "threads: seconds", "Dask: seconds", "ratio")
-    row(f"{model.optimality_gap_:.3%}", f"{local:.1f}", f"{remote:.1f}", f"{remote / local:.2f}")
+    for X, k, metric in [
+        (make_blobs(70_000, 24, centers=10, cluster_std=6, random_state=0)[0], 10, "euclidean"),
+        (real.tokens(data, 40_000), 4000, "cosine"),
+    ]:
+        model = KMedianLP(k, metric=metric, random_state=0)
+        local, centers = timed(model.fit, X, repeats=2)[1], model.medoid_indices_
+        cluster = LocalCluster(host="127.0.0.1", **options)
+        with cluster, Client(cluster), joblib.parallel_config(backend="dask"):
+            remote = timed(model.fit, X, repeats=2)[1]
+        assert np.array_equal(centers, model.medoid_indices_)
+        times = f"{local:.1f}", f"{remote:.1f}", f"{remote / local:.2f}"
+        row(*X.shape, k, f"{model.optimality_gap_:.3%}", *times)
 
 
 def first_fit(data):

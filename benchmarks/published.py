@@ -28,26 +28,31 @@ def orlib(data):
 
 
 def tsplib(data):
-    """Fit every published case up to usa13509, on its matrix of distances rounded down."""
-    header("instance", "cases", "mean excess", "worst", "bound below the LP's", "mean seconds")
+    """Fit every published case up to usa13509 with four seeds, on distances rounded down."""
+    titles = "mean excess", "worst", "mean spread", "bound below the LP's", "mean seconds"
+    header("instance", "cases", *titles)
     cases, everything = instances.optima(data / "tsplib"), []
     for name in dict.fromkeys(case["instance"] for case in cases if int(case["n"]) <= 13509):
         matrix, figures = instances.floored_matrix(instances.tsplib(data, name)), []
         for case in (case for case in cases if case["instance"] == name):
-            model = KMedianLP(int(case["k"]), metric="precomputed", random_state=0)
-            _, seconds = timed(model.fit, matrix)
-            assert model.lower_bound_ <= float(case["best_cost"])
-            excess = cost_in_matrix(matrix, model.medoid_indices_) / float(case["best_cost"]) - 1
-            figures.append((excess, 1 - model.lower_bound_ / float(case["lp_bound"]), seconds))
+            figures.append([_tsplib_fit(matrix, case, seed) for seed in range(4)])
         _summary(name, figures)
         everything += figures
     _summary("all", everything)
 
 
+def _tsplib_fit(matrix, case, seed):
+    model = KMedianLP(int(case["k"]), metric="precomputed", random_state=seed)
+    _, seconds = timed(model.fit, matrix)
+    assert model.lower_bound_ <= float(case["best_cost"])
+    excess = cost_in_matrix(matrix, model.medoid_indices_) / float(case["best_cost"]) - 1
+    return excess, 1 - model.lower_bound_ / float(case["lp_bound"]), seconds
+
+
 def _summary(name, figures):
     excess, below, seconds = np.transpose(figures)
-    shares = (f"{share:.4%}" for share in (excess.mean(), excess.max(), below.mean()))
-    row(name, len(figures), *shares, f"{seconds.mean():.1f}")
+    shares = excess.mean(), excess.max(), np.ptp(excess, axis=0).mean(), below.mean()
+    row(name, len(figures), *(f"{share:.4%}" for share in shares), f"{seconds.mean():.1f}")
 
 
 def countries(data):

@@ -18,15 +18,13 @@ FORMATS = ".3%", ".2%", ".1f"
 
 def capacitated(data, name, **options):
     """Return the recomputed cost, the model and the seconds of a published instance."""
-    numbers = np.array((data / "capacities" / f"{name}.txt").read_text().split(), dtype=float)
-    table = numbers[2:].reshape(-1, 4)
-    costs, capacity, demand = cdist(table[:, :2], table[:, :2]), table[:, 2], table[:, 3]
-    costs = np.floor(costs) if name.startswith("cpmp") else costs
-    model = KMedianLP(int(numbers[1]), metric="precomputed", random_state=0, **options)
+    costs, k, per_row = instances.capacitated(data, name)
+    capacity, demand = per_row["center_capacity"], per_row["demand"]
+    model = KMedianLP(k, metric="precomputed", random_state=0, **options)
     _, seconds = timed(model.fit, costs, demand=demand, center_capacity=capacity)
     centers = model.medoid_indices_
     assert (np.bincount(model.labels_, demand) <= capacity[centers]).all()
-    assert (model.labels_[centers] == np.arange(numbers[1])).all()
+    assert (model.labels_[centers] == np.arange(k)).all()
     return costs[np.arange(len(costs)), centers[model.labels_]].sum(), model, seconds
 
 
@@ -125,12 +123,16 @@ def assignment(data):
 
 
 def unreachable(data):
-    """Fit the Gap instances with infinity for their costs above 3,000."""
-    header("instance", "excess", "seconds")
+    """Fit the Gap instances as published, and with infinity for their costs above 3,000."""
+    header("instance", "excess as published", "seconds", "excess with infinity", "seconds")
     for entry in instances.optima(data / "opening_costs"):
         if "Gap" in entry["instance"]:
-            costs, fees = instances.facility_location(data, entry["instance"])
-            costs[costs > 3000] = np.inf
-            result, seconds = timed(solve, costs, center_cost=fees, opening_cost=1, random_state=0)
-            cost = costs[:, result.centers].min(axis=1).sum() + fees[result.centers].sum()
-            row(entry["instance"], f"{cost / float(entry['optimum']) - 1:.3%}", f"{seconds:.1f}")
+            published, fees = instances.facility_location(data, entry["instance"])
+            cells = []
+            for costs in (published, np.where(published > 3000, np.inf, published)):
+                result, seconds = timed(
+                    solve, costs, center_cost=fees, opening_cost=1, random_state=0
+                )
+                cost = costs[:, result.centers].min(axis=1).sum() + fees[result.centers].sum()
+                cells += [f"{cost / float(entry['optimum']) - 1:.3%}", f"{seconds:.1f}"]
+            row(entry["instance"], *cells)

@@ -164,6 +164,7 @@ OTHERS = {
     "one-hot-40k": lambda data: fit(real.flights_one_hot(data, 40_000), 15),
     "plane-30k": lambda data: fit(_plane(30_000), 3000),
     "function": lambda data: fit(_plane(300), 10, metric=lambda a, b: cdist([a], [b])[0, 0]),
+    "adult-10k-20": lambda data: fit(real.adult_dense(data, 10_000), 20),
     "sparse-rows": lambda data: fit(real.adult_sparse(data, 8000), 20),
 }
 GROUPS = {

@@ -102,7 +102,7 @@ def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | 
     """Return lists of about `length` sites per client, or None if the time runs out first."""
     # Pairs that tie with the radius are left out, since there may be any number of them.
     cache, radii = costs.cache, _radii(costs, length, run.rng)
-    radii = np.maximum(radii - codes.STEP * (radii + cache.unit), 0)
+    radii = np.maximum(radii * (1 - codes.STEP) - codes.STEP * cache.unit, 0)
     limits = costs.limits(np.minimum(radii, costs.ceiling))
     caps = codes.units_of(limits) * cache.unit
     task: Any = _group_task

@@ -270,7 +270,7 @@ class CapacitatedSearch(Search):
     def _refusal(self) -> str:
         """Say how near the search came, and what to loosen."""
         problem = self.problem
-        if self._left_over:
+        if self._left_over and problem.radius == np.inf:
             state = f"The best packing found has no room for {self._left_over} row(s)."
             advice = "Raise max_cluster_size or center_capacity, allow more centers or pairs,"
             advice += " or set outlier_distance."

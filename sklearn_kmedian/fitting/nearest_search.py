@@ -65,18 +65,24 @@ class NearestSearch(Search):
         return follow_opening(self._early, problem, best, radii, opening)
 
     def _polished(self, best: Solution, draws: list[Ints], certificate: Certificate) -> Solution:
-        """Search on the lower bounds on the costs, unless they are far off."""
-        problem, run = self.problem, self.run
-        lower, found = problem.lower, best
+        """Search on the lower bounds on the costs; on the exact ones if those prove far off."""
+        problem, lower, run = self.problem, self.problem.lower, self.run
+
+        def searched(costs: Problem, first: Solution) -> Solution:
+            bound = certificate.bound - (best.objective - first.objective)
+            return recenter(costs, polish(costs, first, draws, certificate.gains, bound, run), run)
+
         if lower is not problem:
-            found = lower.evaluate(best.centers)
-            if found.objective < (1 - MAX_SHORTFALL) * best.objective:
-                lower, found = problem, best
-        bound = certificate.bound - (best.objective - found.objective)
-        found = recenter(lower, polish(lower, found, draws, certificate.gains, bound, run), run)
-        if np.array_equal(found.centers, best.centers):
-            return best
-        return cheapest(best, found if lower is problem else problem.evaluate(found.centers))
+            first = lower.evaluate(best.centers)
+            if first.objective >= (1 - MAX_SHORTFALL) * best.objective:
+                found = searched(lower, first)
+                if np.array_equal(found.centers, best.centers):
+                    return best
+                exact = problem.evaluate(found.centers)
+                best = cheapest(best, exact)
+                if found.objective >= (1 - MAX_SHORTFALL) * exact.objective:
+                    return best
+        return searched(problem, best)
 
     def _covered(self, answer: Solution, bound: float) -> Solution:
         """Try harder to avoid the pairs that are ruled out, or cost far more than the rest."""

@@ -215,7 +215,7 @@ def list_length(n_clients: int, n_sites: int, k: int, room: float) -> float:
     """
     per_center = n_sites / k
     length = min(5 * per_center + 20, room / BYTES_PER_LISTED_PAIR / n_clients)
-    if not _choose("listed", 2.5 * per_center <= length <= n_sites / 8):
+    if k < 2 or not _choose("listed", 2.5 * per_center <= length <= n_sites / 8):
         return 0.0
     return max(length * block_sizes().list_share, 1.0)
 

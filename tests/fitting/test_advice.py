@@ -55,9 +55,9 @@ def test_a_cover_that_the_search_did_not_find():
     ],
 )
 def test_clusters_that_the_search_did_not_find(limits, state, cures, monkeypatch):
-    """Five demands of 2 add up to 10, but no two clusters of 5 hold them."""
-    costs = cdist(X, X)[:5]
-    options = {"n_clusters": 2, "demand": [2] * 5, "random_state": 0} | limits
+    """These demands add up to 10, but no two clusters have 5 each."""
+    costs = cdist(X, X)[:4]
+    options = {"n_clusters": 2, "demand": [2, 2, 2, 4], "random_state": 0} | limits
     monkeypatch.setattr("sklearn_kmedian.runtime.paths.LAST_RESORT_PAIRS", 10)
     with pytest.raises(ValueError, match=f"some may exist.*{state}.*effort.*exact=True"):
         solve(costs, **options)
@@ -66,7 +66,7 @@ def test_clusters_that_the_search_did_not_find(limits, state, cures, monkeypatch
             solve(costs, **options | longer)
     for cure in cures:
         changed = options | cure
-        sizes = 2 * np.bincount(solve(costs, **changed).labels + 1)[1:]
+        sizes = np.bincount(solve(costs, **changed).labels + 1, options["demand"])[1:]
         assert changed.get("min_cluster_size", 0) <= sizes.min()
         assert sizes.max() <= changed.get("max_cluster_size", 10)
 

@@ -47,8 +47,17 @@ def test_the_workers_do_the_work_and_get_the_data_once(client, monkeypatch):
     with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
         model = KMedianLP(8, random_state=0).fit(X)
     assert len({task["worker"] for task in stream.data}) == 2
-    assert sum(hasattr(item, "floor") for item in sent) == 1
+    assert sum(hasattr(item, "encoder") for item in sent) == 1
     assert_equals_the_local_fit(model)
+
+
+def test_the_workers_list_the_near_pairs_of_many_centers(client):
+    local = KMedianLP(400, random_state=0).fit(X)
+    with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+        model = KMedianLP(400, random_state=0).fit(X)
+    assert len({task["worker"] for task in stream.data}) == 2
+    np.testing.assert_array_equal(model.medoid_indices_, local.medoid_indices_)
+    assert model.lower_bound_ == local.lower_bound_
 
 
 def test_a_killed_worker_does_not_change_the_answer(client, monkeypatch):

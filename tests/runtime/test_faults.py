@@ -89,7 +89,7 @@ def test_an_install_where_no_cache_can_be_written(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(sklearn_kmedian.__file__).parent, package, ignore=ignored)
     # A file in the place of each folder stops even root from writing there.
-    for folder in [package, *filter(Path.is_dir, package.iterdir())]:
+    for folder in [package, *filter(Path.is_dir, package.rglob("*"))]:
         (folder / "__pycache__").touch()
     blocked = dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(package / "py.typed")
@@ -101,14 +101,16 @@ def test_an_install_where_no_cache_can_be_written(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-ENDLESS = """
+ENDLESS = """from unittest.mock import patch
+
 import numpy as np
 from sklearn_kmedian import solve
+from sklearn_kmedian.runtime import paths
 from sklearn_kmedian.runtime.paths import forced
 costs = np.random.default_rng(0).random((400, 400))
 try:
     print("started", flush=True)
-    with forced(branching=False):
+    with patch.object(paths, "MAX_BRANCHING", 0):
         solve(costs, {k}, exact=True)
 except KeyboardInterrupt:
     print("interrupted")
@@ -133,7 +135,8 @@ def test_ctrl_c_ends_a_search(k):
 
 
 UNDER_A_CAP = """
-import resource
+import resourcefrom unittest.mock import patch
+
 import numpy as np
 from sklearn_kmedian import KMedianLP
 X = np.random.default_rng(0).random((3_000_000, 1))

@@ -7,13 +7,14 @@ import sys
 import threading
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from sklearn_kmedian import solve
 from sklearn_kmedian.optimize import highs
-from sklearn_kmedian.runtime import memory
+from sklearn_kmedian.runtime import memory, paths
 from sklearn_kmedian.runtime.interrupts import tolerating
 from sklearn_kmedian.runtime.paths import forced
 from tests.reference import best_k
@@ -74,9 +75,10 @@ def test_an_alarm_reaches_the_caller_and_leaves_nothing(options, error, monkeypa
     original = highs._answer_of
     monkeypatch.setattr(highs, "_answer_of", answer_of)
     before = threading.active_count(), children()
+    monkeypatch.setattr(paths, "MAX_BRANCHING", 0)
     handler = signal.signal(signal.SIGALRM, partial(raising, error("the caller's")))
     try:
-        with forced(branching=False, milp=True, apart=True), pytest.raises(error) as raised:
+        with forced(milp=True, apart=True), pytest.raises(error) as raised:
             solve(np.random.default_rng(0).random((60, 40)), 6, n_jobs=2, **options)
     finally:
         signal.signal(signal.SIGALRM, handler)
@@ -144,7 +146,7 @@ def test_a_host_application_is_not_started(host, monkeypatch, tmp_path):
     monkeypatch.setattr("sys.executable", str(tmp_path / host))
     monkeypatch.setattr(highs.subprocess, "Popen", lambda *a, **_: started.append(a))
     costs = np.random.default_rng(0).random((40, 12))
-    with forced(branching=False, milp=True, apart=True):
+    with forced(milp=True, apart=True), patch.object(paths, "MAX_BRANCHING", 0):
         result = solve(costs, 4, exact=True, random_state=0)
     assert not started
     assert result.lower_bound == pytest.approx(best_k(costs, 4), rel=1e-9)

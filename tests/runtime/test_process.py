@@ -31,11 +31,14 @@ assert not open(f"/proc/self/task/{os.getpid()}/children").read()
 ENDLESS = """
 import numpy as np
 from sklearn_kmedian import solve
-from sklearn_kmedian.runtime.paths import forced
-with forced(branching=False):
-    solve(np.random.default_rng(0).random((400, 400)), 40, exact=True)
+from sklearn_kmedian.runtime import paths
+paths.MAX_BRANCHING = 0
+solve(np.random.default_rng(0).random((400, 400)), 40, exact=True)
 """
-CACHED = "from sklearn_kmedian.distances.pairwise.formulas import *; print(has_tiny(np.ones(1)))"
+CACHED = """
+from sklearn_kmedian.distances.pairwise.base import *
+print(Precomputed(np.zeros((1, 1))).block(np.arange(1), np.arange(1)).any())
+"""
 
 
 def wait_for(condition):

@@ -1,0 +1,137 @@
+"""Lists of some pairs answer as the matrix does in which every other pair costs the ceiling."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn import config_context
+
+from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
+from sklearn_kmedian.distances import listed
+from sklearn_kmedian.distances.dense import DenseCosts
+from sklearn_kmedian.distances.metrics import fit_metric
+from sklearn_kmedian.distances.space import feature_space, matrix_costs
+from sklearn_kmedian.runtime.arrays import owners
+from sklearn_kmedian.runtime.paths import BlockSizes, forced
+from sklearn_kmedian.runtime.run import Run
+from sklearn_kmedian.runtime.workers import Workers
+from tests.reference import bound_from_duals
+
+CEILING = 6.0
+
+
+@pytest.fixture(params=range(4))
+def both(request, monkeypatch):
+    """Lists with ties, zeros, empty ones and entries above the ceiling; and their matrix."""
+    monkeypatch.setattr(listed, "TASK_ENTRIES", 50)
+    rng = np.random.default_rng(request.param)
+    matrix = np.where(rng.random((60, 25)) < 0.15, rng.integers(0, 9, (60, 25)), np.inf)
+    matrix[3], matrix[:, 7] = np.inf, np.inf
+    cells = np.nonzero(matrix < np.inf)
+    costs = matrix_costs(sparse.csc_array((matrix[cells], cells), shape=matrix.shape), Workers())
+    costs, matrix = costs.capped(CEILING, is_forbidding=False), np.minimum(matrix, CEILING)
+    if request.param % 2:
+        clients, sites = np.arange(1, 60, 2), np.arange(2, 25)
+        costs, matrix = costs.take(clients, sites), matrix[np.ix_(clients, sites)]
+    return costs, matrix, rng
+
+
+def test_blocks_and_single_pairs(both):
+    costs, matrix, rng = both
+    clients, sites = rng.integers(len(matrix), size=40), rng.integers(matrix.shape[1], size=9)
+    np.testing.assert_array_equal(costs.block(clients, sites), matrix[np.ix_(clients, sites)])
+    sites = rng.integers(-1, matrix.shape[1], size=len(matrix))
+    expected = np.where(sites >= 0, matrix[np.arange(len(matrix)), sites], np.nan)
+    np.testing.assert_array_equal(costs.paired(sites), expected)
+
+
+@pytest.mark.parametrize("has_reach", [False, True])
+def test_gains_also_beyond_the_ceiling(both, has_reach):
+    costs, matrix, rng = both
+    radii, weights, reach = rng.uniform(0, 9, (3, len(matrix)))
+    counts = matrix <= reach[:, None] if has_reach else True
+    expected = weights @ (np.maximum(radii[:, None] - matrix, 0) * counts)
+    found = costs.gains(np.arange(matrix.shape[1]), radii, weights, reach if has_reach else None)
+    np.testing.assert_allclose(found[0], expected, rtol=1e-13)
+
+
+def test_a_fill_takes_the_nearest_and_no_more_than_is_open(both):
+    costs, matrix, rng = both
+    sites = np.arange(0, matrix.shape[1], 2)
+    volumes, matrix = rng.uniform(0.02, 0.4, len(sites)), matrix[:, sites]
+    found, shares = costs.fill(sites, volumes), np.zeros(matrix.shape)
+    np.add.at(shares, (owners(found.starts), found.columns), found.shares)
+    np.testing.assert_allclose(shares.sum(axis=1), 1)
+    assert (shares <= volumes + 1e-9).all()
+    order = matrix.argsort(axis=1)
+    best = np.diff(np.minimum(volumes[order].cumsum(axis=1), 1), axis=1, prepend=0)
+    np.testing.assert_allclose(found.averages(), (best * np.sort(matrix)).sum(axis=1))
+    np.testing.assert_allclose(found.averages(), (shares * matrix).sum(axis=1))
+    np.testing.assert_array_equal(costs.nearest(sites, 3)[1], np.sort(matrix)[:, :3])
+
+
+@pytest.mark.parametrize("is_mirrored", [False, True])
+@pytest.mark.parametrize("is_whole", [False, True])
+def test_near_lists_are_complete_below_their_caps(is_mirrored, is_whole):
+    X = np.random.default_rng(0).normal(size=(700, 12))
+    X, run = np.round(X) if is_whole else X, Run(np.random.default_rng(0), 0.0)  # whole ones tie
+    space = feature_space(fit_metric("manhattan", {}, X), X, run)
+    with forced(BlockSizes(tile=30), held=False, listed=True, mirrored=is_mirrored):
+        costs = space.costs.prepared(70, run)
+    exact, lengths = costs.dense(), []
+    for _ in range(2):
+        caps, lower = costs.lower.ceiling[:, None], costs.lower.dense()
+        assert (lower <= exact * (1 + 1e-15)).all()
+        np.testing.assert_allclose(lower, np.minimum(exact, caps), rtol=1e-3, atol=1e-3)
+        np.testing.assert_array_equal(
+            costs.nearest(np.arange(0, 700, 20), 3)[1], np.sort(exact[:, ::20])[:, :3]
+        )
+        lengths.append((exact < caps).sum(axis=1))
+        assert costs.raise_lower(np.where(np.arange(700) % 2, np.inf, 0), run)
+    assert 35 < lengths[0].mean() < 100  # 5 n / k + 20 is 70
+    assert lengths[1][1::2].mean() > 2.5 * lengths[0].mean()
+    np.testing.assert_array_equal(lengths[1][::2], lengths[0][::2])
+
+
+@pytest.mark.parametrize(
+    "kind", ["plain", "weights", "candidates", "fees", "outliers", "budget", "quotas"]
+)
+def test_lists_that_are_too_short_grow_until_they_prove_as_much(kind, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1200, 10))
+    options = {
+        "fees": {"opening_cost": 8.0},
+        "outliers": {"outlier_distance": 2.8},
+        "budget": {"constraint": Knapsack(60, rng.uniform(1, 3, 1200))},
+        "quotas": {"constraint": PartitionMatroid(10, rng.integers(4, size=1200))},
+    }.get(kind, {})
+    per_row = {
+        "weights": {"sample_weight": rng.integers(1, 9, 1200)},
+        "candidates": {"candidates": rng.random(1200) < 0.5},
+    }.get(kind, {})
+    model = KMedianLP(40, random_state=0, **options)
+    usual = model.fit(X, **per_row).objective_, model.lower_bound_
+    raised, raise_lower = [], DenseCosts.raise_lower
+    monkeypatch.setattr(
+        DenseCosts, "raise_lower", lambda *a: raised.append(raise_lower(*a)) or raised[-1]
+    )
+    with forced(BlockSizes(list_share=0.05), held=False, listed=True):
+        model.fit(X, **per_row)
+    assert raised[0]
+    assert 0.995 * usual[1] < model.lower_bound_ <= usual[0]
+    assert model.objective_ < 1.003 * usual[0]
+    if kind in ("plain", "weights"):
+        checked = bound_from_duals(cdist(X, X), model.lp_.duals, 40, per_row.get("sample_weight"))
+        assert model.lp_.bound == pytest.approx(checked, rel=1e-9)
+
+
+def test_many_centers_beyond_the_working_memory_take_lists(capsys, monkeypatch):
+    monkeypatch.setattr("sklearn_kmedian.runtime.paths.MAX_UNWATCHED", 1.0)
+    X = np.random.default_rng(0).normal(size=(4000, 20))
+    with config_context(working_memory=16), forced() as taken:
+        model = KMedianLP(400, verbose=1, random_state=0).fit(X)
+    assert "listed" in taken
+    assert model.optimality_gap_ < 0.002
+    shown = capsys.readouterr().err
+    assert "pass " in shown
+    assert " left" in shown
