@@ -249,7 +249,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         warn_about_rows(X, self.constraint, **per_row)
         with settings.start() as run:
             fitted._adopt(fit(measured.space(run), data, settings, run), measured)
-        measured.warn_about_centers(fitted.medoid_indices_, data.fixed)
+        measured.warn_about_centers(X, fitted.medoid_indices_, data.fixed)
         self.__dict__ = fitted.__dict__
         return self
 
@@ -306,6 +306,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         -------
         float
             Minus the weighted sum of distances, in which an outlier has `outlier_distance`.
+            Without that, a row that no center can serve makes it minus infinity.
         """
         distances = measure(self, X).nearest(self.n_jobs)[1]
         warn_about_rows(X, None, sample_weight=sample_weight)

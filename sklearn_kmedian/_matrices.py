@@ -51,7 +51,8 @@ def solve(
         ``costs[j, i]`` is the cost of serving client j from site i. The costs must not be
         negative, and need not be a metric. Infinity or a masked cell rules that pair out.
         In a sparse matrix a stored zero is a cost, and an absent entry rules the pair out.
-        Durations count in seconds. A vector holds the pairs in the order of SciPy's ``pdist``.
+        Durations count in seconds, except that NumPy's ``timedelta64`` counts in the unit of its
+        dtype. A vector holds the pairs in the order of SciPy's ``pdist``.
     n_clusters : int or None, default=None
         As in :class:`KMedianLP`.
     sample_weight : array-like of shape (n_clients,), default=None

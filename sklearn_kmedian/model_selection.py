@@ -251,7 +251,8 @@ def cost_path(
             _silhouettes(space, data, results, measured.has_itself, workers) if silhouette else None
         )
     has_best = scores is not None and not np.isnan(scores).all()
-    measured.warn_about_centers(np.unique(np.concatenate([r.centers for r in results])), data.fixed)
+    chosen = np.unique(np.concatenate([result.centers for result in results]))
+    measured.warn_about_centers(X, chosen, data.fixed)
     return CostPath(
         parameter=parameter,
         values=np.array(values),

@@ -1,4 +1,7 @@
-"""Reads a matrix of durations, such as travel times, in seconds."""
+"""Reads a matrix of durations, such as travel times.
+
+NumPy's ``timedelta64`` counts in the unit of its dtype, and all other durations in seconds.
+"""
 
 import datetime as dt
 from typing import Any
@@ -33,9 +36,22 @@ def has_durations(X: Any, frame: Any = None) -> bool:
     return False
 
 
-def in_seconds(name: str, X: Any, frame: Any) -> Floats:
-    """Return durations as float64 seconds, with NaN for the empty ones."""
+def numpy_unit(X: Any) -> tuple[str, int] | None:
+    """Return the unit and its multiple, if X is an array or nested list of ``timedelta64``."""
+    first = X
+    while isinstance(first, list | tuple) and len(first):
+        first = first[0]
+    if not isinstance(first, np.ndarray | np.timedelta64):
+        return None
+    dtype = np.asarray(X).dtype
+    return np.datetime_data(dtype) if dtype.kind == "m" else None
+
+
+def read_durations(name: str, X: Any, frame: Any) -> Floats:
+    """Return durations as float64, with NaN for the empty ones."""
     cells = np.asarray(X)
+    if numpy_unit(X) is not None:
+        return np.where(np.isnat(cells), np.nan, cells.astype(np.float64))
     if cells.dtype.kind == "m":
         is_uniform = frame is None or all(dtype == nw.Duration for dtype in frame.schema.values())
         if is_uniform:

@@ -152,7 +152,8 @@ def _as_pairs(table: _Table, start: int, end: int, is_certain: bool) -> Finding:
         f"{table.labels[end]!r}, but a matrix is expected, with a row per client and a column per "
         f"site. Pivot it, with inf for absent pairs: `{table.name} = {_pivot(table, start, end)}`. "
         "Rows and columns are then sorted by id. If the clients are also the sites, the list needs "
-        "each pair in both directions, and each id with itself at cost 0."
+        "each pair in both directions, and each id with itself at cost 0. If most pairs are "
+        'absent, make a sparse matrix instead: see "Sparse costs" in the manual (docs/sparse.md).'
     )
     return Finding(message, is_certain)
 

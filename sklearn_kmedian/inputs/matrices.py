@@ -12,7 +12,7 @@ from ..exceptions import DataWarning
 from ..runtime.arrays import Floats, kernel
 from ..runtime.checks import LARGEST
 from ..tables.columns import as_frame
-from .durations import has_durations, in_seconds
+from .durations import has_durations, read_durations
 from .layouts import find_layout
 from .numbers import as_floats
 from .round_off import is_round_off
@@ -82,7 +82,7 @@ def _is_condensed(X: Any, n_rows: int | None) -> bool:
 def _masked_as_infinite(name: str, X: np.ma.MaskedArray) -> Any:
     if not np.ma.is_masked(X):
         return X.data
-    cells = in_seconds(name, X.data, None) if X.dtype.kind == "m" else X.data
+    cells = read_durations(name, X.data, None) if X.dtype.kind == "m" else X.data
     return np.where(X.mask, np.inf, cells)
 
 
@@ -114,7 +114,7 @@ def read_costs(
     """Return a float32 or float64 matrix, and its largest finite cost if it has infinite ones.
 
     A sparse matrix stays sparse, and counts as having infinite costs.
-    A masked cell becomes infinite, and a duration its seconds. Any entry below zero is round-off.
+    A masked cell becomes infinite, and a duration a number. Any entry below zero is round-off.
     `name` is what the caller calls X. `n_columns` and `is_square` say what shape is expected, which
     helps to explain a wrong one; it is for the caller of this function to enforce.
     """
@@ -125,7 +125,7 @@ def read_costs(
         X = _masked_as_infinite(name, X)
     _check_layout(name, X, frame, n_columns, is_square)
     if has_durations(X, frame):
-        X = in_seconds(name, X, frame)
+        X = read_durations(name, X, frame)
     if _is_condensed(X, n_columns):
         X = squareform(as_floats(np.asarray(X)[None, :], name)[0])
     matrix: Floats = as_floats(X, name, has_gower=False)

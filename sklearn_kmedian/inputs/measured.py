@@ -45,6 +45,19 @@ def _unnamed_columns(X: Any) -> Columns | None:
     return [str(name).strip() for name in frame.columns], np.arange(len(frame.columns))
 
 
+def _complete_rows_code(X: Any) -> str:
+    """Return code that marks the rows of X without an empty cell, for its kind of table."""
+    if hasattr(X, "notna"):
+        return "X.notna().all(axis=1)"
+    if (frame := as_frame(X)) is not None:
+        if not frame.implementation.is_polars():
+            return "X.to_pandas().notna().all(axis=1)"
+        return "X.fill_nan(None).select(pl.all_horizontal(pl.all().is_not_null())).to_series()"
+    if type(X) is np.ndarray and X.dtype.kind == "f":
+        return "~np.isnan(X).any(axis=1)"
+    return "pd.DataFrame(X).notna().all(axis=1)"
+
+
 @dataclass(frozen=True)
 class Measured:
     """Checked `rows`, and the `metric` that the caller named `name`; None if "precomputed".
@@ -114,8 +127,11 @@ class Measured:
             metric = ObjectMetric(self.name, metric.params)  # series of a length that is new
         return replace(self, metric=metric, rows=rows)
 
-    def warn_about_centers(self, centers: Ints, fixed: Mask) -> None:
-        """Warn about centers that are close to everything only because they are nearly empty."""
+    def warn_about_centers(self, X: Any, centers: Ints, fixed: Mask) -> None:
+        """Warn about centers that are close to everything only because they are nearly empty.
+
+        X is the table as the caller gave it.
+        """
         if self.name not in ("gower", "nan_euclidean") or sparse.issparse(self.points):
             return
         n_cells = (~np.isnan(self.points)).sum(axis=1)
@@ -124,7 +140,7 @@ class Measured:
             warnings.warn(
                 f"The centers in rows {sorted(centers.tolist())} are empty in half of the columns "
                 "or more, which makes them close to every row. To choose among complete rows, "
-                "pass them as candidates, such as candidates=X.notna().all(axis=1).",
+                f"pass them as candidates, such as candidates={_complete_rows_code(X)}.",
                 DataWarning,
                 stacklevel=2,
             )

@@ -14,7 +14,7 @@ import numpy as np
 from ..exceptions import DataWarning
 from ..runtime.arrays import Floats
 from ..tables.columns import as_frame
-from .durations import has_durations
+from .durations import has_durations, numpy_unit
 from .labels import has_labels, meaning, texts
 from .round_off import has_zero_diagonal, sample_cells
 
@@ -45,6 +45,8 @@ def _on_a_copy(name: str, X: Any, *steps: str) -> str:
         floats = f"{name}.astype(float).filled(np.inf)"
     elif has_durations(X, as_frame(X)):
         floats = f"np.array({name}, dtype='m8[ns]') / np.timedelta64(1, 's')"
+        if (unit := numpy_unit(X)) is not None:
+            floats = f"np.array({name}) / np.timedelta64({unit[1]}, {unit[0]!r})"
     return "`" + "; ".join([f"{name} = {floats}", *steps]) + "`"
 
 
@@ -124,7 +126,8 @@ def _mostly_zeros(name: str, X: Any, matrix: Floats, may_be_covering: bool) -> s
         steps.append(f"np.fill_diagonal({name}, 0)")
     return (
         f"Most cells of {name} are 0, so those pairs count as at distance 0. If they are absent "
-        "pairs, as in a graph of neighbors made dense, pass all distances, or rule them out with "
+        "pairs, as in a graph of neighbors made dense, pass the sparse matrix as it is, without "
+        "toarray(). Or pass all distances, or rule those pairs out with "
         f"{_on_a_copy(name, X, *steps)}."
     )
 

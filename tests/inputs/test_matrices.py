@@ -156,14 +156,12 @@ def test_silhouettes_with_the_root_of_round_off_on_the_diagonal(blobs):
 @pytest.mark.parametrize(
     "form",
     [
-        np.array,
         np.ndarray.tolist,
         pd.DataFrame,
         lambda times: pd.DataFrame(times).astype(object),
         lambda times: pd.DataFrame(times).astype("duration[ms][pyarrow]"),
         lambda times: pl.DataFrame(dict(zip("abcdef", times, strict=True))),
         lambda times: pd.Series(times[np.triu_indices(6, 1)]),
-        lambda times: np.ma.array(times, mask=D == 12),
     ],
 )
 def test_durations_count_in_seconds(form):
@@ -174,7 +172,26 @@ def test_durations_count_in_seconds(form):
     assert solve(times, 2).objective == 6
 
 
+@pytest.mark.parametrize("unit", ["m", "ms", "15m"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.array,
+        list,
+        lambda times: [list(row) for row in times],
+        lambda times: times[np.triu_indices(6, 1)],
+        lambda times: np.ma.array(times, mask=D == 12),
+    ],
+)
+def test_numpy_durations_count_in_their_own_unit(form, unit):
+    times = form(D.astype(f"m8[{unit}]"))
+    np.testing.assert_array_equal(fit(times).transform(times), D[:, [1, 4]])
+    assert solve(times, 2).objective == 4
+
+
 def test_an_empty_duration_is_named():
+    with pytest.raises(ValueError, match=r"X\[0, 5\] is empty"):
+        fit(np.where(D == 12, np.timedelta64("NaT"), D.astype("m8[m]")))
     frame = pd.DataFrame(D.astype("m8[s]"), columns=list("abcdef"))
     with pytest.raises(ValueError, match=r"X\[0, 5\] \(column 'f'\) is empty"):
         fit(frame.mask(frame == dt.timedelta(seconds=12)))

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -158,6 +159,7 @@ def test_other_triangles():
     assert follow(by_solve, np.triu(D + 1), "lower triangle") == ([1, 4], 10)
     times = pd.DataFrame(np.triu(D).astype("m8[s]").astype("m8[ms]"))
     assert follow(by_fit, times, "lower triangle") == BEST
+    assert follow(by_fit, np.triu(D).astype("m8[m]"), "lower triangle") == BEST
 
 
 @pytest.mark.parametrize("run", [by_fit, by_solve])
@@ -165,6 +167,21 @@ def test_other_triangles():
 def test_graph_of_neighbors(run, form):
     graph = kneighbors_graph(X, 2, mode="distance").toarray()
     assert follow(run, form(graph), "Most cells") == BEST
+
+
+@pytest.mark.parametrize("run", [by_fit, by_solve])
+def test_graph_of_neighbors_as_it_is(run):
+    graph = kneighbors_graph(X, 3, mode="distance", include_self=True)
+    with pytest.raises(DataWarning, match="pass the sparse matrix as it is"):
+        run(graph.toarray())
+    assert run(graph) == BEST
+
+
+def test_list_of_pairs_names_the_page_on_sparse_costs():
+    with pytest.raises(ValueError, match="make a sparse matrix") as caught:
+        by_solve(pairs(TOWNS))
+    title, page = re.search(r'see "(.*)" in the manual \((.*)\)', str(caught.value)).groups()
+    assert (Path(__file__).parents[2] / page).read_text("utf-8").startswith(f"# {title}\n")
 
 
 def test_graph_of_new_rows():
@@ -225,11 +242,27 @@ def test_columns_of_features_in_the_order_of_the_fit():
     assert model.predict(swapped[table.columns]).tolist() == [0, 0, 0, 1, 1, 1]
 
 
-def test_complete_rows_as_candidates():
+@pytest.mark.parametrize("metric", ["nan_euclidean", "gower"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        pd.DataFrame,
+        np.array,
+        np.ndarray.tolist,
+        lambda rows: rows.astype(object),
+        lambda rows: np.ma.array(np.nan_to_num(rows), mask=np.isnan(rows)),
+        pl.DataFrame,
+        lambda rows: pl.DataFrame(rows).fill_nan(None).cast(pl.Int64),
+    ],
+)
+def test_complete_rows_as_candidates(form, metric):
     rows = [[0, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, *[np.nan] * 3]]
-    table, model = pd.DataFrame(rows), KMedianLP(1, metric="nan_euclidean")
-    with pytest.warns(DataWarning, match=r"candidates=X\.notna\(\)\.all\(axis=1\)"):
+    table, model = form(np.array(rows)), KMedianLP(1, metric=metric)
+    with pytest.warns(DataWarning, match="candidates=") as caught:
         model.fit(table)
+    code = re.search(r"candidates=(.*)\.$", str(caught[-1].message))[1]
+    complete = eval(code, {"np": np, "pd": pd, "pl": pl, "X": table})
+    assert list(complete) == [True] * 4 + [False]
     with warnings.catch_warnings(action="error"):
-        model.fit(table, candidates=table.notna().all(axis=1))
-    assert (model.medoid_indices_.tolist(), model.inertia_) == ([0], 3)
+        model.fit(table, candidates=complete)
+    assert model.medoid_indices_.tolist() == [0]
