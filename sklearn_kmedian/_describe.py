@@ -166,6 +166,12 @@ def traits(estimator: Any, X: Any) -> tuple[Ints, list[Trait]]:
     model, rows = last_step(estimator, X)
     check_is_fitted(model)
     if model._metric is None and rows is X:
+        if sparse.issparse(X) and X.shape[1] == len(model.labels_):  # before it is made dense
+            raise ValueError(
+                "X is a sparse matrix of distances, which has no columns to describe. With metric="
+                '"precomputed", pass the table that the matrix came from, with its '
+                f"{len(model.labels_)} rows in the same order."
+            )
         columns, labels = _columns(X), model.labels_
         _check_fitted_table(model, X, columns)
     else:
