@@ -37,11 +37,11 @@ def has_durations(X: Any, frame: Any = None) -> bool:
 
 
 def numpy_unit(X: Any) -> tuple[str, int] | None:
-    """Return the unit and its multiple, if X is an array or nested list of ``timedelta64``."""
+    """Return the unit and its multiple, if X is an array, a Series or a nested list of ``timedelta64``."""
     first = X
     while isinstance(first, list | tuple) and len(first):
         first = first[0]
-    if not isinstance(first, np.ndarray | np.timedelta64):
+    if not isinstance(getattr(first, "dtype", None), np.dtype):
         return None
     dtype = np.asarray(X).dtype
     return np.datetime_data(dtype) if dtype.kind == "m" else None

@@ -18,8 +18,9 @@ from .guessing import search_guess
 from .sums import SumGain
 from .young import young
 
-# ``solver="auto"`` solves at most this many models in CVXPY.
-AUTO_ROUNDS = 12
+# ``solver="auto"`` solves at most this many models in CVXPY. With over MANY_CENTERS under a count
+# it solves fewer: each is slow, and the first ones find an integral optimum if there is one.
+AUTO_ROUNDS, ROUNDS_OF_MANY, MANY_CENTERS = 12, 3, 100
 
 
 def _solve_lp(
@@ -49,8 +50,9 @@ def _solve_lp(
         is_settled_count=limits.is_count and warm.status != "work_limit",
         n_nonzeros=gain.lp_size(len(first_sites(gain, warm)), k) / min(1, run.effort),
     ):
+        n_rounds = ROUNDS_OF_MANY if limits.is_count and k > MANY_CENTERS else AUTO_ROUNDS
         try:
-            return finish(gain, warm, settings.cvxpy_options, run, goal, AUTO_ROUNDS)
+            return finish(gain, warm, settings.cvxpy_options, run, goal, n_rounds)
         except SolverError as error:
             warnings.warn(f"{error} Going on with the dual solution.", SolverWarning, stacklevel=2)
     return warm

@@ -17,30 +17,44 @@ CORE_PER_CENTER, CORE_EXTRA = 6, 40
 # During the ascent, swaps try this many of the most open sites per center.
 FOLLOWED = 5
 # No run is hotter than this share of a cluster's cost.
-HOTTEST = 0.03
+HOTTEST = 0.15
 # The search ends after this many pairs of runs.
-MAX_PAIRS = 40
+MAX_PAIRS = 60
+# So many centers make regions that recombination can improve one by one. It then goes on longer,
+# in proportion to the gap beyond NARROW_GAP.
+MANY_CENTERS, NARROW_GAP = 100, 5e-4
 # With this few clients, or this loose a `tol`, one try at each temperature is enough.
 FEW_CLIENTS, LOOSE_TOL = 1000, 1e-3
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 PENALTIES = (1.1, 1.5, 3.0)
 
 
+class _Run(NamedTuple):
+    """A first temperature, in units of the gap per center, and the factor on it for each sweep."""
+
+    temperature: float
+    cooling: Floats
+
+
 class _Schedule(NamedTuple):
     """How to anneal, and when to give up."""
 
-    #: Runs start at these temperatures, in units of the gap per center, and keep one while it
-    #: pays. Data in many dimensions gains most from the coolest, grids from the hottest.
-    starts: tuple[float, ...]
-    #: The factor on that for each sweep.
-    cooling: Floats
-    #: The search ends after so many pairs of runs that close less than a share of the gap.
+    #: The search takes these in turn, and keeps one while it pays. Data in many dimensions gains
+    #: most from the coolest, grids from the hottest.
+    runs: tuple[_Run, ...]
+    #: It ends after so many pairs of runs that close less than a share of the gap.
     patience: int
     progress: float
 
 
-THOROUGH = _Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patience=8, progress=0)
-BRIEF = _Schedule((0.7, 2.0, 0.3, 1.0), np.array([1, 1 / 3]), patience=7, progress=0.02)
+_SLOWLY, _QUICKLY = np.geomspace(1, 1 / 15, 10), np.array([1, 1 / 3])
+_HOT = _Run(60.0, np.geomspace(1, 1 / 30, 20))
+THOROUGH = _Schedule(
+    (_Run(2.0, _SLOWLY), _HOT, _Run(0.7, _SLOWLY), _Run(10.0, _SLOWLY), _HOT),
+    patience=8,
+    progress=0,
+)
+BRIEF = _Schedule(tuple(_Run(t, _QUICKLY) for t in (0.7, 2.0, 0.3, 1.0)), patience=7, progress=0.02)
 
 
 def follow_opening(
@@ -98,19 +112,23 @@ def polish(
     n_plain = problem.n_clients * problem.limits.is_count
     is_brief = paths.anneals_briefly(gap, contrast, sweep_work, len(best.centers), n_plain)
     schedule = BRIEF if is_brief and run.effort <= 1 else THOROUGH
-    run_work = sweep_work * (len(schedule.cooling) + 4)
+    run_work = sweep_work * (len(schedule.runs[0].cooling) + 4)
     n_pairs = min(MAX_PAIRS, paths.MAX_POLISH / (2 * run_work + 1)) * run.effort
     is_thorough = problem.n_clients > FEW_CLIENTS and run.tol < LOOSE_TOL
-    patience: float = schedule.patience if is_thorough else len(schedule.starts)
+    patience: float = schedule.patience if is_thorough else len(schedule.runs) - 1
     idle_runs = paths.idle_runs(run_work, problem.n_clients * problem.n_sites)
+    if schedule is THOROUGH and len(best.centers) >= MANY_CENTERS:
+        patience *= np.clip(gap / NARROW_GAP, 1, 3)
     patience = min(patience, idle_runs) * run.effort
     idle = failures = 0
     for number in range(int(n_pairs)):
         if run.closed(best.objective, bound) or run.out_of_time() or idle >= patience:
             break
         gap = best.objective - bound
-        hot = min(schedule.starts[failures % len(schedule.starts)] * gap, HOTTEST * best.objective)
-        temperatures = hot / unit / len(best.centers) * schedule.cooling
+        first, cooling = schedule.runs[failures % len(schedule.runs)]
+        temperatures = (
+            min(first * gap, HOTTEST * best.objective) / unit / len(best.centers) * cooling
+        )
         penalty = PENALTIES[number % len(PENALTIES)] * price
         origins = sites.searchsorted(draws[number % len(draws)]), leader.centers
         tasks = [(start, temperatures, penalty, run.rng.integers(2**63)) for start in origins]

@@ -161,7 +161,6 @@ def test_silhouettes_with_the_root_of_round_off_on_the_diagonal(blobs):
         lambda times: pd.DataFrame(times).astype(object),
         lambda times: pd.DataFrame(times).astype("duration[ms][pyarrow]"),
         lambda times: pl.DataFrame(dict(zip("abcdef", times, strict=True))),
-        lambda times: pd.Series(times[np.triu_indices(6, 1)]),
     ],
 )
 def test_durations_count_in_seconds(form):
@@ -187,6 +186,10 @@ def test_numpy_durations_count_in_their_own_unit(form, unit):
     times = form(D.astype(f"m8[{unit}]"))
     np.testing.assert_array_equal(fit(times).transform(times), D[:, [1, 4]])
     assert solve(times, 2).objective == 4
+
+
+def test_a_condensed_series_of_durations_counts_in_its_own_unit():
+    assert solve(pd.Series(D.astype("m8[ms]")[np.triu_indices(6, 1)]), 2).objective == 4
 
 
 def test_an_empty_duration_is_named():
