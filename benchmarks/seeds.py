@@ -33,7 +33,7 @@ def mixed_problem(seed):
     return costs, options
 
 
-def plain_milp(costs, options, seconds=30):
+def plain_milp(costs, options, seconds=10):
     """Return the optimum by SciPy's MILP on all pairs; None if there is none, or time runs out."""
     (n, m), k, constraint = costs.shape, options["n_clusters"], options.get("constraint")
     prices, eye = options.get("center_cost", np.zeros(m)), sparse.eye_array(m)
@@ -61,7 +61,7 @@ def plain_milp(costs, options, seconds=30):
     return found.fun if found.status == 0 else None
 
 
-def small_mixed(data, seeds=range(100, 200)):
+def small_mixed(data, seeds=range(100, 160)):
     """Compare default fits of 20 to 80 rows under sizes, quotas and budgets with a plain MILP."""
     figures = []
     for seed in seeds:

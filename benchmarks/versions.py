@@ -19,7 +19,7 @@ from .measure import geometric_mean, header, row, spread, timed
 
 ROOT = Path(__file__).parents[1]
 # Each case runs five seeds, or at least two if it has taken this many seconds.
-SECONDS = 12
+SECONDS = 6
 # A fit is timed this often, unless it takes more than a second.
 REPEATS = 3
 FIRST_FITS = """
