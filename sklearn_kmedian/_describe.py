@@ -13,7 +13,8 @@ from scipy import sparse
 from scipy.stats import rankdata
 from sklearn.utils.validation import check_is_fitted
 
-from ._estimator import KMedianLP, labels_of, measure
+from ._estimator import KMedianLP
+from ._fitted import labels_of, measure
 from ._pipeline import last_step
 from .exceptions import DataWarning
 from .inputs.numbers import unmasked

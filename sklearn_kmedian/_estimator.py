@@ -1,14 +1,11 @@
 """The scikit-learn estimator: validation, tags and fitted attributes. No algorithm."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -18,21 +15,18 @@ from sklearn.base import (
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from ._fitted import measure
 from ._result import Result
 from ._summary import summarize
-from .exceptions import DataWarning
 from .fitting.fit import fit
 from .inputs.measured import Measured
 from .inputs.row_data import RowData, check_weights, warn_about_rows
-from .inputs.sparse import with_diagonal
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from .runtime.arrays import Floats, Ints, inner
 from .runtime.workers import Workers
 
 # Raise this with any change to what a pickle holds, and migrate older ones in `__setstate__`.
 _PICKLE_FORMAT = 2
-# Distances that differ by less than this share of the largest may differ by round-off alone.
-_ROUND_OFF = 1e-6
 
 
 class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -395,51 +389,3 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.bundles_ = result.bundles
         self.matching_ = result.matching
         self.rounded_indices_ = result.rounded_indices
-
-
-def measure(model: KMedianLP, X: Any) -> Measured:
-    """Return X, checked against a fit, in its metric and with its centers."""
-    check_is_fitted(model)
-    centers = model.medoid_indices_ if model._metric is None else model._center_points
-    measured = Measured(
-        model._metric_name, model._metric, None, centers, model._columns, model._radius
-    ).of(model, X)
-    if model._metric is None and sparse.issparse(X) and X.shape[0] == X.shape[1]:
-        # The fit read an absent diagonal as zeros. New rows have none, even if they are as many.
-        fitted = model._result._nearest_labels
-        completed = replace(measured, rows=with_diagonal(measured.rows))
-        labels = completed.nearest(model.n_jobs)[0]
-        if np.array_equal(labels, model.labels_ if fitted is None else fitted):
-            return completed
-    return measured
-
-
-def _has_centers_in_place(model: KMedianLP, labels: Ints, distances: Floats) -> bool:
-    """Tell whether no row is closer to a center than the row at that center's fitted position.
-
-    `labels` and `distances` are those of each row's nearest center.
-    """
-    if model._metric is None or callable(model._metric_name):
-        return True  # such costs need not be least from a row to itself
-    slack = _ROUND_OFF * distances.max()
-    closest = np.full(model.n_clusters_, np.inf)
-    np.minimum.at(closest, labels[labels >= 0], distances[labels >= 0])
-    centers = model.medoid_indices_
-    return bool((distances[centers] <= closest[labels[centers]] + slack).all())
-
-
-def labels_of(model: KMedianLP, measured: Measured) -> Ints:
-    """Return the nearest centers; for the rows of a fit with sizes, the labels that keep those."""
-    labels, distances = measured.nearest(model.n_jobs)
-    fitted = model._result._nearest_labels
-    if fitted is None:
-        return labels
-    if np.array_equal(labels, fitted) and _has_centers_in_place(model, labels, distances):
-        return model.labels_
-    warnings.warn(
-        "These are not the fitted rows in their order, so each goes to its nearest center, and the "
-        "limits on cluster size do not hold. For the clusters of labels_, pass X as it was fitted.",
-        DataWarning,
-        stacklevel=2,
-    )
-    return labels

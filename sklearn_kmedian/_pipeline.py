@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from ._estimator import KMedianLP, labels_of, measure
+from ._estimator import KMedianLP
+from ._fitted import labels_of, measure
 from .distances.reductions.silhouette import sample_of
 from .runtime.arrays import Floats, Ints
 from .tables.columns import refuse_lazy

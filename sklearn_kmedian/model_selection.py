@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from ._estimator import measure
+from ._fitted import measure
 from ._pipeline import labeled_silhouettes, last_step
 from ._result import Result
 from .constraints.knapsack import Knapsack

@@ -97,7 +97,7 @@ class KnapsackGain(SiteGain):
         by_demand = problem.demands / (problem.demands.mean() or 1.0)
         self.step_scales = (problem.weights / problem.weights.mean() + by_demand) / 2 + 0.01
         self._capacities = problem.capacities.clip(max=2 * problem.demands.sum())
-        self._low_price = -np.inf if problem.min_size else 0.0
+        self._low_price = -np.inf if problem.min_size else 0.0  # the lowest usual price
         self._trust = np.ones(problem.n_clients)
         #: The price of each site's knapsack when it was last solved, or NaN.
         self.prices = np.full(problem.n_sites, np.nan)

@@ -4,6 +4,9 @@ The clients are placed in order of falling demand. Such a plan takes little acco
 and is only a start for the search.
 """
 
+from collections.abc import Iterator
+from itertools import chain
+
 import numpy as np
 
 from ..distances.lists import ByClient
@@ -65,35 +68,46 @@ def _with_centers(problem: CapacitatedProblem, labels: Ints, k: int, run: Run) -
     return problem.plan(recentered(problem, centers, labels, run), labels)
 
 
+def _on_centers(problem: CapacitatedProblem, centers: Ints) -> Iterator[tuple[Solution, Ints]]:
+    """Yield each rule's plan for these centers, and its labels."""
+    options = options_at(problem, centers)
+    for rule in RULES:
+        labels = _packed(problem, problem.capacities[centers], problem.own[centers], options, rule)
+        yield problem.plan(centers, labels), labels
+
+
+def _before_centers(
+    problem: CapacitatedProblem, sites: Ints, run: Run
+) -> Iterator[tuple[Solution, Ints]]:
+    """Pack clusters as large as those of the sites, and only then choose their centers."""
+    if problem.own.max() < 0:
+        return
+    own = np.where(problem.limits.fixed[sites], problem.own[sites], -1)
+    for rule in RULES:
+        labels = _packed(problem, problem.capacities[sites], own, None, rule)
+        if (labels >= 0).all():
+            yield _with_centers(problem, labels.copy(), len(sites), run), labels
+        else:
+            yield NO_PLAN, labels
+
+
 def packed_plan(problem: CapacitatedProblem, centers: Ints, run: Run) -> tuple[Solution, int]:
     """Return the first plan that a rule gives, and how many clients the best try left over.
 
-    The rules are tried on these centers, on those of most capacity, and with centers that are
-    chosen after the packing.
+    The rules are tried on these centers, with centers that are chosen after the packing, and on the
+    sites of most capacity.
     """
     limits, left_over = problem.limits, problem.n_clients
-    most = problem.demands.sum() // problem.min_size if problem.min_size else problem.n_sites
     order = (-problem.capacities).argsort(kind="stable")
-    roomiest = limits.greedy(np.append(limits.fixed_sites, order[~limits.fixed[order]]))
-    roomiest = roomiest[: max(int(most), problem.min_open)]
-    fixed_own = np.where(limits.fixed[roomiest], problem.own[roomiest], -1)
-    for sites, own in [(centers, None), (roomiest, fixed_own), (roomiest, None)]:
-        if own is not None and problem.own.max() < 0:
-            continue
-        options = options_at(problem, sites) if own is None else None
-        for rule in RULES:
-            if own is None:
-                labels = _packed(
-                    problem, problem.capacities[sites], problem.own[sites], options, rule
-                )
-                plan = problem.plan(sites, labels)
-            else:
-                labels = _packed(problem, problem.capacities[sites], own, None, rule)
-                is_placed = (labels >= 0).all()
-                plan = (
-                    _with_centers(problem, labels.copy(), len(sites), run) if is_placed else NO_PLAN
-                )
-            left_over = min(left_over, int((labels < 0).sum()))
-            if plan is not NO_PLAN or run.out_of_time():
-                return plan, left_over
+    largest = limits.greedy(np.append(limits.fixed_sites, order[~limits.fixed[order]]))
+    if problem.min_size:
+        largest = largest[: max(int(problem.demands.sum() // problem.min_size), problem.min_open)]
+    for plan, labels in chain(
+        _on_centers(problem, centers),
+        _before_centers(problem, largest, run),
+        _on_centers(problem, largest),
+    ):
+        left_over = min(left_over, int((labels < 0).sum()))
+        if plan is not NO_PLAN or run.out_of_time():
+            return plan, left_over
     return NO_PLAN, left_over

@@ -90,12 +90,12 @@ class CapacitatedProblem(Problem):
     def offers(self, sites: Ints, most: Floats | None = None) -> Neighbors:
         """List the clients that each of the sorted sites can serve, with weighted costs.
 
-        Pairs that cost at least their client's entry in `most` may be left out.
+        Pairs that cost at least their client's entry in `most` are left out.
         """
         radii = np.full(self.n_clients, np.nextafter(self.radius, np.inf))
         if most is not None:
-            with np.errstate(divide="ignore", over="ignore"):
-                radii = np.minimum(radii, np.maximum(most, UNDERFLOW) / self.weights)
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                radii = np.where(most > 0, np.minimum(radii, most / self.weights + UNDERFLOW), 0.0)
         return self.costs.pairs(sites, radii, self.weights, np.float64)
 
     def distances_to(self, sites: Ints, clients: Ints | None = None) -> ByClient:

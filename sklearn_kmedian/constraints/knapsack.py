@@ -72,24 +72,24 @@ class Budget(Cardinality):
         over, under, price = super().best(gains), self.fixed_sites, 0.0
         if self.costs[over.sites].sum() <= self._capacity:
             return over, price
-        dear = over.sites
+        costly = over.sites
         for _ in range(50):
-            excess = self.costs[dear].sum() - self.costs[under].sum()
+            excess = self.costs[costly].sum() - self.costs[under].sum()
             price = (
-                max(0.0, (gains[dear].sum() - gains[under].sum()) / excess) if excess > 0 else 0.0
+                max(0.0, (gains[costly].sum() - gains[under].sum()) / excess) if excess > 0 else 0.0
             )
             charged = gains - price * self.costs
             found = super().best(charged)
             if found.value <= charged[under].sum() + 1e-13 * abs(over.value):
                 break
             if self.costs[found.sites].sum() > self._capacity:
-                dear = found.sites
+                costly = found.sites
             else:
                 under = found.sites
-        low, high = self.costs[under].sum(), self.costs[dear].sum()
+        low, high = self.costs[under].sum(), self.costs[costly].sum()
         share = max(0.0, self._capacity - low) / (high - low) if high > low else 0.0
         amounts = np.zeros(len(gains))
-        amounts[dear] += share
+        amounts[costly] += share
         amounts[under] += 1 - share
         sites = amounts.nonzero()[0]
         rounding = 4 * EPSILON * self.max_open * (self._capacity + self.costs[found.sites].sum())

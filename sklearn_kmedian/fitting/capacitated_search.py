@@ -246,7 +246,9 @@ class CapacitatedSearch(Search):
             is_simple = self.settings.is_plain and not problem.min_size
             if not paths.tries_milp(len(pairs.costs), 1 - self.bound / cost, is_simple, run.effort):
                 return
-        gap = max(0.99 * is_whole, run.tol / 4 * self.bound)
+        gap = run.tol / 4 * self.bound
+        if is_whole:  # a gap below 1 proves the optimum
+            gap = max(gap, 0.99)
         found, proven = search_pairs(problem, sites, pairs, cost, gap, run, max_nodes)
         self.plan = cheapest(self.plan, found)
         # The solver's bound rests on its tolerances, so only an exact fit takes it.

@@ -37,7 +37,7 @@ def has_durations(X: Any, frame: Any = None) -> bool:
 
 
 def numpy_unit(X: Any) -> tuple[str, int] | None:
-    """Return the unit and its multiple, if X is an array, a Series or a nested list of ``timedelta64``."""
+    """Return the unit and its multiple, if X is an array, Series or list of ``timedelta64``."""
     first = X
     while isinstance(first, list | tuple) and len(first):
         first = first[0]

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimator import labels_of, measure
+from .._fitted import labels_of, measure
 from .._pipeline import last_step
 from ._canvas import INK, colors, marker_size, new_axes, to_plane
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimator import measure
+from .._fitted import measure
 from .._pipeline import last_step
 from .._result import Bundle
 from ._canvas import ACCENT, FAINT, INK, colors, marker_size, new_axes, to_plane

@@ -130,7 +130,7 @@ class Problem:
         return self.evaluate(solution.centers)
 
     def tempered(self, k: int, ceiling: float) -> "Problem":
-        """Return the problem of exactly k centers, without the part of the fees that all share.
+        """Return the problem of k centers, without the part of the fees that all share.
 
         No cost in it is above the `ceiling`.
         """
@@ -140,7 +140,8 @@ class Problem:
         fees = np.maximum(self.fees - self.fees[~self.limits.fixed].min(initial=np.inf), 0)
         fees[self.limits.fixed] = 0
         limits = replace(self.limits, max_open=k)
-        return replace(self, costs=costs, fees=fees, limits=limits, min_open=k)
+        min_open = k if limits.is_count else self.min_open
+        return replace(self, costs=costs, fees=fees, limits=limits, min_open=min_open)
 
     def padded(self, centers: Ints, other: Solution) -> Ints:
         """Return sorted `centers`, with those of `other` added while there are too few."""

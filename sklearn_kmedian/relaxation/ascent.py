@@ -16,7 +16,7 @@ from ..problem.settings import DEFAULT_TOL
 from ..runtime import paths
 from ..runtime.arrays import Floats, largest, union
 from ..runtime.run import Run
-from .certificate import sharpened
+from .certificate import Certificate, sharpened
 from .fractional import Relaxation
 from .gains import SiteGain
 from .pricing import Pricing
@@ -45,11 +45,18 @@ REVIVAL, RESTART_STEP_SIZE = 20, 0.02
 KEPT_SCORE, EXTRA_SITES = 0.9, 100
 # Sites outside the working set matter if they cost the bound this share of `tol`.
 MATERIAL = 0.3
+# From this share of that on, they join it.
+NEW_SITES_FROM = 0.25
 # float32 cannot tell smaller relative differences.
 RESOLUTION = 1e-6
 # Between full passes, a round spends this much on pricing for each unit on steps. Where such
 # a pass takes longer than LONG_PASS_ROUNDS rounds, it spends more, so as to need fewer.
 PRICING_SHARE, LONG_PASS_ROUNDS, LONG_PASS_FACTOR = 0.25, 15, 2.4
+# A round that may price this share of the sites prices all.
+MAX_PARTIAL_SHARE = 0.5
+# If it may price less than SMALL_SHARE, a last look before the full pass takes LAST_LOOK times as
+# many, and at least LAST_LOOK_SHARE of all.
+SMALL_SHARE, LAST_LOOK, LAST_LOOK_SHARE = 0.1, 3, 1 / 30
 # Nearly optimal duals that leave at most this gap get only a little more work.
 GOOD_GAP = 0.01
 # Lower bounds on the costs will do if they cause at most this share of the gap.
@@ -146,7 +153,7 @@ class _Ascent:
                 if not self._is_boxed_in():
                     return "converged"
                 volume.step_size, self.values = RESTART_STEP_SIZE, []
-            self._renew(self.opening, wants_sites=loss > material / 4)
+            self._renew(self.opening, wants_sites=loss > NEW_SITES_FROM * material)
 
         # A few rounds leave nearly optimal duals no better than they were.
         has_moved = not self.is_priced and not (self.is_warm and len(self.values) < 4)
@@ -209,11 +216,12 @@ class _Ascent:
         share = PRICING_SHARE * round_work / pricing.pass_work
         if pricing.pass_work > LONG_PASS_ROUNDS * round_work:
             share *= LONG_PASS_FACTOR
-        if share < 0.5 and pricing.pass_work > paths.THREAD_WORK and (is_long or not is_ending):
+        saves_time = share < MAX_PARTIAL_SHARE and pricing.pass_work > paths.THREAD_WORK
+        if saves_time and (is_long or not is_ending):
             count = int(share * n_sites)
-            if is_ending and share < 0.1:  # look harder first
+            if is_ending and share < SMALL_SHARE:
                 pricing.survey(duals, self.working)
-                count = max(3 * count, n_sites // 30)
+                count = max(LAST_LOOK * count, int(LAST_LOOK_SHARE * n_sites))
             loss = value - pricing.price_some(duals, self.working, self.incumbent, count)
             self.priced_share += share
             if self.priced_share < 1 and not (is_ending and loss <= material):
@@ -238,12 +246,20 @@ class _Ascent:
         self._attach()
 
 
+def _warm_start(ascent: _Ascent, incumbent: Solution, best: Certificate) -> Start:
+    """Return the start for a further ascent: where this one ended, if that is nearly optimal."""
+    if ascent.opening is None or best.bound < (1 - GOOD_GAP) * incumbent.objective:
+        return Start(incumbent.centers)
+    return Start(incumbent.centers, best.duals, ascent.working, ascent.opening)
+
+
 def ascend(
     gain: SiteGain, solution: Solution, start: Start, improve: Improver, run: Run, goal: float
 ) -> Relaxation:
     """Solve the relaxation from a first solution. Also end once the bound reaches `goal`.
 
-    That solution may have been evaluated on ``gain.lower()``.
+    That solution may have been evaluated on ``gain.lower()``. `start` may have duals and good
+    sites, and `improve` is called between rounds.
 
     The ascent runs on lower bounds on the costs, where there are any. Only if those have cost the
     bound much does it go on: with longer lists, or else with the exact costs.
@@ -266,9 +282,7 @@ def ascend(
         is_done = run.closed(incumbent.objective, best.bound) or best.bound >= goal
         if lower is gain or is_done or own_gap >= (1 - LOST) * gap or run.out_of_time():
             break
-        start = Start(incumbent.centers)
-        if gap < GOOD_GAP * incumbent.objective and ascent.opening is not None:
-            start = Start(incumbent.centers, best.duals, ascent.working, ascent.opening)
+        start = _warm_start(ascent, incumbent, best)
         needed = np.maximum(best.duals, found.distances[:, 0])
         is_raised = attempt < MAX_LENGTHENINGS and problem.costs.raise_lower(needed, run)
         lower = gain.lower() if is_raised else gain

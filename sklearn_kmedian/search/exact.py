@@ -61,7 +61,7 @@ def settle(
 ) -> Solution:
     """Return the best solution of a short search, if the bound leaves only a few sites in doubt.
 
-    Separate clusters that must share centers take several swaps at once, each of them dear.
+    Separate clusters that must share centers take several swaps at once, each of them costly.
     """
     n_left = np.count_nonzero(problem.reduced(gains) > bound - best.objective)
     if problem.n_clients < SETTLED_CLIENTS or n_left > len(best.centers) + SETTLED_SITES:

@@ -109,7 +109,7 @@ def polish(
     sweep_work = paths.SWEEP_PAIR * search.n_pairs + paths.SWEEP_SITE * len(sites)
     gap = relative_gap(best.objective, bound)
     contrast = inner(problem.weights, best.distances[:, :2].max(axis=1)) / (best.objective or 1.0)
-    n_plain = problem.n_clients * problem.limits.is_count
+    n_plain = problem.n_clients if problem.limits.is_count else 0
     is_brief = paths.anneals_briefly(gap, contrast, sweep_work, len(best.centers), n_plain)
     schedule = BRIEF if is_brief and run.effort <= 1 else THOROUGH
     run_work = sweep_work * (len(schedule.runs[0].cooling) + 4)
@@ -134,7 +134,7 @@ def polish(
         tasks = [(start, temperatures, penalty, run.rng.integers(2**63)) for start in origins]
         before = best
         # A matroid that learns its inequalities on the way is searched by one thread.
-        work = run_work * problem.limits.is_explicit
+        work = run_work if problem.limits.is_explicit else 0.0
         for found in problem.costs.workers.map(search.descend, tasks, work):
             base, other = (found, leader) if found.total < leader.total else (leader, found)
             mixed = recombine(search, base, other)
@@ -150,7 +150,9 @@ def polish(
             search = SwapSearch(problem, problem.neighbors(sites, radii, unit), unit, run)
             leader = search.measure(sites.searchsorted(best.centers))
         enough = max(run.tol / 20 * best.objective, schedule.progress * gap)
-        idle = 0 if best.objective < before.objective - enough else idle + 1
-        failures += idle > 0
+        if best.objective < before.objective - enough:
+            idle = 0
+        else:
+            idle, failures = idle + 1, failures + 1
         run.progress.show(cost=best.objective)
     return best

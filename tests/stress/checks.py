@@ -175,8 +175,10 @@ def check_twin(first, twin, scale):
 
 
 def family_of(seed):
-    """One seed in ten is checked against the MILP, and one for its properties."""
-    return {0: "milp", 1: "properties"}.get(seed % 10, "brute force")
+    """One seed in thirty is checked against the MILP, and one in ten for its properties."""
+    if seed % 30 == 0:
+        return "milp"
+    return "properties" if seed % 10 == 1 else "brute force"
 
 
 def check_seed(seed):

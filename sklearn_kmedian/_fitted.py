@@ -1,0 +1,65 @@
+"""Reads new rows in a fitted model's metric, and tells the fitted rows from others."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from .exceptions import DataWarning
+from .inputs.measured import Measured
+from .inputs.sparse import with_diagonal
+from .runtime.arrays import Floats, Ints
+
+# Distances that differ by less than this share of the largest may differ by round-off alone.
+_ROUND_OFF = 1e-6
+
+
+def measure(model: Any, X: Any) -> Measured:
+    """Return X, checked against a fit, in its metric and with its centers."""
+    check_is_fitted(model)
+    centers = model.medoid_indices_ if model._metric is None else model._center_points
+    measured = Measured(
+        model._metric_name, model._metric, None, centers, model._columns, model._radius
+    ).of(model, X)
+    if model._metric is None and sparse.issparse(X) and X.shape[0] == X.shape[1]:
+        # The fit read an absent diagonal as zeros. New rows have none, even if they are as many.
+        fitted = model._result._nearest_labels
+        completed = replace(measured, rows=with_diagonal(measured.rows))
+        labels = completed.nearest(model.n_jobs)[0]
+        if np.array_equal(labels, model.labels_ if fitted is None else fitted):
+            return completed
+    return measured
+
+
+def _has_centers_in_place(model: Any, labels: Ints, distances: Floats) -> bool:
+    """Tell whether no row is closer to a center than the row at that center's fitted position.
+
+    `labels` and `distances` are those of each row's nearest center.
+    """
+    if model._metric is None or callable(model._metric_name):
+        return True  # such costs need not be least from a row to itself
+    slack = _ROUND_OFF * distances.max()
+    closest = np.full(model.n_clusters_, np.inf)
+    np.minimum.at(closest, labels[labels >= 0], distances[labels >= 0])
+    centers = model.medoid_indices_
+    return bool((distances[centers] <= closest[labels[centers]] + slack).all())
+
+
+def labels_of(model: Any, measured: Measured) -> Ints:
+    """Return the nearest centers; for the rows of a fit with sizes, the labels that keep those."""
+    labels, distances = measured.nearest(model.n_jobs)
+    fitted = model._result._nearest_labels
+    if fitted is None:
+        return labels
+    if np.array_equal(labels, fitted) and _has_centers_in_place(model, labels, distances):
+        return np.asarray(model.labels_)
+    warnings.warn(
+        "These are not the fitted rows in their order, so each goes to its nearest center, and the "
+        "limits on cluster size do not hold. For the clusters of labels_, pass X as it was fitted.",
+        DataWarning,
+        stacklevel=2,
+    )
+    return labels
