@@ -254,6 +254,11 @@ def anneals_briefly(gap: float, contrast: float, sweep_work: float, k: int, n_pl
     return _choose("brief", is_long and is_vain)
 
 
+def anneals_hot(gap: float, contrast: float, k: int, n_clients: int) -> bool:
+    """Many small clusters in few dimensions can lock into a wrong pattern: a wide gap shows it."""
+    return _choose("hot", gap > 1e-3 and contrast >= 1.4 and k >= max(100, n_clients / 10))
+
+
 def idle_runs(run_work: float, n_pairs: int) -> float:
     """Return how many annealing runs may find nothing: about the rest of the fit's work."""
     return max(3, max(8e7, 2 * n_pairs) / run_work)

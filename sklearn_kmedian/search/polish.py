@@ -16,45 +16,48 @@ from .swaps import LEAST_GAIN, Local, SwapSearch
 CORE_PER_CENTER, CORE_EXTRA = 6, 40
 # During the ascent, swaps try this many of the most open sites per center.
 FOLLOWED = 5
-# No run is hotter than this share of a cluster's cost.
-HOTTEST = 0.15
 # The search ends after this many pairs of runs.
-MAX_PAIRS = 60
-# So many centers make regions that recombination can improve one by one. It then goes on longer,
-# in proportion to the gap beyond NARROW_GAP.
-MANY_CENTERS, NARROW_GAP = 100, 5e-4
+MAX_PAIRS = 40
 # With this few clients, or this loose a `tol`, one try at each temperature is enough.
 FEW_CLIENTS, LOOSE_TOL = 1000, 1e-3
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 PENALTIES = (1.1, 1.5, 3.0)
 
 
-class _Run(NamedTuple):
-    """A first temperature, in units of the gap per center, and the factor on it for each sweep."""
-
-    temperature: float
-    cooling: Floats
-
-
 class _Schedule(NamedTuple):
     """How to anneal, and when to give up."""
 
-    #: The search takes these in turn, and keeps one while it pays. Data in many dimensions gains
-    #: most from the coolest, grids from the hottest.
-    runs: tuple[_Run, ...]
-    #: It ends after so many pairs of runs that close less than a share of the gap.
+    #: Runs start at these temperatures, in units of the gap per center, and keep one while it
+    #: pays. Data in many dimensions gains most from the coolest.
+    temperatures: tuple[float, ...]
+    #: No run is hotter than this share of a cluster's cost.
+    hottest: float
+    #: The factor on the temperature for each sweep.
+    cooling: Floats
+    #: The search ends after so many pairs of runs that close less than a share of the gap.
     patience: int
     progress: float
 
 
-_SLOWLY, _QUICKLY = np.geomspace(1, 1 / 15, 10), np.array([1, 1 / 3])
-_HOT = _Run(60.0, np.geomspace(1, 1 / 30, 20))
-THOROUGH = _Schedule(
-    (_Run(2.0, _SLOWLY), _HOT, _Run(0.7, _SLOWLY), _Run(10.0, _SLOWLY), _HOT),
-    patience=8,
-    progress=0,
-)
-BRIEF = _Schedule(tuple(_Run(t, _QUICKLY) for t in (0.7, 2.0, 0.3, 1.0)), patience=7, progress=0.02)
+SCHEDULES = {
+    "brief": _Schedule((0.7, 2.0, 0.3, 1.0), 0.03, np.array([1, 1 / 3]), 7, 0.02),
+    "thorough": _Schedule((2.0, 40.0, 0.7, 10.0), 0.03, np.geomspace(1, 1 / 15, 10), 8, 0),
+    "hot": _Schedule((400.0, 400.0, 400.0, 10.0), 0.15, np.geomspace(1, 1 / 30, 20), 24, 0),
+}
+
+
+def _schedule(
+    problem: Problem, best: Solution, bound: float, sweep_work: float, run: Run
+) -> _Schedule:
+    """Choose how to anneal, where a sweep takes `sweep_work`."""
+    gap, k = relative_gap(best.objective, bound), len(best.centers)
+    contrast = inner(problem.weights, best.distances[:, :2].max(axis=1)) / (best.objective or 1.0)
+    n_plain = problem.n_clients if problem.limits.is_count else 0
+    if paths.anneals_briefly(gap, contrast, sweep_work, k, n_plain) and run.effort <= 1:
+        return SCHEDULES["brief"]
+    return SCHEDULES[
+        "hot" if paths.anneals_hot(gap, contrast, k, problem.n_clients) else "thorough"
+    ]
 
 
 def follow_opening(
@@ -107,28 +110,22 @@ def polish(
     worth = (gains - problem.fees - np.maximum(reduced, 0))[best.centers].clip(0).sum()
     price = worth / unit / loads if loads else 0.0
     sweep_work = paths.SWEEP_PAIR * search.n_pairs + paths.SWEEP_SITE * len(sites)
-    gap = relative_gap(best.objective, bound)
-    contrast = inner(problem.weights, best.distances[:, :2].max(axis=1)) / (best.objective or 1.0)
-    n_plain = problem.n_clients if problem.limits.is_count else 0
-    is_brief = paths.anneals_briefly(gap, contrast, sweep_work, len(best.centers), n_plain)
-    schedule = BRIEF if is_brief and run.effort <= 1 else THOROUGH
-    run_work = sweep_work * (len(schedule.runs[0].cooling) + 4)
+    schedule = _schedule(problem, best, bound, sweep_work, run)
+    run_work = sweep_work * (len(schedule.cooling) + 4)
     n_pairs = min(MAX_PAIRS, paths.MAX_POLISH / (2 * run_work + 1)) * run.effort
     is_thorough = problem.n_clients > FEW_CLIENTS and run.tol < LOOSE_TOL
-    patience: float = schedule.patience if is_thorough else len(schedule.runs) - 1
-    idle_runs = paths.idle_runs(run_work, problem.n_clients * problem.n_sites)
-    if schedule is THOROUGH and len(best.centers) >= MANY_CENTERS:
-        patience *= np.clip(gap / NARROW_GAP, 1, 3)
-    patience = min(patience, idle_runs) * run.effort
+    patience: float = schedule.patience if is_thorough else len(schedule.temperatures)
+    if schedule is not SCHEDULES["hot"]:  # that gains only after many runs
+        patience = min(patience, paths.idle_runs(run_work, problem.n_clients * problem.n_sites))
+    patience *= run.effort
     idle = failures = 0
     for number in range(int(n_pairs)):
         if run.closed(best.objective, bound) or run.out_of_time() or idle >= patience:
             break
         gap = best.objective - bound
-        first, cooling = schedule.runs[failures % len(schedule.runs)]
-        temperatures = (
-            min(first * gap, HOTTEST * best.objective) / unit / len(best.centers) * cooling
-        )
+        first = schedule.temperatures[failures % len(schedule.temperatures)] * gap
+        first = min(first, schedule.hottest * best.objective) / unit / len(best.centers)
+        temperatures = first * schedule.cooling
         penalty = PENALTIES[number % len(PENALTIES)] * price
         origins = sites.searchsorted(draws[number % len(draws)]), leader.centers
         tasks = [(start, temperatures, penalty, run.rng.integers(2**63)) for start in origins]

@@ -1,0 +1,65 @@
+"""The choices that a dozen rows never face, forced both ways; and what the progress bar says."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_kmedian import KMedianLP, solve
+from sklearn_kmedian.runtime import paths
+from sklearn_kmedian.runtime.progress import Progress
+from tests.reference import best_k, bound_from_duals
+
+COSTS = np.random.default_rng(0).random((40, 14))  # random costs leave the LP a gap
+
+
+@pytest.mark.parametrize("answer", [False, True])
+@pytest.mark.parametrize(
+    ("choice", "options"),
+    [
+        ("brief", {}),
+        ("hot", {}),
+        ("cvxpy", {"solver_options": {"effort": 0.02}}),
+        ("short_milp", {"max_cluster_size": 39}),
+    ],
+)
+def test_either_answer_gives_good_centers_and_a_valid_bound(choice, options, answer):
+    with paths.forced(**{choice: answer}) as taken:
+        result = solve(COSTS, 4, random_state=0, **options)
+    assert (choice in taken) == answer
+    assert result.lower_bound <= best_k(COSTS, 4) <= result.objective * (1 + 1e-12)
+    assert result.objective <= 1.05 * best_k(COSTS, 4)
+
+
+def test_some_test_forces_each_choice():
+    choices = set(re.findall(r'_choose\(\s*"(\w+)"', Path(paths.__file__).read_text("utf-8")))
+    tests = "".join(file.read_text("utf-8") for file in Path(__file__).parents[1].rglob("*.py"))
+    assert len(choices) > 20
+    assert not [name for name in choices if not re.search(rf'"{name}"[:,] |\b{name}=', tests)]
+
+
+def test_the_bar_says_when_a_kernel_is_compiled(capsys):
+    progress = Progress(shown=True)
+    assert "compiling" not in capsys.readouterr().err
+    njit(lambda: 1)()
+    assert "compiling" in capsys.readouterr().err
+    progress.close()
+    njit(lambda: 2)()
+    assert "compiling" not in capsys.readouterr().err
+
+
+def test_a_time_limit_ends_the_pass_that_makes_lists(monkeypatch):
+    monkeypatch.setattr(paths, "MAX_UNWATCHED", 1.0)
+    X = np.random.default_rng(0).normal(size=(3000, 10))
+    model = KMedianLP(300, time_limit=1e-6, n_jobs=1, random_state=0)
+    with (
+        paths.forced(held=False, listed=True),
+        pytest.warns(ConvergenceWarning, match="time_limit"),
+    ):
+        model.fit(X)
+    assert len(set(model.medoid_indices_)) == 300
+    assert model.lower_bound_ <= max(0, bound_from_duals(cdist(X, X), model.lp_.duals, 300))
