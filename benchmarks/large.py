@@ -11,6 +11,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.datasets import make_blobs
 
 from sklearn_kmedian import KMedianLP
@@ -40,7 +41,7 @@ def peak_gigabytes():
 def _fit(model, X, warm_rows):
     with warnings.catch_warnings(action="ignore"):
         if warm_rows:
-            model.fit(X[:warm_rows])
+            clone(model).set_params(n_clusters=min(model.n_clusters, 50)).fit(X[:warm_rows])
     return *timed(model.fit, X), peak_gigabytes()
 
 
