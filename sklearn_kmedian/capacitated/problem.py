@@ -137,6 +137,15 @@ class CapacitatedProblem(Problem):
         """Keep the clusters."""
         return self.plan(solution.centers, solution.labels)
 
+    def with_free_clients_nearest(self, plan: Solution) -> Solution:
+        """Send each client that takes no room to its nearest center, as annealing may not have."""
+        is_free, own = self.demands == 0, self.own[plan.centers]
+        is_free[own[own >= 0]] = False
+        if not is_free.any():
+            return plan
+        nearest = self.costs.take(sites=plan.centers).nearest_within(self.radius)[0]
+        return self.plan(plan.centers, np.where(is_free, nearest, plan.labels))
+
     def plan(self, centers: Ints, labels: Ints) -> Solution:
         """Return the plan of these sites in any order, or NO_PLAN if it breaks any limit."""
         limits, inside, own = self.limits, labels >= 0, self.own[centers]

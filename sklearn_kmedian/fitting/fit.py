@@ -89,7 +89,7 @@ def _fit_with_sizes(
     """Solve the problem with sizes. Its phases are those of `unsized`, which the rounding read."""
     problem, client_rows = capacitated_problem(space, unsized, rows, data, settings)
     outcome = solve(problem, settings, run, start)
-    plan, relaxation = outcome.answer, outcome.relaxation
+    plan, relaxation = problem.with_free_clients_nearest(outcome.answer), outcome.relaxation
     bound = max(relaxation.certificate.bound, 0.0)
     value = max(bound, min(relaxation.fractional.value, plan.objective))
     shown = replace(

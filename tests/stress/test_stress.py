@@ -26,6 +26,11 @@ def test_changes_that_must_not_matter(kind):
         check_properties(draw(1000 * KINDS.index(kind) + seed, True, kind))
 
 
+@pytest.mark.parametrize("seed", [102687, 103905])
+def test_a_row_without_demand_is_charged_for_its_nearest_center(seed):
+    assert check_against_reference(draw(seed, is_tiny=True)) is not None
+
+
 def test_the_two_references_agree():
     n_solved = 0
     for seed in range(60):
