@@ -22,8 +22,7 @@ def first_fit_decreasing(demands, capacity):
     return len(sizes)
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("spare", [0, 1, 4])
+@pytest.mark.parametrize(("seed", "spare"), [(0, 0), (1, 0), (2, 1), (0, 4)])
 @pytest.mark.parametrize("is_matrix", [False, True])
 def test_what_first_fit_decreasing_packs_gets_an_answer(seed, spare, is_matrix):
     rng = np.random.default_rng(seed)

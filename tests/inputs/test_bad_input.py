@@ -76,7 +76,7 @@ def test_bad_distance(value, message):
 def test_bad_matrix():
     with pytest.raises(ValueError, match=r"square.*\(4, 3\)"):
         KMedianLP(2, metric="precomputed").fit(np.ones((4, 3)))
-    with pytest.raises(TypeError, match="must be dense"):
+    with pytest.raises(ValueError, match="4 separate parts"):
         KMedianLP(2, metric="precomputed").fit(sparse.eye(4))
 
 

@@ -101,17 +101,15 @@ def test_an_install_where_no_cache_can_be_written(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-ENDLESS = """from unittest.mock import patch
-
+ENDLESS = """
 import numpy as np
 from sklearn_kmedian import solve
 from sklearn_kmedian.runtime import paths
-from sklearn_kmedian.runtime.paths import forced
+paths.MAX_BRANCHING = 0
 costs = np.random.default_rng(0).random((400, 400))
 try:
     print("started", flush=True)
-    with patch.object(paths, "MAX_BRANCHING", 0):
-        solve(costs, {k}, exact=True)
+    solve(costs, {k}, exact=True)
 except KeyboardInterrupt:
     print("interrupted")
 """
@@ -135,8 +133,7 @@ def test_ctrl_c_ends_a_search(k):
 
 
 UNDER_A_CAP = """
-import resourcefrom unittest.mock import patch
-
+import resource
 import numpy as np
 from sklearn_kmedian import KMedianLP
 X = np.random.default_rng(0).random((3_000_000, 1))
