@@ -9,6 +9,7 @@ from sklearn_kmedian import KMedianLP
 
 from . import (
     ablation,
+    constants,
     constrained,
     fasterpam,
     large,
@@ -55,6 +56,7 @@ TABLES = {
         large.dask,
         large.first_fit,
         ablation.paths,
+        constants.constants,
     )
 }
 

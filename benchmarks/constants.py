@@ -1,0 +1,133 @@
+"""What each tuned constant trades: some cases as they are, and with it halved and doubled."""
+
+import warnings
+from contextlib import contextmanager
+from importlib import import_module
+
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.dispatcher import Dispatcher
+
+from .measure import geometric_mean, header, row, timed
+from .suite import CASES
+
+#: The cases, the number of seeds, and by module the constants that matter to those cases.
+GROUPS = [
+    (
+        ("diabetes", "pcb3038-300", "sparse-rows"),
+        2,
+        {
+            "relaxation.ascent": "STEPS_PER_ROUND ROUNDS_PER_SEARCH OVERSHOOT LAST_STEP_SIZE "
+            "REVIVAL RESTART_STEP_SIZE KEPT_SCORE EXTRA_SITES MATERIAL NEW_SITES_FROM "
+            "PRICING_SHARE MAX_PARTIAL_SHARE",
+            "relaxation.pricing": "PROMISING BEST_PER_CLUSTER RANDOM_PER_CLUSTER",
+            "relaxation.sums": "FIRST_MARGIN PRESSING WIDENING",
+            "optimize.volume": "FIRST_STEP_SIZE SHORT_MEMORY_WEIGHT FORGOTTEN",
+            "optimize.steps": "GROWTH DECAY PATIENCE MIN_WEIGHT MAX_WEIGHT",
+            "search.start": "TRIED_PER_CENTER TRIED_PAIRS RECENTERED_PER_CENTER",
+            "search.polish": "CORE_PER_CENTER CORE_EXTRA FOLLOWED MAX_PAIRS",
+        },
+    ),
+    (
+        ("adult-32k", "towns-30k"),
+        1,
+        {
+            "relaxation.ascent": "LONG_PASS_ROUNDS LONG_PASS_FACTOR SMALL_SHARE LAST_LOOK",
+            "relaxation.sums": "SAMPLED_CLIENTS WARM_MARGIN",
+        },
+    ),
+    (
+        ("budget-200", "quotas-200", "budget-5000"),
+        2,
+        {
+            "relaxation.solvers": "AUTO_ROUNDS",
+            "relaxation.guessing": "MAX_GUESSES WORTHWHILE",
+            "search.branching": "STEPS MAX_CLIMBS PROGRESS STEP_SIZE",
+            "search.exact": "SITES_PER_CENTER EXTRA_SITES",
+        },
+    ),
+    (
+        ("SJC2", "lin318-40"),
+        1,
+        {
+            "capacitated.regions": "CLIENTS SWEEPS SHAKEN LEAST_ODDS PATIENCE",
+            "capacitated.schedule": "TEMPERATURE COOLING FIRST_PENALTY NEAR_CLUSTERS",
+            "capacitated.annealing": "RISE RANDOM_MOVES",
+            "fitting.capacitated_search": "QUICK_SWEEPS SWEEPS DRAWS",
+        },
+    ),
+    (
+        ("balanced-10", "balanced-100"),
+        1,
+        {
+            "capacitated.gain": "OFFERED_CLUSTERS TRUST PRESSED_TRUST TRUSTED_SCALES "
+            "LOW_PRICE_FACTOR ESTIMATING_PRICES",
+            "capacitated.diving": "MAX_STAGES STEPS STEP_SIZE SURE",
+            "capacitated.search": "TRIED",
+            "fitting.capacitated_search": "FIRST_TOL",
+        },
+    ),
+]
+# Of a factor or a share in this range, it is the distance from 1 that is halved and doubled.
+NEAR_ONE = 0.6, 1.25
+
+
+def _moved(value, factor):
+    if isinstance(value, int):
+        return max(1, round(value * factor))
+    if NEAR_ONE[0] < value < NEAR_ONE[1]:
+        return 1 + (value - 1) * factor
+    return value * factor
+
+
+def _set(module, name, value):
+    """Set a constant. If the module has kernels, which freeze it, compile them again."""
+    setattr(module, name, value)
+    for function in vars(module).values():
+        if isinstance(function, Dispatcher) and function.__module__ == module.__name__:
+            function._cache = NullCache()
+            function.recompile()
+
+
+@contextmanager
+def _changed(module, name, value):
+    usual = getattr(module, name)
+    _set(module, name, value)
+    try:
+        yield
+    finally:
+        _set(module, name, usual)
+
+
+def _measured(runs, n_seeds):
+    """Return the seconds, the costs and the gaps of each case, as means over the seeds."""
+    figures = np.empty((len(runs), n_seeds, 3))
+    for case, seed in np.ndindex(len(runs), n_seeds):
+        (cost, bound), seconds = timed(runs[case], seed)
+        figures[case, seed] = seconds, cost, 1 - bound / cost
+    return figures.mean(axis=1).T
+
+
+def _effect(usual, found):
+    """Describe the change in time, in mean cost and in mean gap."""
+    if np.array_equal(usual[1:], found[1:]):
+        return "the same fits"
+    time, cost = geometric_mean(found[0] / usual[0]), np.mean(found[1] / usual[1] - 1)
+    return f"{time:.2f}, {cost:+.3%}, {np.mean(found[2] - usual[2]):+.3%}"
+
+
+def constants(data):
+    """Halve and double each tuned constant: the time ratio, and the change in cost and in gap."""
+    header("constant", "value", "halved", "doubled")
+    with warnings.catch_warnings(action="ignore"):
+        for cases, n_seeds, modules in GROUPS:
+            runs = [CASES[name](data) for name in cases]
+            _measured(runs, 1)  # loads the kernels
+            for path, names in modules.items():
+                module, usual = import_module(f"sklearn_kmedian.{path}"), _measured(runs, n_seeds)
+                for name in names.split():
+                    value, effects = getattr(module, name), []
+                    for factor in (0.5, 2):
+                        with _changed(module, name, _moved(value, factor)):
+                            effects.append(_effect(usual, _measured(runs, n_seeds)))
+                    row(f"{path}.{name}", value, *effects)
