@@ -57,7 +57,7 @@ def _rows_near_one(X: Any) -> Any:
 
 
 def _unit_rows(X: Any) -> Any:
-    """Scale rows so that their squared distance is the cosine distance.
+    """Scale rows so that their squared distance is the cosine distance. X is overwritten.
 
     A row of zeros gets a direction of its own, at distance 1 from every other row.
     """
@@ -67,7 +67,8 @@ def _unit_rows(X: Any) -> Any:
         extra = sparse.csr_array(np.sqrt(0.5) * (norms == 0)[:, None])
         return sparse.hstack([scaled, extra], format="csr").sorted_indices()
     norms = np.sqrt(2 * (X * X).sum(axis=1, keepdims=True))
-    return np.hstack([X / np.where(norms > 0, norms, 1), np.sqrt(0.5) * (norms == 0)])
+    X /= np.where(norms > 0, norms, 1)
+    return np.hstack([X, np.sqrt(0.5) * (norms == 0)])
 
 
 @dataclass(frozen=True)

@@ -113,6 +113,7 @@ def feature_space(metric: Metric, encoded: Any, run: Run) -> Space:
     """Return the space of rows that `metric` has encoded."""
     rows, point_of_row = distinct_rows(encoded)
     n_points, points = len(rows), encoded[rows]
+    del encoded  # it is as large as the points
     source = metric.source(points, points)
     if not source.is_threaded and run.deadline < np.inf:
         # Under a time limit the clock may decide, and a Python function can be very slow.

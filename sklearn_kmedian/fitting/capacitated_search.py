@@ -43,15 +43,12 @@ TRADED, TRADED_SHARE, TRADE_PATIENCE = 4, 0.7, 12
 class CapacitatedSearch(Search):
     """Keeps the best `plan` and the best `bound`."""
 
+    problem: CapacitatedProblem
+
     def __init__(
         self, problem: CapacitatedProblem, settings: Settings, run: Run, preliminary: Preliminary
     ) -> None:
-        self.problem, self.settings, self.run, self.preliminary = (
-            problem,
-            settings,
-            run,
-            preliminary,
-        )
+        super().__init__(problem, settings, run, preliminary)
         self.plan, self.bound, self._n_follows, self._left_over = NO_PLAN, 0.0, 0, 0
         order = (-problem.capacities / (problem.limits.prices() + 1e-9)).argsort(kind="stable")
         self.guide = search.Guide(order, np.zeros(problem.n_clients))

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem.problem import Problem, Solution, Start, cheapest
-from ..problem.settings import Settings
 from ..relaxation.certificate import Certificate
 from ..relaxation.fractional import Relaxation
 from ..relaxation.sums import SumGain
@@ -16,7 +15,7 @@ from ..search.exact import cover_exactly, prove, settle, tighten
 from ..search.polish import follow_opening, polish
 from ..search.start import recenter, refine, seed
 from .coarse import coarsen
-from .search import Found, Preliminary, Search
+from .search import Found, Search
 
 # Swaps trust lower bounds on the costs that are at most this much too low.
 MAX_SHORTFALL = 2e-3
@@ -25,17 +24,7 @@ WIDE_GAP = 0.01
 
 
 class NearestSearch(Search):
-    """`run` has the gap at which swaps may stop, and an exact search has the one of `finish`."""
-
-    def __init__(
-        self, problem: Problem, settings: Settings, run: Run, preliminary: Preliminary
-    ) -> None:
-        self.problem, self.settings, self.run, self.preliminary = (
-            problem,
-            settings,
-            run,
-            preliminary,
-        )
+    """Swaps on lower bounds on the costs, and checks what it keeps on the exact ones."""
 
     def _prepare(self, k: int, run: Run) -> None:
         self.problem = replace(self.problem, costs=self.problem.costs.prepared(k, run))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..problem.problem import Problem, Solution, Start
+from ..problem.settings import Settings
 from ..relaxation.fractional import Relaxation
 from ..relaxation.gains import SiteGain
 from ..rounding.phases import Rounding
@@ -54,7 +55,18 @@ class Found(NamedTuple):
 
 
 class Search(ABC):
-    """Finds solutions of one problem, before, during and after the relaxation."""
+    """Finds solutions of one problem, before, during and after the relaxation.
+
+    `run` has the gap at which the search may stop. An exact one goes on to that of `finish`.
+    """
+
+    def __init__(
+        self, problem: Problem, settings: Settings, run: Run, preliminary: Preliminary
+    ) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.run = run
+        self.preliminary = preliminary
 
     @abstractmethod
     def begin(self, start: Start, run: Run) -> tuple[SiteGain, Solution, Start]:

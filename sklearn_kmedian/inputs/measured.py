@@ -30,6 +30,8 @@ from .suspicious import warn_about_distances, warn_about_new_rows
 
 #: The labels of the columns in the order in which the metric reads them, and where X had each.
 Columns = tuple[list[str], Ints]
+#: The metrics that skip empty cells.
+WITH_GAPS = ("gower", "nan_euclidean")
 
 
 def _ordered(rows: Floats, order: Ints) -> Floats:
@@ -132,7 +134,7 @@ class Measured:
 
         X is the table as the caller gave it.
         """
-        if self.name not in ("gower", "nan_euclidean") or sparse.issparse(self.points):
+        if self.name not in WITH_GAPS or sparse.issparse(self.points):
             return
         n_cells = (~np.isnan(self.points)).sum(axis=1)
         centers = centers[~fixed[centers] & (n_cells[centers] <= np.median(n_cells) / 2)]
@@ -170,7 +172,9 @@ class Measured:
         """Return the distinct rows, ready for a fit."""
         if self.metric is None:
             return square_space(self.rows, self.largest_finite)
-        return feature_space(self.metric, self.points, run)
+        if self.name in WITH_GAPS:  # these points are read again, for a warning
+            return feature_space(self.metric, self.points, run)
+        return feature_space(self.metric, self.metric.encode(self.rows), run)
 
     def among(self) -> PairwiseDistances:
         """Return the distances between the rows; if precomputed, to the rows of the fit."""

@@ -8,6 +8,7 @@ import numpy as np
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, kernel, pointers, spans, spliced
 from ...runtime.workers import Workers
+from ..lists import ByClient
 from ..pairwise.base import BLOCK_PAIRS, SLACK, PairwiseDistances
 
 # A unit counts as filled despite this much rounding in the sum of its volumes.
@@ -58,29 +59,65 @@ class Nearest:
 
 
 @kernel()
-def _fill(
-    block: Floats, volumes: Floats, counts: Ints, columns: Ints, distances: Floats, shares: Floats
+def fill_units(
+    starts: Ints,
+    names: Ints,
+    costs: Floats,
+    volumes: Floats,
+    caps: Floats,
+    spare: Ints,
+    out: tuple[Ints, Ints, Floats, Floats],
 ) -> int:
-    """Keep a sorted list per row, cut off where it holds one unit. Ties go to the first."""
+    """Keep a sorted list per row, cut off where it holds one unit. Ties go to the first.
+
+    Parameters
+    ----------
+    starts, names, costs : ndarray
+        Row a has the entries ``starts[a]:starts[a + 1]`` of `costs`. `names` has their columns, and
+        is read cyclically, so that the rows of a dense block can share one.
+    caps, spare : ndarray
+        A row whose entries hold too little takes the rest from the `spare` columns, at its cap.
+    out : tuple of ndarray
+        Gets the rows' counts of entries, and each entry's column, distance and share.
+
+    Returns
+    -------
+    int
+        The number of entries in `out`.
+    """
+    counts, columns, distances, shares = out
     start = 0
-    for a in range(block.shape[0]):
+    for a in range(len(counts)):
         end, total, limit = start, 0.0, np.inf
-        for b in range(block.shape[1]):
-            distance = block[a, b]
+        for entry in range(np.uintp(starts[a]), np.uintp(starts[a + 1])):
+            distance = costs[entry]
             if distance >= limit:
                 continue
-            at = end
+            at, column = end, names[np.uint32(entry) % np.uint32(len(names))]
             while at > start and distances[at - 1] > distance:
-                distances[at], columns[at] = distances[at - 1], columns[at - 1]
+                distances[at] = distances[at - 1]
+                columns[at] = columns[at - 1]
                 at -= 1
-            distances[at], columns[at] = distance, b
+            distances[at] = distance
+            columns[at] = column
             end += 1
-            total += volumes[b]
+            total += volumes[column]
             while total - volumes[columns[end - 1]] >= FULL:
                 end -= 1
                 total -= volumes[columns[end]]
             if total >= FULL:
                 limit = distances[end - 1]
+        listed_end, turn = end, 0
+        while total < FULL and turn < len(spare):
+            column, at = spare[(a + turn) % len(spare)], start
+            while at < listed_end and columns[at] != column:
+                at += 1
+            if at == listed_end:
+                distances[end] = caps[a]
+                columns[end] = column
+                end += 1
+                total += volumes[column]
+            turn += 1
         for at in range(start, end):
             shares[at] = volumes[columns[at]]
         if abs(total - 1.0) > 1e-14:
@@ -90,12 +127,21 @@ def _fill(
     return start
 
 
-def _fill_block(block: Floats, volumes: Floats, longest: int) -> tuple[Ints, Ints, Floats, Floats]:
-    size = len(block) * min(longest, len(volumes)) + 1
-    counts, columns = np.empty(len(block), dtype=np.intp), np.empty(size, dtype=np.int32)
+def filled(
+    lists: ByClient, volumes: Floats, caps: Floats, spare: Ints, size: int
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Return what `fill_units` finds, which is at most `size` entries."""
+    counts, columns = np.empty(len(lists.starts) - 1, np.intp), np.empty(size, np.int32)
     distances, shares = np.empty(size), np.empty(size)
-    used = _fill(block, volumes, counts, columns, distances, shares)
+    used = fill_units(*lists, volumes, caps, spare, (counts, columns, distances, shares))
     return counts, columns[:used].copy(), distances[:used].copy(), shares[:used].copy()
+
+
+def _fill_block(block: Floats, volumes: Floats, longest: int) -> tuple[Ints, Ints, Floats, Floats]:
+    height, width = block.shape
+    starts, names = np.arange(0, block.size + 1, width), np.arange(width, dtype=np.uint32)
+    size = height * min(longest, width) + 1
+    return filled(ByClient(starts, names, block.ravel()), volumes, np.empty(0), names[:0], size)
 
 
 def _fill_rows(
