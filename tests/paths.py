@@ -19,7 +19,6 @@ PATHS = {
     "default": {},
     "codes": CODES | {"early": True},
     "stored": {"stored": True},
-    "rows": CODES | {"rows": True},
     "products": CODES | {"products": True, "wide": True},
     "zeros": CODES | {"products": True, "zeros": True},
     "sparse": CODES | {"sparse": True},

@@ -41,7 +41,7 @@ def dive(
         now = volume.duals * np.float64(unit)
         radii = np.minimum(gain.first_radii(now, gain.step_scales * unit, plan, True), gain.ceiling)
         selection = Selection(limits.take(working, fixed=np.isin(working, fixed)), problem.min_open)
-        offered = gain.working_set(working, now, radii, k, unit, run)
+        offered = gain.working_set(working, now, radii, k, unit)
         volume.attach(offered, selection, problem.fees[working] / unit)
         volume.step_size = STEP_SIZE
         volume.climb(STEPS, plan.objective / unit, np.inf, run)

@@ -240,7 +240,7 @@ class KnapsackGain(SiteGain):
         return int(OFFERED_CLUSTERS * self.problem.n_clients / k) + OFFERED_EXTRA
 
     def working_set(
-        self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float, run: Run
+        self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float
     ) -> WorkingSet:
         """Offer each site the clients that it would like best with all duals at their radii."""
         problem, hopes = self.problem, np.where(radii < np.inf, radii, duals)

@@ -9,7 +9,7 @@ import numpy as np
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from ..runtime.workers import Workers
-from .lists import ByClient, DenseRows, Neighbors
+from .lists import ByClient, Neighbors
 from .reductions.nearest import Nearest
 
 LARGEST_FLOAT = float(np.finfo(float).max)
@@ -151,12 +151,6 @@ class Costs(ABC):
     def prepared(self, k: int, run: Run) -> "Costs":
         """Return these costs with the `lower` ones that suit a fit of about k centers."""
         return self
-
-    def dense_rows(
-        self, sites: Ints, radii: Floats, weights: Floats, room: float
-    ) -> DenseRows | None:
-        """Return all pairs of the sites, if those are quicker to read than `pairs` would be."""
-        return None
 
     def raise_lower(self, needed: Floats, run: Run) -> bool:
         """Lengthen the lists of `lower` that end below what a client needs; tell if any did."""

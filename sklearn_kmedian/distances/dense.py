@@ -157,9 +157,9 @@ class DenseCosts(BlockCosts):
             cache = QuantizedCache(self.source, self.rows, self.columns)
         code_work, room = cache.encoder.pair_work, run.room - self.source.n_bytes
         if paths.holds_codes(n_pairs, code_work, self.is_tiled, run.affordable(), room):
-            cache.hold(self.rows, self.columns, self.workers)
-            return self._with_cache(cache)
-        if length := paths.list_length(self.n_clients, self.n_sites, k, room):
+            return self._with_cache(cache.holding(self.rows, self.columns, self.workers))
+        taken = self.source.copied_bytes
+        if length := paths.list_length(self.n_clients, self.n_sites, k, room, taken):
             listed = self._with_cache(cache)
             listed.near = near_lists(QuantizedCosts(self, cache), length, run)
             listed.list_length = length

@@ -1,4 +1,4 @@
-"""The three layouts in which the stages get pairs: lists by site or by client, and dense rows."""
+"""The two layouts in which the stages get pairs: lists by site, and lists by client."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from ..runtime.arrays import Floats, Ints, entries, pointers
-from .quantize import codes
 
 
 class ByClient(NamedTuple):
@@ -53,30 +52,3 @@ class Neighbors(NamedTuple):
         cells = self.costs, self.clients.view(np.int32), self.starts.astype(np.int32)
         matrix = sparse.csc_array(cells, shape=(len(self.caps), len(self.starts) - 1)).tocsr()
         return ByClient(matrix.indptr.astype(np.intp), matrix.indices.view(np.uint32), matrix.data)
-
-
-class DenseRows(NamedTuple):
-    """The 16-bit codes of some `sites` for all clients: site ``sites[s]`` has ``codes[at[s]]``.
-
-    A unit of distance costs client j ``weights[j]``. `caps` are the weighted radii.
-    """
-
-    sites: Ints
-    codes: Ints
-    at: Ints
-    weights: Floats
-    caps: Floats
-
-    def levels(self, duals: Floats) -> Floats:
-        """Return weighted duals in the form that codes are compared with."""
-        return duals / self.weights + np.float32(1)
-
-    def add_gains(self, positions: slice, levels: Floats, gains: Floats) -> None:
-        """Add to `gains` the sums of ``max(0, dual - cost)`` of some of the sites."""
-        codes.add_gains(self.codes, self.at[positions], levels, self.weights, gains)
-
-    def subtract_served(
-        self, positions: Ints, amounts: Floats, levels: Floats, out: Floats
-    ) -> None:
-        """Subtract from each client the `amounts` of the sites that cost less than its dual."""
-        codes.subtract_inside(self.codes, self.at[positions], amounts, levels, out)

@@ -10,7 +10,7 @@ from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.run import Run
 from .blocks import BlockCosts
 from .costs import Costs
-from .lists import DenseRows, Neighbors
+from .lists import Neighbors
 from .pairwise.base import PairwiseDistances
 from .pairwise.cache import QuantizedCache
 from .quantize import codes
@@ -169,24 +169,3 @@ class QuantizedCosts(BlockCosts):
             task = partial(lists_task, self.cache, balls, limits, per_unit)
             found = self.workers.map(task, [(columns[g],) for g in groups], work * self.is_threaded)
         return Neighbors.joined(sites, found, (radii * weights).astype(np.float32))
-
-    def dense_rows(
-        self, sites: Ints, radii: Floats, weights: Floats, room: float
-    ) -> DenseRows | None:
-        """Return the sites' codes, if a sample shows that many of their pairs are near."""
-        cache, columns = self.cache, self.columns[sites]
-        n_pairs = len(sites) * self.n_clients
-        some = columns[:: 1 + len(sites) // 16].copy()
-        counts = np.empty(len(some), dtype=np.intp)
-        codes.count_inside(*cache.codes(some, self.rows), self.limits(radii), counts)
-        if not paths.reads_rows(counts.mean() / self.n_clients, n_pairs, self.is_held, room):
-            return None
-        if self.is_held:
-            matrix, at = cache.codes(columns, self.rows)
-        else:
-            matrix, at = np.empty((len(sites), self.n_clients), np.uint16), np.arange(len(sites))
-            parts = spans(self.n_clients, 8 * codes.RUN)
-            tasks = [(columns, self.rows[part], matrix, 0, part.start) for part in parts]
-            self.workers.map(cache.encoder.write, tasks, self.work(len(sites)) * self.is_threaded)
-        caps = (radii * weights).astype(np.float32)
-        return DenseRows(sites, matrix, at, self._per_unit(weights), caps)

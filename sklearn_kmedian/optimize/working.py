@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..distances.lists import DenseRows, Neighbors
+from ..distances.lists import Neighbors
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.workers import Workers
@@ -59,21 +59,3 @@ class ListedSums(WorkingSet):
             order = chosen.argsort()
             chosen, amounts = chosen[order], amounts[order]
         subtract_listed(self.lists, self.at, chosen, amounts, duals, out)
-
-
-class DenseSums(WorkingSet):
-    """The same sums over whole rows of codes, which are quicker where many pairs are near."""
-
-    def __init__(self, rows: DenseRows, workers: Workers) -> None:
-        self._rows = rows
-        work = paths.CODE_PAIR * len(rows.sites) * len(rows.caps)
-        super().__init__(rows.sites, rows.caps, work, workers)
-
-    def add_gains(self, duals: Floats, gains: Floats) -> None:
-        """Read each row."""
-        levels = self._rows.levels(duals)
-        self._in_parts(lambda part: self._rows.add_gains(part, levels, gains[part]))
-
-    def subtract_served(self, chosen: Ints, amounts: Floats, duals: Floats, out: Floats) -> None:
-        """A site serves each client for which it costs less than the dual."""
-        self._rows.subtract_served(chosen, amounts, self._rows.levels(duals), out)

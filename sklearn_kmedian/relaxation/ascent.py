@@ -197,7 +197,7 @@ class _Ascent:
     def _attach(self) -> None:
         """Hand the working set to the volume algorithm."""
         gain, sites, k = self.gain, self.working, len(self.incumbent.centers)
-        working = gain.working_set(sites, self.duals, self.radii, k, self.unit, self.run)
+        working = gain.working_set(sites, self.duals, self.radii, k, self.unit)
         self.list_work += self.pricing.work_of(len(sites)) + paths.LISTING_STEPS * working.work
         self.volume.attach(
             working, gain.selection.take(sites), self.problem.fees[sites] / self.unit

@@ -105,7 +105,7 @@ class SiteGain(ABC):
 
     @abstractmethod
     def working_set(
-        self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float, run: Run
+        self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float
     ) -> WorkingSet:
         """Return the sites for duals up to `radii` and about k centers, in multiples of `unit`."""
 

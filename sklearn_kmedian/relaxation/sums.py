@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..constraints.selection import Selection
-from ..optimize.working import DenseSums, ListedSums, WorkingSet
+from ..optimize.working import ListedSums, WorkingSet
 from ..problem.problem import Fractional, Problem, Solution
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
@@ -73,13 +73,10 @@ class SumGain(SiteGain):
         return np.where(duals > radii - PRESSING * scales, wider, radii)
 
     def working_set(
-        self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float, run: Run
+        self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float
     ) -> WorkingSet:
-        """List the pairs inside the radii, unless the costs offer whole rows."""
-        costs = self.problem.costs
-        if (rows := costs.dense_rows(sites, radii, self.weights / unit, run.room)) is not None:
-            return DenseSums(rows, costs.workers)
-        return ListedSums(self.problem.neighbors(sites, radii, unit), costs.workers)
+        """List the pairs inside the radii."""
+        return ListedSums(self.problem.neighbors(sites, radii, unit), self.problem.costs.workers)
 
     def point(self, opening: Floats | None, incumbent: Solution, is_optimal: bool) -> Fractional:
         """Take the cheaper of the openings and the incumbent."""

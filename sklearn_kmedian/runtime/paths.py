@@ -208,26 +208,19 @@ def holds_codes(
     return _choose("held", pays and in_time and _fits(2 * n_pairs, room))
 
 
-def list_length(n_clients: int, n_sites: int, k: int, room: float) -> float:
+def list_length(n_clients: int, n_sites: int, k: int, room: float, taken: float) -> float:
     """Return how many near sites to list for each client, or 0 to make no lists.
 
     With k centers, a client is served from among its nearest few times ``n_sites / k`` sites.
-    On 40,000 embeddings, lists make a fit 3 to 6 times as quick.
+    On 40,000 embeddings, lists make a fit 3 to 6 times as quick. Down to the shortest lists that
+    are of use, they leave free the part of `room` that is `taken` by the copy of X.
     """
-    per_center = n_sites / k
-    length = min(5 * per_center + 20, room / BYTES_PER_LISTED_PAIR / n_clients)
-    if k < 2 or not _choose("listed", 2.5 * per_center <= length <= n_sites / 8):
+    bytes_per_site = BYTES_PER_LISTED_PAIR * n_clients
+    shortest, wanted = 2.5 * n_sites / k, 5 * n_sites / k + 20
+    length = min(wanted, max(shortest, (room - taken) / bytes_per_site))
+    if k < 2 or not _choose("listed", shortest * bytes_per_site <= room and length <= n_sites / 8):
         return 0.0
     return max(length * block_sizes().list_share, 1.0)
-
-
-def reads_rows(density: float, n_pairs: int, is_held: bool, room: float) -> bool:
-    """Whole rows beat lists if many of their pairs are near, and else take 3 times as long.
-
-    They save a fifth on Adult with few centers. Unless they are held, they need room.
-    """
-    pays = density > 0.07 if is_held else density > 0.12 and 2 * n_pairs <= room / 4
-    return _choose("rows", pays and n_pairs > 5e5)
 
 
 def ends_early(n_clients: int, has_strong_search: bool) -> bool:

@@ -13,7 +13,7 @@ from .recombine import recombine
 from .swaps import LEAST_GAIN, Local, SwapSearch
 
 # The sites searched: those of least reduced cost, this many per center and some more.
-CORE_PER_CENTER, CORE_EXTRA = 6, 40
+CORE_PER_CENTER, CORE_EXTRA = 4, 60
 # During the ascent, swaps try this many of the most open sites per center.
 FOLLOWED = 5
 # The search ends after this many pairs of runs.
@@ -40,7 +40,7 @@ class _Schedule(NamedTuple):
 
 
 SCHEDULES = {
-    "brief": _Schedule((0.7, 2.0, 0.3, 1.0), 0.03, np.array([1, 1 / 3]), 7, 0.02),
+    "brief": _Schedule((0.7, 2.0, 0.3, 1.0), 0.03, np.array([1, 1 / 3]), 4, 0.02),
     "thorough": _Schedule((2.0, 40.0, 0.7, 10.0), 0.03, np.geomspace(1, 1 / 15, 10), 8, 0),
     "hot": _Schedule((400.0, 400.0, 400.0, 10.0), 0.15, np.geomspace(1, 1 / 30, 20), 24, 0),
 }

@@ -61,7 +61,7 @@ def test_codes_round_down(metric, n_features):
         source = source_of(metric, shape, n_features)
         cache, exact = QuantizedCache(source, ALL, ALL), source.block(ALL, ALL)
         made = cache.block(ALL, ALL)
-        cache.hold(ALL, ALL, Workers())
+        cache = cache.holding(ALL, ALL, Workers())
         for low in (made, cache.block(ALL, ALL)):
             assert (low >= 0).all()
             assert (low <= exact + 2.0**-52 * (exact + cache.unit)).all(), shape
@@ -77,7 +77,7 @@ def test_passes_over_codes(is_held, seed):
     matrix = rng.integers(0, 200, (3000, 41)).astype(float)
     cache = QuantizedCache(source := Precomputed(matrix), rows, sites)
     if is_held:
-        cache.hold(rows, sites, Workers())
+        cache = cache.holding(rows, sites, Workers())
     lower = QuantizedCosts(DenseCosts(source, rows, sites, Workers()), cache)
     weights = 10 ** rng.uniform(-20 * seed, 0, 3000)
     for radii in (

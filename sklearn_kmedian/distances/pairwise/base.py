@@ -44,6 +44,8 @@ class PairwiseDistances(ABC):
     is_forbidding: bool = False
     #: The working memory that this source takes.
     n_bytes: int = 0
+    #: The size of its copy of the caller's rows, which it needs however little memory there is.
+    copied_bytes: int = 0
     #: The best number of columns in a block.
     group_width: int = 256
     #: Compact runs of points, where the metric allows far pairs to be skipped.

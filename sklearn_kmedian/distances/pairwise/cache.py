@@ -1,6 +1,7 @@
 """Codes, held for some sites and clients, and made on demand for others."""
 
 import math
+from copy import copy
 
 import numpy as np
 
@@ -36,8 +37,8 @@ class QuantizedCache:
         """The size of what is held."""
         return 0 if self._matrix is None else self._matrix.nbytes
 
-    def hold(self, rows: Ints, columns: Ints, workers: Workers) -> None:
-        """Compute the codes of these sorted rows and columns once and for all."""
+    def holding(self, rows: Ints, columns: Ints, workers: Workers) -> "QuantizedCache":
+        """Return a cache that holds the codes of these sorted rows and columns."""
         columns, encoder = np.unique(columns), self.encoder
         matrix = np.empty((len(columns), len(rows)), dtype=np.uint16)
         is_mirrored = encoder.is_symmetric and np.array_equal(rows, columns)
@@ -55,7 +56,9 @@ class QuantizedCache:
             for start in range(down.start if is_mirrored else 0, len(rows), BLOCK_ROWS)
         ]
         workers.map(fill, tasks, matrix.size * encoder.pair_work * self.source.is_threaded)
-        self._rows, self._columns, self._matrix = rows, columns, matrix
+        held = copy(self)
+        held._rows, held._columns, held._matrix = rows, columns, matrix
+        return held
 
     def holds(self, rows: Ints) -> bool:
         """Tell whether codes are held for exactly these rows."""

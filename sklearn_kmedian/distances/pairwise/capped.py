@@ -29,6 +29,7 @@ class Capped(PairwiseDistances):
         self.is_metric, self.detour, self.tiles = source.is_metric, source.detour, source.tiles
         self.group_width, self.n_bytes = source.group_width, source.n_bytes
         self.is_square, self.can_skip = source.is_square, source.can_skip
+        self.copied_bytes = source.copied_bytes
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Cut the source's block off."""

@@ -37,6 +37,7 @@ class Features(PairwiseDistances):
     def __init__(self, name: Any, params: Mapping[str, Any], points: Any, centers: Any) -> None:
         self.name, self.params, self.points, self.centers = name, params, points, centers
         self.pair_work = self._pair_work(points.shape[-1])
+        self.copied_bytes = 8 * points.size  # of a sparse matrix, that counts the entries
 
     def _pair_work(self, n_features: int) -> float:
         return paths.library_pair(self.name, n_features)

@@ -87,15 +87,6 @@ def add_gains(codes: Ints, at: Ints, levels: Floats, weights: Floats, gains: Flo
                 gains[s + 1] += next_total
 
 
-@kernel(fastmath=True)
-def subtract_inside(codes: Ints, at: Ints, amounts: Floats, levels: Floats, out: Floats) -> None:
-    """Subtract each site's amount from the clients whose level is above its code."""
-    for s in range(len(at)):
-        row, amount = codes[at[s]], np.float32(amounts[s])
-        for j in range(len(out)):
-            out[j] -= amount if decode(row[j]) < levels[j] else np.float32(0)
-
-
 @kernel()
 def count_inside(codes: Ints, at: Ints, limits: Ints, counts: Ints) -> None:
     """Count for each site the clients whose code is below their limit."""
