@@ -162,8 +162,10 @@ OTHERS = {
     "gower-50k": lambda data: fit(real.flights_mixed(data, 50_000), 5000, metric="gower"),
     "gower-54k": lambda data: fit(real.flights_mixed(data, 54_000), 8, metric="gower"),
     "one-hot-40k": lambda data: fit(real.flights_one_hot(data, 40_000), 15),
+    "one-hot-100k": lambda data: fit(real.flights_one_hot(data, 100_000), 10),
+    "tokens-40k": lambda data: fit(real.tokens(data, 40_000), 4000, metric="cosine"),
     "plane-30k": lambda data: fit(_plane(30_000), 3000),
-    "function": lambda data: fit(_plane(300), 10, metric=lambda a, b: cdist([a], [b])[0, 0]),
+    "function": lambda data: fit(_plane(300), 50, metric=lambda a, b: cdist([a], [b])[0, 0]),
     "adult-10k-20": lambda data: fit(real.adult_dense(data, 10_000), 20),
     "sparse-rows": lambda data: fit(real.adult_sparse(data, 8000), 20),
 }
