@@ -46,6 +46,7 @@ GROUPS = [
             "search.exact": "SITES_PER_CENTER EXTRA_SITES",
         },
     ),
+    (("cvxpy",), 5, {"relaxation.cvxpy_lp": "NEAR_TIE FIRST_PER_CENTER NEW_PER_CENTER"}),
     (
         ("SJC2", "lin318-40"),
         1,

@@ -11,7 +11,7 @@ from ..runtime.run import Run
 from .gain import KnapsackGain
 
 # A dive fixes the centers in at most so many stages, and takes so many steps of this size in each.
-MAX_STAGES, STEPS, STEP_SIZE = 15, 50, 0.05
+MAX_STAGES, STEPS, STEP_SIZE = 30, 50, 0.05
 # A site that is this far open is fixed at once.
 SURE = 0.9
 

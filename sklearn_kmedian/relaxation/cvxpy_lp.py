@@ -26,13 +26,17 @@ NEW_CORNERS = 20
 # The first model has up to so many sites per center that nearly tie, and each round adds up to
 # NEW_PER_CENTER. Both have room for EXTRA_SITES more.
 FIRST_PER_CENTER, NEW_PER_CENTER, EXTRA_SITES = 4, 2, 20
+# A site nearly ties if its reduced cost is within the LP's gap, or within this share of its value.
+# With fewer sites the model's duals are seldom those of the whole LP, which takes more rounds.
+NEAR_TIE = 1e-3
 
 
 def first_sites(gain: SiteGain, warm: Relaxation) -> Ints:
     """Return the sites that the ascent used, and those that nearly tie with them."""
     reduced = gain.selection.reduced(warm.certificate.gains - gain.problem.fees)
     close = largest(reduced, FIRST_PER_CENTER * len(warm.incumbent.centers) + EXTRA_SITES)
-    close = close[reduced[close] >= warm.certificate.bound - warm.fractional.value]
+    value = warm.fractional.value
+    close = close[-reduced[close] <= max(value - warm.certificate.bound, NEAR_TIE * value)]
     return union(len(reduced), close, warm.fractional.support, warm.incumbent.centers)
 
 
