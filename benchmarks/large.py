@@ -7,11 +7,11 @@ import sys
 import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from copy import deepcopy
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.datasets import make_blobs
 
 from sklearn_kmedian import KMedianLP
@@ -41,7 +41,10 @@ def peak_gigabytes():
 def _fit(model, X, warm_rows):
     with warnings.catch_warnings(action="ignore"):
         if warm_rows:
-            clone(model).set_params(n_clusters=min(model.n_clusters, 50)).fit(X[:warm_rows])
+            warm = deepcopy(model)
+            if isinstance(warm, KMedianLP):
+                warm.set_params(n_clusters=min(warm.n_clusters, 50))
+            warm.fit(X[:warm_rows])
     return *timed(model.fit, X), peak_gigabytes()
 
 
