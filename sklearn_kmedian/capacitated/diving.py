@@ -24,7 +24,7 @@ def dive(
     run: Run,
     kept: Ints | None = None,
 ) -> tuple[Ints, float]:
-    """Return at most as many centers as the plan has, and the work.
+    """Return the centers and the work. They are more than the plan's if the relaxation opens more.
 
     `duals` and `opening` solve the relaxation. The sites in `kept` are fixed from the start.
     """
@@ -51,6 +51,8 @@ def dive(
     if kept is not None:
         fixed, opening, n_stages = kept, adapted(kept), min(k - len(kept), max(4, n_stages))
     for stages_left in range(n_stages, 0, -1):
+        if not problem.has_fixed_count:
+            k = max(len(plan.centers), round(opening.sum()))
         is_free = ~np.isin(working, fixed)
         shares = opening[working[is_free]]
         shares *= rank_in_group(regions[is_free], shares) == 0  # neighbors stand in for each other
