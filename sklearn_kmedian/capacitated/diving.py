@@ -55,11 +55,12 @@ def dive(
             k = max(len(plan.centers), round(opening.sum()))
         is_free = ~np.isin(working, fixed)
         shares = opening[working[is_free]]
-        shares *= rank_in_group(regions[is_free], shares) == 0  # neighbors stand in for each other
-        count = max(-(-(k - len(fixed)) // stages_left), int((shares > SURE).sum()))
+        # Neighbors stand in for each other, so the most open site of each region goes first.
+        leading = np.where(rank_in_group(regions[is_free], shares) == 0, shares, 0.0)
+        count = max(-(-(k - len(fixed)) // stages_left), int((leading > SURE).sum()))
         if run.out_of_time():
             count = k
-        order = np.append(fixed, working[is_free][(-shares).argsort(kind="stable")])
+        order = np.append(fixed, working[is_free][np.lexsort((-shares, -leading))])
         fixed = limits.greedy(order)[: min(k, len(fixed) + count)]
         if len(fixed) >= k or stages_left == 1 or run.out_of_time():
             break

@@ -1,0 +1,28 @@
+"""A dive takes the number of centers from the relaxation, and not only from the best plan."""
+
+import numpy as np
+
+from sklearn_kmedian import KMedianLP
+from sklearn_kmedian.capacitated import search
+from sklearn_kmedian.capacitated.diving import dive
+from sklearn_kmedian.fitting.capacitated_search import CapacitatedSearch
+
+
+def test_a_dive_from_too_few_centers_opens_those_that_are_missing(monkeypatch):
+    """Four tight blobs far apart: two centers have room for all, but the optimum has four."""
+    blobs = np.arange(40) % 4
+    X = 100.0 * blobs[:, None] + np.random.default_rng(0).random((40, 2))
+    seen, finish = [], CapacitatedSearch.finish
+    monkeypatch.setattr(
+        CapacitatedSearch, "finish", lambda *args: seen.append(args[:2]) or finish(*args)
+    )
+    KMedianLP(6, max_cluster_size=20, opening_cost=20, n_jobs=1, random_state=0).fit(X)
+    found, relaxation = seen[0]
+    problem, run = found.problem, found.run
+    plan = search.from_centers(problem, found.plan.centers[:2], found.guide, 0, run)
+    assert len(plan.centers) == 2
+
+    duals, opening = relaxation.certificate.duals, relaxation.fractional.opening
+    centers, _ = dive(found.gain, duals, opening, plan, run)
+    assert len(centers) == 4
+    assert search.from_centers(problem, centers, found.guide, 0, run).objective < 4 * 20 + 40
