@@ -22,7 +22,7 @@ PATHS = {
     "products": CODES | {"products": True, "wide": True},
     "zeros": CODES | {"products": True, "zeros": True},
     "sparse": CODES | {"sparse": True},
-    "repricing": CODES | {"held": False, "listed": False, "repricing": True},
+    "unheld": CODES | {"held": False, "listed": False},
     "listed": CODES | {"held": False, "listed": True, "mirrored": True},
     "tiles": {"tiles": True, "quantized": False},
     "quantized tiles": CODES | {"tiles": True, "held": False, "listed": False},

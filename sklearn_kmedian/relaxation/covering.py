@@ -1,8 +1,7 @@
-"""Two certificates for all sites that price only some of them, where a pass is expensive.
+"""A certificate for all sites that prices only some of them, where a pass is expensive.
 
-`recertify` builds on the pass before. `certify_by_leaders` needs a metric in few dimensions: a site
-within r of a leader is at most r closer than it to any client, so it gains no more than the leader
-does with all duals raised by r.
+It needs a metric in few dimensions: a site within r of a leader is at most r closer than it to any
+client, so it gains no more than the leader does with all duals raised by r.
 """
 
 from dataclasses import replace
@@ -12,7 +11,7 @@ import numpy as np
 from ..distances.costs import Costs
 from ..distances.pairwise.base import SLACK
 from ..runtime import paths
-from ..runtime.arrays import EPSILON, Floats, Ints, inner, largest, union
+from ..runtime.arrays import Floats, Ints, inner, largest, union
 from ..runtime.run import Run
 from .certificate import Certificate, bound_from
 from .gains import SiteGain
@@ -28,26 +27,6 @@ def _are_rivals(gain: SiteGain, gains: Floats, is_priced: Floats) -> Floats:
     fees = gain.problem.fees
     needed = gain.selection.thresholds(gains - fees, is_priced) + fees
     return ~is_priced & (gains > needed - (1 - RULED_OUT) * abs(needed.clip(max=1e300)))
-
-
-def recertify(
-    gain: SiteGain, known: Certificate, duals: Floats, likely: Ints, run: Run
-) -> tuple[Certificate | None, float]:
-    """Do as `certify`, but price only the sites that the `known` gains cannot rule out.
-
-    No gain has risen by more than all duals together.
-    """
-    rise = inner(gain.weights, np.maximum(duals - known.duals, 0))
-    gains = known.gains + rise + (len(duals) + 8) * EPSILON * (abs(known.gains) + rise)
-    is_priced = np.zeros(len(gains), dtype=bool)
-    gains[likely], work = gain.gains(likely, duals, likely)
-    is_priced[likely] = True
-    if len(rivals := np.flatnonzero(_are_rivals(gain, gains, is_priced))):
-        sites = union(len(gains), rivals, likely)
-        gains[sites], work = gain.gains(sites, duals, likely, run)
-    if not np.isfinite(gains).all():
-        return None, work
-    return bound_from(gain, duals, gains), work
 
 
 def first_share(costs: Costs, mean_dual: float) -> float:

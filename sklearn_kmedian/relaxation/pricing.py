@@ -7,7 +7,7 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, largest, rank_in_group, union
 from ..runtime.run import Run
 from .certificate import Certificate, certify, trivial_certificate
-from .covering import certify_by_leaders, first_share, recertify
+from .covering import certify_by_leaders, first_share
 from .gains import SiteGain
 
 # A site is worth a place in the working set from this score on.
@@ -40,24 +40,19 @@ class Pricing:
         self.pass_work = gain.work(gain.problem.n_sites)
         self.work = self.full_work = 0.0
         self._gain, self._problem, self._run = gain, gain.problem, run
-        self._last: Certificate | None = None
         self._fresh: Ints = np.arange(0)
 
     def price_all(self, duals: Floats, working: Ints) -> float:
         """Price every site, and return the bound of `duals`."""
         gain, run, n_sites = self._gain, self._run, self._problem.n_sites
-        least_work = 1.0
         if gain.has_leaders and paths.covers(self._problem.costs.work(n_sites), run.affordable()):
             certificate, work = certify_by_leaders(gain, duals, working, run)
-        elif self._last is not None and paths.reprices(self.pass_work):
-            certificate, work = recertify(gain, self._last, duals, working, run)
-            least_work = self.pass_work
         else:
             certificate, work = certify(gain, duals, working, run)
         self.full_work += work
         if certificate is None:
             return -np.inf
-        self.pass_work, self._last = max(work, least_work), certificate
+        self.pass_work = max(work, 1.0)
         self._record(np.arange(n_sites), certificate.gains, working)
         estimate = self._without_overshoot(duals, certificate.bound)
         if certificate.bound > self.certificate.bound:

@@ -160,12 +160,12 @@ def _choose(path: str, pays: Any) -> bool:
 
 
 def stays_sparse(n_cells: int, n_values: int) -> bool:
-    """Few cells, and the narrow output of a one-hot encoder, are twice as quick when dense."""
+    """Few cells, and a one-hot encoder's narrow output, are about 1.5 times as quick when dense."""
     return _choose("sparse", n_cells > max(1 << 21, 16 * n_values))
 
 
 def is_wide(n_features: int) -> bool:
-    """A pair of long rows is worth a loop of its own, and skipping: 2 times as quick on MNIST."""
+    """A pair of long rows is worth a loop of its own, and skipping: it saves a third on MNIST."""
     return _choose("wide", n_features >= 96)
 
 
@@ -175,7 +175,10 @@ def multiplies(n_features: int) -> bool:
 
 
 def skips_zeros(n_nonzero: float, n_features: int) -> bool:
-    """Products skip the zeros of dense rows that have many: twice as quick on one-hot Adult."""
+    """Products skip the zeros of dense rows that have many.
+
+    A fit of one-hot Adult gets 1.1 to 1.7 times as quick, depending on the processor.
+    """
     return _choose("zeros", n_nonzero < 0.4 * n_features)
 
 
@@ -202,7 +205,7 @@ def quantizes(pass_work: float) -> bool:
 def holds_codes(
     n_pairs: int, pair_work: float, is_tiled: bool, affordable: float, room: float
 ) -> bool:
-    """Hold codes if they fit, unless tiles skip most: 2 to 4 times as quick on real tables."""
+    """Hold codes if they fit, unless tiles skip most: over 5 times as quick on MNIST."""
     in_time = n_pairs * pair_work <= max(affordable, 1e8)
     pays = not is_tiled or pair_work > 0.2
     return _choose("held", pays and in_time and _fits(2 * n_pairs, room))
@@ -212,7 +215,7 @@ def list_length(n_clients: int, n_sites: int, k: int, room: float, taken: float)
     """Return how many near sites to list for each client, or 0 to make no lists.
 
     With k centers, a client is served from among its nearest few times ``n_sites / k`` sites.
-    On 40,000 embeddings, lists make a fit 3 to 6 times as quick. Down to the shortest lists that
+    On 40,000 embeddings, lists make a fit up to 8 times as quick. Down to the shortest lists that
     are of use, they leave free the part of `room` that is `taken` by the copy of X.
     """
     bytes_per_site = BYTES_PER_LISTED_PAIR * n_clients
@@ -245,7 +248,7 @@ def anneals_briefly(gap: float, contrast: float, sweep_work: float, k: int, n_pl
     That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own,
     or for few centers. Cheap sweeps are worth it anyway, unless a few centers serve many clients
     under a count alone. Those are `n_plain`, which is 0 under a constraint. Brief annealing
-    saves a third of the time on Adult.
+    saves a third of the time or more on Adult.
     """
     is_long = sweep_work > 7e5 or (k <= 10 and n_plain > 2000)
     is_vain = contrast < 1.4 or gap > 3e-3 or k < 8
@@ -266,7 +269,10 @@ def idle_runs(run_work: float, n_pairs: int) -> float:
 
 
 def mirrors(pair_work: float) -> bool:
-    """A symmetric distance serves both its rows, if computing it takes longer than copying it."""
+    """A symmetric distance serves both its rows, if computing it takes longer than copying it.
+
+    That saves a quarter on 40,000 embeddings.
+    """
     return _choose("mirrored", pair_work > 2 * MIRRORED_PAIR)
 
 
@@ -311,21 +317,13 @@ def coarse_cells(n_clients: int, k: int, effort: float) -> int:
 
 
 def coarsens(n_cells: int, k: int) -> bool:
-    """Merging pays with enough cells: it saves a quarter on Adult in Gower's distance."""
+    """Merging pays with enough cells: it saves a fifth on 100,000 points in the plane."""
     return _choose("coarse", n_cells >= max(3000, 50 * k))
 
 
 def cells_are_narrow(width: float, cluster_width: float) -> bool:
     """Cells must be much narrower than clusters. In ten dimensions merging triples the time."""
     return _choose("narrow", 0 < width <= 0.25 * cluster_width)
-
-
-def reprices(pass_work: float) -> bool:
-    """A long pass builds on the one before, which made it 7 times as quick on Adult.
-
-    A short one prices all sites, which tells the search more about each.
-    """
-    return _choose("repricing", pass_work > 3 * LONG_PASS)
 
 
 def covers(work: float, affordable: float) -> bool:

@@ -19,7 +19,7 @@ from sklearn_kmedian.fitting.shortlist import _through_groups
 from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
 from sklearn_kmedian.relaxation.certificate import certify
-from sklearn_kmedian.relaxation.covering import certify_by_leaders, recertify
+from sklearn_kmedian.relaxation.covering import certify_by_leaders
 from sklearn_kmedian.relaxation.sums import SumGain
 from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.runtime.run import Run
@@ -94,15 +94,6 @@ def test_the_margin_of_leaders():
             SumGain(problem), duals, sites[:1], Run(None, 0.0, max_pass=work)
         )[0]
         assert (found.gains >= exact * (1 - 1e-12)).all()
-
-
-def test_the_margin_of_repricing():
-    X = np.array([[0.0], [0.1], [0.2], [50], [99]])
-    problem, duals = problem_of(cdist(X, X), 1), np.array([9.0, 9, 9, 1, 1])
-    known, moved = certify(SumGain(problem), duals, None)[0], duals + np.array([-1, 0, 0, 0, 3])
-    found = recertify(SumGain(problem), known, moved, np.array([1]), RUN)[0]
-    assert (found.gains >= certify(SumGain(problem), moved, None)[0].gains).all()
-    assert found.bound == pytest.approx(certify(SumGain(problem), moved, None)[0].bound)
 
 
 def test_the_margin_of_groups():
