@@ -24,8 +24,9 @@ def dive(
     run: Run,
     kept: Ints | None = None,
 ) -> tuple[Ints, float]:
-    """Return the centers and the work. They are more than the plan's if the relaxation opens more.
+    """Return the centers and the work.
 
+    There are at most as many centers as the plan has, or as the relaxation opens if that is more.
     `duals` and `opening` solve the relaxation. The sites in `kept` are fixed from the start.
     """
     problem, k = gain.problem, len(plan.centers)
