@@ -121,7 +121,8 @@ class DenseCosts(BlockCosts):
         """Use the rows as columns."""
         if not self.source.is_square:
             return None
-        return DenseCosts(self.source, self.rows, self.rows, self.workers, self.cache)
+        cache = self.cache and self.cache.between(self.rows)
+        return DenseCosts(self.source, self.rows, self.rows, self.workers, cache)
 
     def stored(self) -> "DenseCosts":
         """Hold the distinct columns as a matrix."""
@@ -153,8 +154,7 @@ class DenseCosts(BlockCosts):
         # Codes would saturate far below the cost of a pair that is ruled out.
         if is_done or self.is_forbidding or not paths.quantizes(n_pairs * self.pair_work):
             return self
-        if cache is None or cache.n_bytes:
-            cache = QuantizedCache(self.source, self.rows, self.columns)
+        cache = cache.emptied() if cache else QuantizedCache(self.source, self.rows, self.columns)
         code_work, room = cache.encoder.pair_work, run.room - self.source.n_bytes
         if paths.holds_codes(n_pairs, code_work, self.is_tiled, run.affordable(), room):
             return self._with_cache(cache.holding(self.rows, self.columns, self.workers))

@@ -51,7 +51,9 @@ def coarsen(problem: Problem, solution: Solution, run: Run) -> Coarse | None:
     k = len(solution.centers)
     n_cells = paths.coarse_cells(problem.n_clients, k, run.effort)
     between = problem.costs.between_clients()
-    if between is None or not between.is_tiled or n_cells < 2 or not paths.coarsens(n_cells, k):
+    if between is None or not between.is_tiled or n_cells < 2:
+        return None
+    if not paths.coarsens(n_cells, k, problem.n_sites, between.lower.pair_work):
         return None
 
     # Half of the seeds go where the first half leaves clients far away.

@@ -1,8 +1,9 @@
-"""Fits for which one pass over all pairs takes too long: many dimensions, or a slow metric.
+"""Narrows down the sites of a fit that cannot afford one pass over all pairs.
 
-A trial on a sample points to a shortlist of sites, among which the stages choose for all
-rows. Their bound would hold only for the shortlist, so a weaker one that holds for all sites
-takes its place. Each step here spends a share of one `budget`, in nominal nanoseconds.
+This is successive halving: each step keeps the best part of the sites, and judges it by more
+clients than the step before. A trial on a sample gives duals. At those, a survey prices all sites
+on a few clients, and further rounds price the best on more. A second trial, on the sites that are
+left, picks the shortlist. Each step reads about an eighth or a quarter of one `budget` of pairs.
 """
 
 from dataclasses import dataclass, replace
@@ -10,180 +11,155 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..distances.costs import Costs
-from ..distances.pairwise.base import SLACK
-from ..problem.problem import Problem, Solution, Start
-from ..relaxation.certificate import Certificate, bound_from, trivial_certificate
-from ..relaxation.covering import certify_by_leaders, first_share
+from ..problem.problem import Problem, Start
+from ..relaxation.certificate import Certificate, bound_from
+from ..relaxation.covering import first_share
 from ..relaxation.sums import SumGain
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, largest, rank_in_group, union
+from ..runtime.arrays import Floats, Ints, rank_in_group, union
 from ..runtime.run import Run
+from .search import Outcome
 
-# The trial has this many clients, or this many per center if that is more.
+# The first trial has this many clients, or this many per center if that is more.
 TRIAL_CLIENTS, TRIAL_PER_CENTER = 4000, 10
+# A round of pricing keeps one in so many sites, and the next has that many times the clients.
+NARROWING = 4
 
 
 @dataclass(frozen=True)
-class Trial:
-    """The problem on a sample: its `clients` and `sites` in the whole problem."""
+class Sample:
+    """The problem on some `clients` and `sites` of the whole problem."""
 
     problem: Problem
     clients: Ints
     sites: Ints
 
+    def start(self, centers: Ints) -> Start:
+        """Return a start from sites of the whole problem."""
+        return Start(self.sites.searchsorted(centers))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What a solved sample tells, in the whole problem's terms. It holds no costs.
+
+    The `duals` are those of the `clients`. The `ranking` has the sites by falling reduced gain.
+    """
+
+    clients: Ints
+    duals: Floats
+    centers: Ints
+    ranking: Ints
+
+    @classmethod
+    def of(cls, sample: Sample, outcome: Outcome) -> "Trial":
+        """Read the outcome of the stages on a sample."""
+        certificate, sites = outcome.relaxation.certificate, sample.sites
+        order = (-sample.problem.reduced(certificate.gains)).argsort(kind="stable")
+        return cls(sample.clients, certificate.duals, sites[outcome.answer.centers], sites[order])
+
+    def best_sites(self, count: int = 0) -> Ints:
+        """Return the centers, and the `count` best sites, or two per center if that is more."""
+        return np.union1d(self.ranking[: max(count, 2 * len(self.centers))], self.centers)
+
 
 @dataclass(frozen=True)
 class Survey:
-    """The trial's centers, all sites in order of promise, and a weak certificate.
+    """The gains of all sites from `n_clients` of a trial's clients, scaled up to all clients.
 
-    If `is_in_reach`, the stages can afford to work on all sites after all. `pass_work` is what
-    a pass over all of them would take.
+    Duals of zero for the others make a `certificate` of that, which is valid but weak. `pass_work`
+    is what a pass over all pairs would take, and `covered_work` a certificate by leaders.
     """
 
-    centers: Ints
-    ranking: Ints
+    gains: Floats
+    n_clients: int
     certificate: Certificate
-    is_in_reach: bool
     pass_work: float
+    covered_work: float
 
 
-def _ready(problem: Problem, run: Run) -> Problem:
-    is_slow = problem.costs.pair_work > paths.SLOW
-    if is_slow and problem.n_clients * problem.n_sites <= run.room / 10:
-        return replace(problem, costs=problem.costs.stored())
-    return problem
+def pass_work(costs: Costs, share: float = 1.0) -> float:
+    """Return the work of a pass that reads a `share` of the pairs, as often as the stages would."""
+    return share * costs.work(costs.n_sites) * (paths.READS if costs.pair_work > paths.SLOW else 1)
 
 
-def _quick(problem: Problem) -> Costs:
-    """Return the costs that a pass would read."""
-    return problem.costs.quantized().lower
+def _scale(problem: Problem, clients: Ints) -> float:
+    """Return the factor that makes some clients weigh as much as all."""
+    return float(problem.weights.sum() / problem.weights[clients].sum())
 
 
-def _pass_work(costs: Costs, work: float) -> float:
-    """Return the `work` of a pass, times how often the stages would have to do it."""
-    return work * paths.READS if costs.pair_work > paths.SLOW else work
+def sample_of(problem: Problem, n_clients: int, sites: Ints, run: Run) -> Sample:
+    """Return the problem on some sorted sites, and on random clients that weigh as much as all."""
+    clients, small = np.arange(problem.n_clients), problem.with_sites(sites)
+    is_part = n_clients < problem.n_clients
+    if is_part:
+        clients = np.sort(run.rng.permutation(problem.n_clients)[:n_clients])
+        weights = problem.weights[clients] * _scale(problem, clients)
+        small = small.with_clients(clients, weights, np.zeros(len(sites), dtype=np.intp))
+    if small.costs.pair_work > paths.SLOW and len(clients) * len(sites) <= run.room / 10:
+        small = replace(small, costs=small.costs.stored())
+    return Sample(replace(small, homes=small.costs.homes()) if is_part else small, clients, sites)
 
 
-def may_be_out_of_reach(problem: Problem, run: Run) -> bool:
-    """Tell whether a pass over all pairs may take more work than the fit can afford."""
-    costs, affordable = problem.costs, run.affordable()
-    if not costs.has_all_pairs or affordable == np.inf:
-        return False
-    if _pass_work(costs, costs.work(problem.n_sites)) > affordable:
-        costs = _quick(problem)
-    return paths.tries_a_sample(_pass_work(costs, costs.work(problem.n_sites)), affordable)
-
-
-def trial_problem(problem: Problem, start: Start, budget: float, run: Run) -> Trial:
-    """Return the problem on a sample of the clients and of the sites."""
-    size = max(TRIAL_CLIENTS, TRIAL_PER_CENTER * problem.min_open)
-    size = int(min(size, (budget / 20 / problem.costs.pair_work) ** 0.5))
+def first_sample(problem: Problem, kept: Ints, budget: float, run: Run) -> Sample:
+    """Return the problem on as many random clients as random sites, and on the `kept` sites."""
+    size = min(max(TRIAL_CLIENTS, TRIAL_PER_CENTER * problem.min_open), int((budget / 16) ** 0.5))
     size = max(size, 2 * problem.min_open, paths.block_sizes().trial)
-    order = run.rng.permutation(problem.n_sites)
-    sites = union(problem.n_sites, order[:size], problem.limits.fixed_sites, start.centers)
-    clients = union(problem.n_clients, run.rng.permutation(problem.n_clients)[:size])
-    weights = problem.weights[clients] * problem.weights.sum() / problem.weights[clients].sum()
-    homes = clients.searchsorted(problem.homes).clip(max=len(clients) - 1)
-    small = _ready(problem.with_clients(clients, weights, homes).with_sites(sites), run)
-    return Trial(replace(small, homes=small.costs.homes()), clients, sites)
+    drawn = run.rng.permutation(problem.n_sites)[:size]
+    sites = union(problem.n_sites, drawn, problem.limits.fixed_sites, kept)
+    return sample_of(problem, size, sites, run)
 
 
-def survey_sites(
-    problem: Problem, trial: Trial, answer: Solution, found: Certificate, budget: float, run: Run
-) -> Survey:
-    """Price all sites against as many of the trial's clients as the budget allows.
+def _priced(
+    problem: Problem, trial: Trial, sites: Ints, n_clients: int, run: Run
+) -> tuple[Floats, Ints, float]:
+    """Return the sites' gains from some of a trial's clients, which those are, and the work."""
+    some = np.sort(run.rng.permutation(len(trial.duals))[:n_clients])
+    clients = trial.clients[some]
+    costs = problem.costs.lower.take(clients)
+    gains, work = costs.gains(sites, trial.duals[some], problem.weights[clients])
+    return gains, some, work
 
-    Duals of zero for all other clients make that a valid certificate, if a weak one.
-    """
-    costs, n_sites, affordable = problem.costs, problem.n_sites, run.affordable()
-    count = max(1, int(min(len(trial.clients), budget / 8 / costs.pair_work / n_sites)))
-    some = np.sort(run.rng.permutation(len(trial.clients))[:count])
+
+def survey_sites(problem: Problem, trial: Trial, budget: float, run: Run) -> Survey:
+    """Price all sites on a few clients, which also shows how many pairs a pass would skip."""
+    lower, count = problem.costs.lower, max(1, int(budget / 8 / problem.n_sites))
+    gains, some, work = _priced(problem, trial, np.arange(problem.n_sites), count, run)
     clients, duals = trial.clients[some], np.zeros(problem.n_clients)
-    duals[clients] = found.duals[some]
-    gains, work = problem.costs.take(clients).gains(
-        np.arange(n_sites), duals[clients], problem.weights[clients]
+    duals[clients] = trial.duals[some]
+    full_work = pass_work(lower, work / (len(some) * problem.n_sites * lower.pair_work))
+    mean_dual = float(np.average(trial.duals, weights=problem.weights[trial.clients]))
+    return Survey(
+        gains=gains * _scale(problem, clients),
+        n_clients=len(some),
+        certificate=bound_from(SumGain(problem), duals, gains),
+        pass_work=full_work,
+        covered_work=full_work * first_share(problem.costs, mean_dual),
     )
-    gain = SumGain(problem)
-    certificate = max(
-        bound_from(gain, duals, gains), trivial_certificate(gain), key=lambda c: c.bound
-    )
-
-    # Take turns between the trial's best sites and each cluster's best of the survey.
-    centers = trial.sites[answer.centers]
-    scaled = gains * problem.weights.sum() / problem.weights[clients].sum()
-    reduced = problem.reduced(scaled)
-    likely = np.sort(largest(reduced, max(20 * len(centers), n_sites // 10)))
-    likely = likely[problem.homes[likely].argsort(kind="stable")]
-    labels = problem.costs.take(problem.homes[likely]).nearest(centers)[0][:, 0]
-    turns = np.full(n_sites, np.inf)
-    turns[likely] = rank_in_group(labels, reduced[likely]) * len(centers)
-    in_trial = (-trial.problem.reduced(found.gains)).argsort().argsort()
-    turns[trial.sites] = np.minimum(turns[trial.sites], 3 * in_trial)
-    pass_work = _pass_work(quick := _quick(problem), work / costs.pair_work * quick.pair_work)
-    pass_work *= problem.n_clients / count
-    mean_dual = float(np.average(found.duals, weights=trial.problem.weights))
-    covered_work = pass_work * first_share(costs, mean_dual)
-    is_in_reach = not paths.shortlists(
-        pass_work, covered_work, affordable, problem.n_clients, run.seconds_left()
-    )
-    if not is_in_reach and costs.is_tiled and covered_work <= affordable:
-        certificate = _by_leaders(problem, trial, found, centers, run.share(0.6)) or certificate
-    return Survey(centers, turns.argsort(kind="stable"), certificate, is_in_reach, pass_work)
 
 
-def _by_leaders(
-    problem: Problem, trial: Trial, found: Certificate, centers: Ints, run: Run
-) -> Certificate | None:
-    """Give each client the dual of the nearest one in the trial, and bound all gains."""
-    between = problem.costs.between_clients()
-    assert between is not None
-    duals = found.duals[between.nearest(trial.clients)[0][:, 0]]
-    certificate = certify_by_leaders(SumGain(problem), duals, centers, run)[0]
-    return certificate if certificate and certificate.bound > 0 else None
-
-
-def shortlist(
-    problem: Problem, survey: Survey, kept: Ints, budget: float, run: Run
-) -> tuple[Ints, Problem]:
-    """Return the `kept` sites and as many of the best as the budget allows, and their problem."""
-    quick = _quick(problem)
-    count = budget / 4 / quick.work(1)
-    if quick.pair_work > paths.SLOW:
-        count = min(count, run.room / 10 / problem.n_clients - len(survey.centers))
-    else:
-        count /= paths.READS
-    sites = union(problem.n_sites, survey.ranking[: max(0, int(count))], survey.centers, kept)
-    return sites, _ready(problem.with_sites(sites), run)
-
-
-def _through_groups(problem: Problem, duals: Floats, size: int, run: Run) -> Certificate:
-    """Bound every site's gain by reading only pairs within random groups of clients.
-
-    In a metric, the member p of a group that is nearest to a site is at most twice as far
-    from any member as that site is. So at half the duals, no site gains more from the group
-    than half of what p gains at the whole duals.
-    """
-    detour, total = problem.costs.detour, 0.0
-    order = run.rng.permutation(problem.n_clients)
-    counted = np.zeros(problem.n_clients)
-    for group in map(np.sort, np.array_split(order, -(-len(order) // size))):
-        if run.out_of_time():
+def second_sample(
+    problem: Problem, trial: Trial, survey: Survey, budget: float, run: Run
+) -> Sample:
+    """Return the problem on the sites that last through rounds of pricing, and on more clients."""
+    sites, gains, n_clients = np.arange(problem.n_sites), survey.gains, survey.n_clients
+    labels = problem.costs.lower.nearest(trial.centers)[0][problem.homes, 0]
+    while True:
+        # Each cluster keeps its best, since few clients favor the sites around themselves.
+        clusters = labels[sites]
+        rank = rank_in_group(clusters, problem.reduced(gains)[sites])
+        sites = sites[rank < np.maximum(np.bincount(clusters)[clusters] / NARROWING, NARROWING)]
+        if n_clients >= len(trial.duals) or run.out_of_time():
             break
-        inside = problem.costs.take(group).between_clients()
-        assert inside is not None
-        gains = inside.gains(np.arange(len(group)), duals[group], problem.weights[group])[0]
-        total, counted[group] = total + gains.max(), duals[group]
-    gains = np.full(problem.n_sites, total / detour)
-    return bound_from(SumGain(problem), counted / (detour * SLACK), gains)
+        n_clients *= NARROWING
+        found, some, _ = _priced(problem, trial, sites, n_clients, run)
+        gains = np.zeros(problem.n_sites)
+        gains[sites] = found * _scale(problem, trial.clients[some])
+    sites = union(problem.n_sites, sites, trial.best_sites())
+    return sample_of(problem, max(int(budget / 4 / len(sites)), 2 * len(trial.duals)), sites, run)
 
 
-def weak_certificate(
-    problem: Problem, survey: Survey, solution: Solution, budget: float, run: Run
-) -> Certificate:
-    """Return the best certificate for all sites that the budget allows."""
-    best = survey.certificate
-    if best.bound < solution.objective / problem.costs.detour:
-        size = int(min(budget / 8 / problem.costs.work(1), 200 * len(solution.centers)))
-        halved = _through_groups(problem, solution.distances[:, 0], max(size, 2), run)
-        best = max(best, halved, key=lambda certificate: certificate.bound)
-    return replace(best, is_priced=False)
+def shortlist(problem: Problem, trial: Trial, kept: Ints, budget: float, run: Run) -> Sample:
+    """Return the problem for all clients on the trial's best sites and the `kept` ones."""
+    sites = union(problem.n_sites, trial.best_sites(int(budget / 8 / problem.n_clients)), kept)
+    return sample_of(problem, problem.n_clients, sites, run)

@@ -17,7 +17,16 @@ from ..runtime.run import Run
 from .capacitated_search import CapacitatedSearch
 from .nearest_search import NearestSearch
 from .search import Outcome, Search
-from .shortlist import may_be_out_of_reach, shortlist, survey_sites, trial_problem, weak_certificate
+from .shortlist import (
+    Sample,
+    Trial,
+    first_sample,
+    pass_work,
+    second_sample,
+    shortlist,
+    survey_sites,
+)
+from .weak_bounds import by_leaders, weak_certificate
 
 # The share of a time limit that the relaxation may use.
 RELAXATION_TIME = 0.85
@@ -26,6 +35,9 @@ BEFORE_EXACT = 1e-5
 # Below this share of the objective, distances get a fit of their own. In that, no cost is more than
 # TEMPERED times the longest distance that a client is served at.
 DWARFED, TEMPERED = 0.01, 30
+# The gap at which the stages stop on a sample or a shortlist, and their effort on each. Their bound
+# does not hold for all sites, and more work on it finds no better centers.
+SHORTLIST_TOL, SAMPLE_EFFORT, SHORTLIST_EFFORT = 1e-3, 0.25, 0.1
 
 
 def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) -> list[Ints]:
@@ -75,20 +87,42 @@ def _preliminary(
     return solver(problem, quick, run.quiet(), start)
 
 
+def _roughly(run: Run, effort: float, time_share: float) -> Run:
+    """Return the run of a problem whose bound will not be reported."""
+    rough = replace(run, tol=max(run.tol, SHORTLIST_TOL), effort=min(run.effort, effort))
+    return rough.share(time_share).quiet()
+
+
+def _trial(sample: Sample, centers: Ints, settings: Settings, run: Run) -> Trial:
+    """Solve a sample, setting out from `centers` of the whole problem."""
+    part, start = _roughly(run, SAMPLE_EFFORT, 0.25), sample.start(centers)
+    return Trial.of(sample, _preliminary(_stages, settings, sample.problem, part, start))
+
+
 def _on_a_shortlist(problem: Problem, settings: Settings, run: Run, start: Start) -> Outcome:
     """Run the stages on some promising sites, unless a trial shows that all are within reach."""
-    budget = paths.shortlist_budget(problem.n_clients, run.affordable())
-    trial = trial_problem(problem, start, budget, run)
-    given = Start(trial.sites.searchsorted(start.centers))
-    small = _preliminary(_stages, settings, trial.problem, run.share(0.2), given)
-    survey = survey_sites(problem, trial, small.answer, small.relaxation.certificate, budget, run)
-    if survey.is_in_reach:
-        return _stages(problem, settings, run, Start(survey.centers))
+    n_clients, kept = problem.n_clients, start.centers
+    budget = paths.shortlist_pairs(n_clients, problem.costs.lower.pair_work, run.affordable())
+    first = _trial(first_sample(problem, kept, budget, run), kept, settings, run)
+    survey, affordable = survey_sites(problem, first, budget, run), run.affordable()
+    if not paths.shortlists(
+        survey.pass_work, survey.covered_work, affordable, n_clients, run.seconds_left()
+    ):
+        return _stages(problem, settings, run, Start(first.centers))
 
-    sites, short = shortlist(problem, survey, start.centers, budget, run)
-    given = Start(sites.searchsorted(survey.centers))
-    outcome = _stages(short, settings, run.share(0.7).quiet(), given)
-    certificate = weak_certificate(problem, survey, outcome.relaxation.incumbent, budget, run)
+    found = [survey.certificate]
+    can_cover = problem.costs.is_tiled and survey.covered_work <= affordable
+    if can_cover and (covered := by_leaders(problem, first, run.share(0.6))):
+        found.append(covered)
+    second = _trial(
+        second_sample(problem, first, survey, budget, run), first.centers, settings, run
+    )
+    short, last = (
+        shortlist(problem, second, kept, budget, run),
+        _roughly(run, SHORTLIST_EFFORT, 0.7),
+    )
+    outcome = _stages(short.problem, settings, last, short.start(second.centers))
+    certificate = weak_certificate(problem, found, outcome.relaxation.incumbent, budget, run)
     status = "work_limit"
     if run.affordable() < run.max_pass * run.effort:
         status = "time_limit"
@@ -100,7 +134,7 @@ def _on_a_shortlist(problem: Problem, settings: Settings, run: Run, start: Start
         outcome,
         relaxation=relaxation,
         bound=certificate.bound,
-        sites=sites,
+        sites=short.sites,
         proof_work=survey.pass_work,
     )
 
@@ -135,7 +169,10 @@ def solve(problem: Problem, settings: Settings, run: Run, start: Start) -> Outco
     """Run the stages: on all sites, or on a shortlist if a pass over all pairs takes too long."""
     if isinstance(problem, CapacitatedProblem):
         return _with_distances_resolved(_stages(problem, settings, run, start), settings, run)
-    if may_be_out_of_reach(problem, run):
+    affordable = run.affordable() if problem.costs.has_all_pairs else np.inf
+    if pass_work(problem.costs) > affordable:  # codes may bring a pass within reach
+        problem = replace(problem, costs=problem.costs.quantized())
+    if affordable < np.inf and paths.tries_a_sample(pass_work(problem.costs.lower), affordable):
         outcome = _on_a_shortlist(problem, settings, run, start)
     else:
         outcome = _stages(problem, settings, run, start)

@@ -290,9 +290,9 @@ def uses_cluster(work: float) -> bool:
 READS, SLOW = 10, 100.0
 
 
-def shortlist_budget(n_clients: int, affordable: float) -> float:
-    """Return the work of a fit that cannot afford the proof: it grows only with the rows."""
-    return min(affordable, max(4e10, 1e5 * n_clients))
+def shortlist_pairs(n_clients: int, pair_work: float, affordable: float) -> float:
+    """Return the pairs to read if the proof is out of reach: about as many as OneBatchPAM."""
+    return min(2000 * n_clients, affordable / pair_work)
 
 
 def tries_a_sample(work: float, budget: float) -> bool:
@@ -316,9 +316,14 @@ def coarse_cells(n_clients: int, k: int, effort: float) -> int:
     return int(min(max(20_000, 600 * k) * effort**0.5, n_clients / 5))
 
 
-def coarsens(n_cells: int, k: int) -> bool:
-    """Merging pays with enough cells: it saves a fifth on 100,000 points in the plane."""
-    return _choose("coarse", n_cells >= max(3000, 50 * k))
+def coarsens(n_cells: int, k: int, n_sites: int, pair_work: float) -> bool:
+    """Merging pays with enough cells: it saves a fifth on 100,000 points in the plane.
+
+    Finding the cells takes two passes over them. Unless pairs are as quick as in a few columns,
+    that must be less than one pass over the sites.
+    """
+    is_quick = 2 * n_cells <= n_sites or pair_work <= CODE_PAIR + difference_pair(8)
+    return _choose("coarse", is_quick and n_cells >= max(3000, 50 * k))
 
 
 def cells_are_narrow(width: float, cluster_width: float) -> bool:

@@ -15,7 +15,7 @@ from sklearn_kmedian.distances.quantize.inner_products import Products
 from sklearn_kmedian.distances.quantized import QuantizedCosts
 from sklearn_kmedian.distances.space import feature_space
 from sklearn_kmedian.fitting.merging import build_problem
-from sklearn_kmedian.fitting.shortlist import _through_groups
+from sklearn_kmedian.fitting.weak_bounds import through_groups
 from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
 from sklearn_kmedian.relaxation.certificate import certify
@@ -103,7 +103,7 @@ def test_the_margin_of_groups():
     weights, sites = np.array([1, 1, 1, 1, 1, 40, 0.0]), np.ones(7, dtype=bool)
     problem = problem_of(distances, 1, sample_weight=weights, candidates=sites)
     problem.costs.detour = 2.0
-    found = _through_groups(problem, np.full(6, 4.0), 6, RUN)
+    found = through_groups(problem, np.full(6, 4.0), 6, RUN)
     assert (found.gains >= certify(SumGain(problem), found.duals, None)[0].gains).all()
 
 

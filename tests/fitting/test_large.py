@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
 from sklearn_kmedian.fitting import coarse, nearest_search
-from sklearn_kmedian.runtime.paths import forced
+from sklearn_kmedian.runtime.paths import coarse_cells, forced
 from tests.paths import PATHS, taking
 from tests.random_cases import KINDS, check, random_case
 from tests.reference import best_k, bound_from_duals
@@ -81,6 +81,32 @@ def test_out_of_reach_gives_good_centers_a_valid_bound_and_advice(metric, effort
     with forced(trial=True), warnings.catch_warnings(action="error"):
         model.set_params(solver_options={"effort": float(advised)}).fit(X)
     assert model.optimality_gap_ < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shortlist_finds_the_few_central_rows_that_a_sample_lacks(seed):
+    """In many dimensions the rows of least norm are far better centers than any others."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(12_000, 60))
+    X[:4] = 0
+    X[:, :4] += 6 * np.eye(4)[np.arange(len(X)) % 4]
+    model = KMedianLP(4, solver_options={"effort": 3e-5}, random_state=seed)
+    with forced(trial=True, shortlist=True), pytest.warns(ConvergenceWarning, match="effort"):
+        model.fit(X)
+    assert sorted(model.medoid_indices_) == [0, 1, 2, 3]
+
+
+def test_merging_rows_for_few_candidates_holds_no_matrix_of_rows_by_cells():
+    X = np.random.default_rng(0).random((30_000, 2))
+    model, candidates = KMedianLP(3, tol=0.01, random_state=0), np.arange(len(X)) < 40
+    with forced(coarse=True, narrow=True, tiles=True, quantized=True, held=True) as taken:
+        model.fit(X[:300], candidates=candidates[:300])
+        tracemalloc.start()
+        model.fit(X, candidates=candidates)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert {"coarse", "held"} <= taken
+    assert peak < len(X) * coarse_cells(len(X), 3, 1) / 2
 
 
 def test_a_slow_function_is_not_called_for_all_pairs():

@@ -60,6 +60,16 @@ class QuantizedCache:
         held._rows, held._columns, held._matrix = rows, columns, matrix
         return held
 
+    def emptied(self) -> "QuantizedCache":
+        """Return a cache with the same encoder that holds nothing."""
+        empty = copy(self)
+        empty._rows, empty._columns, empty._matrix = np.arange(0), np.arange(0), None
+        return empty
+
+    def between(self, rows: Ints) -> "QuantizedCache":
+        """Return the cache for pairs of `rows`: this one only if it holds them as columns."""
+        return self if np.isin(rows, self._columns).all() else self.emptied()
+
     def holds(self, rows: Ints) -> bool:
         """Tell whether codes are held for exactly these rows."""
         return rows is self._rows or np.array_equal(rows, self._rows)
