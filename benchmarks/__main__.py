@@ -51,6 +51,8 @@ TABLES = {
         sparse_costs.graphs,
         large.passes,
         large.onebatch,
+        large.out_of_reach,
+        large.advice,
         large.plane,
         large.large_tables,
         large.dask,

@@ -1,6 +1,7 @@
 """Fits that hold no matrix, and the first fit after installing. Each has its own process."""
 
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -65,6 +66,47 @@ def onebatch(data):
         gap = f"{model.optimality_gap_:.4%}" if isinstance(model, KMedianLP) else "unknown"
         cost = cost_in_space(X, model.medoid_indices_)
         row(type(model).__name__, f"{cost:.0f}", gap, f"{seconds:.2f}", f"{memory:.2f}")
+
+
+def out_of_reach(data):
+    """Fit tables whose proof is beyond the default effort, beside OneBatchPAM, with three seeds."""
+    from onebatch import OneBatchPAM
+
+    header("table", "metric", "rows", "k", "gap", "cost vs peer", "seconds", "peer", "ratio")
+    for name, load, n, metric, k in [
+        ("token vectors", real.tokens, 250_000, "euclidean", 10),
+        ("token vectors", real.tokens, 250_000, "cosine", 100),
+        ("token vectors", real.tokens, 250_000, "cosine", 1000),
+        ("flights, with destinations", real.flights_wide, None, "manhattan", 10),
+        ("flights, one-hot", real.flights_one_hot, 150_000, "canberra", 10),
+    ]:
+        X, gaps, costs, times = load(data, n), [], [], []
+        for seed in range(3):
+            ours = KMedianLP(k, metric=metric, random_state=seed)
+            peers = [OneBatchPAM(k, metric, n_jobs=jobs, random_state=seed) for jobs in (1, 2)]
+            with warnings.catch_warnings(action="ignore"):
+                times.append([timed(model.fit, X)[1] for model in (ours, *peers)])
+            costs.append([cost_in_metric(X, m.medoid_indices_, metric) for m in (ours, peers[0])])
+            gaps.append(ours.optimality_gap_)
+        (cost, peer_cost), (seconds, *peer) = np.mean(costs, axis=0), np.median(times, axis=0)
+        figures = f"{np.mean(gaps):.0%}", f"{cost / peer_cost - 1:+.2%}", f"{seconds:.1f}"
+        row(name, metric, len(X), k, *figures, f"{min(peer):.1f}", f"{seconds / min(peer):.2f}")
+
+
+def advice(data):
+    """Follow the warning of a fit whose proof is out of reach, and time the fit that it names."""
+    header("table", "metric", "rows", "k", "effort", "time foretold", "seconds", "gap")
+    for name, load, n, metric, k in [
+        ("token vectors", real.tokens, 250_000, "cosine", 100),
+        ("flights, one-hot", real.flights_one_hot, 150_000, "canberra", 10),
+    ]:
+        X, model = load(data, n), KMedianLP(k, metric=metric, random_state=0)
+        with warnings.catch_warnings(record=True, action="always") as seen:
+            model.fit(X)
+        effort, foretold = re.search(r'"effort": (.*)}.*about (.*) on', str(seen[-1])).groups()
+        seconds = timed(model.set_params(solver_options={"effort": float(effort)}).fit, X)[1]
+        gap = f"{model.optimality_gap_:.3%}"
+        row(name, metric, len(X), k, effort, foretold, f"{seconds:.0f}", gap)
 
 
 def plane(data):

@@ -78,6 +78,13 @@ def flights_mixed(data, n=None):
     return table.iloc[_some(len(table), n)]
 
 
+def flights_wide(data, n=None):
+    """Return the same with scaled numbers and one-hot categories."""
+    table = flights_mixed(data, n)
+    numbers, categories = table.select_dtypes("number"), table.select_dtypes(exclude="number")
+    return np.hstack([scale(numbers), pd.get_dummies(categories)])
+
+
 def tokens(data, n):
     """Return some of the 250,037 token vectors of a public multilingual model."""
     from huggingface_hub import hf_hub_download
