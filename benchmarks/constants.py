@@ -37,6 +37,14 @@ GROUPS = [
         },
     ),
     (
+        ("tokens-250k",),
+        1,
+        {
+            "fitting.stages": "SHORTLIST_TOL SAMPLE_EFFORT SHORTLIST_EFFORT",
+            "fitting.shortlist": "NARROWING",
+        },
+    ),
+    (
         ("budget-200", "quotas-200", "budget-5000"),
         2,
         {

@@ -164,6 +164,7 @@ OTHERS = {
     "one-hot-40k": lambda data: fit(real.flights_one_hot(data, 40_000), 15),
     "one-hot-100k": lambda data: fit(real.flights_one_hot(data, 100_000), 10),
     "tokens-40k": lambda data: fit(real.tokens(data, 40_000), 4000, metric="cosine"),
+    "tokens-250k": lambda data: fit(real.tokens(data, 250_000), 100, metric="cosine"),
     "plane-30k": lambda data: fit(_plane(30_000), 3000),
     "function": lambda data: fit(_plane(300), 50, metric=lambda a, b: cdist([a], [b])[0, 0]),
     "adult-10k-20": lambda data: fit(real.adult_dense(data, 10_000), 20),
