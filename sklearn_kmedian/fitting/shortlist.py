@@ -58,7 +58,7 @@ class Trial:
         order = (-sample.problem.reduced(certificate.gains)).argsort(kind="stable")
         return cls(sample.clients, certificate.duals, sites[outcome.answer.centers], sites[order])
 
-    def best_sites(self, count: int = 0) -> Ints:
+    def best_sites(self, count: int) -> Ints:
         """Return the centers, and the `count` best sites, or two per center if that is more."""
         return np.union1d(self.ranking[: max(count, 2 * len(self.centers))], self.centers)
 
@@ -155,7 +155,8 @@ def second_sample(
         found, some, _ = _priced(problem, trial, sites, n_clients, run)
         gains = np.zeros(problem.n_sites)
         gains[sites] = found * _scale(problem, trial.clients[some])
-    sites = union(problem.n_sites, sites, trial.best_sites())
+    # Those lie around the trial's centers. Its own random sites let the centers move elsewhere.
+    sites = union(problem.n_sites, sites, trial.best_sites(len(sites)))
     return sample_of(problem, max(int(budget / 4 / len(sites)), 2 * len(trial.duals)), sites, run)
 
 

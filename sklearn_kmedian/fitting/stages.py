@@ -117,10 +117,9 @@ def _on_a_shortlist(problem: Problem, settings: Settings, run: Run, start: Start
     second = _trial(
         second_sample(problem, first, survey, budget, run), first.centers, settings, run
     )
-    short, last = (
-        shortlist(problem, second, kept, budget, run),
-        _roughly(run, SHORTLIST_EFFORT, 0.7),
-    )
+    short = shortlist(problem, second, kept, budget, run)
+    # The stages' lists for all clients take most of the working memory.
+    last = replace(_roughly(run, SHORTLIST_EFFORT, 0.7), room=run.room / 4)
     outcome = _stages(short.problem, settings, last, short.start(second.centers))
     certificate = weak_certificate(problem, found, outcome.relaxation.incumbent, budget, run)
     status = "work_limit"

@@ -96,6 +96,15 @@ def test_a_shortlist_finds_the_few_central_rows_that_a_sample_lacks(seed):
     assert sorted(model.medoid_indices_) == [0, 1, 2, 3]
 
 
+def test_a_shortlist_in_the_plane_is_not_tied_to_the_first_sample():
+    X = np.random.default_rng(0).random((8000, 2))
+    bound = KMedianLP(10, metric="manhattan", random_state=0).fit(X).lower_bound_
+    models = [KMedianLP(10, metric="manhattan", random_state=seed) for seed in range(8)]
+    with forced(trial=True, shortlist=True), pytest.warns(ConvergenceWarning, match="effort"):
+        costs = [model.fit(X).objective_ for model in models]
+    assert np.mean(costs) < 1.007 * bound
+
+
 def test_merging_rows_for_few_candidates_holds_no_matrix_of_rows_by_cells():
     X = np.random.default_rng(0).random((30_000, 2))
     model, candidates = KMedianLP(3, tol=0.01, random_state=0), np.arange(len(X)) < 40
