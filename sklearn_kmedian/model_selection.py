@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._fitted import measure
 from ._pipeline import labeled_silhouettes, last_step
@@ -47,7 +48,8 @@ def silhouette_scorer(
     y : None
         Ignored.
     sample_weight : array-like of shape (n_samples,), default=None
-        The weight of each row's silhouette in the mean.
+        The weight of each row's silhouette in the mean. With metadata routing on, it needs no
+        request.
 
     Returns
     -------
@@ -71,6 +73,16 @@ def silhouette_scorer(
     weights, rows = check_weights(sample_weight, len(labels)), sample_of(np.arange(len(labels)))
     scores = measured.silhouettes(rows, labels, model.labels_, model.n_jobs)
     return float(np.nan_to_num(mean_of(scores, weights[rows]), nan=-1.0))
+
+
+def _request_weights() -> MetadataRequest:
+    """Ask metadata routing for the weights, which a plain function would not get."""
+    request = MetadataRequest(owner="silhouette_scorer")
+    request.score.add_request(param="sample_weight", alias=True)
+    return request
+
+
+silhouette_scorer.get_metadata_routing = _request_weights  # type: ignore[attr-defined]
 
 
 def silhouette_samples(estimator: Any, X: ArrayLike) -> Floats:

@@ -65,6 +65,20 @@ def test_grid_search_finds_the_true_k(kind, routing):
         assert search.set_params(error_score="raise").fit(X).best_params_ == {name: 5}
 
 
+@pytest.mark.parametrize("scoring", [silhouette_scorer, {"score": silhouette_scorer}])
+def test_routing_gives_the_scorer_its_weights(scoring, blobs):
+    def scores(model):
+        search = GridSearchCV(model, {"n_clusters": [2, 3]}, scoring=scoring, refit=False, cv=2)
+        return search.fit(blobs, sample_weight=weights).cv_results_["split0_test_score"]
+
+    weights, model = np.arange(60.0) % 7, KMedianLP(2, random_state=0)
+    model.fit(blobs[30:], sample_weight=weights[30:])
+    expected = silhouette_scorer(model, blobs[:30], sample_weight=weights[:30])
+    assert expected != silhouette_scorer(model, blobs[:30])
+    with config_context(enable_metadata_routing=True):
+        assert scores(model.set_fit_request(sample_weight=True))[0] == expected
+
+
 def test_path_over_k(blobs):
     X, weights = blobs[np.arange(16) % 13], np.arange(16) % 5 + 1.0
     model, distances = KMedianLP(random_state=0), cdist(X, X)
@@ -96,7 +110,7 @@ def test_path_does_not_depend_on_n_jobs(diabetes):
         for n in (1, 2)
     )
     np.testing.assert_array_equal(one.lower_bound, two.lower_bound)
-    assert one.lower_bound[-1] == pytest.approx(934.2421, rel=2e-4)
+    assert one.lower_bound[-1] == pytest.approx(934.2421, rel=2e-4)  # by `plain_lp`
 
 
 @pytest.mark.parametrize(

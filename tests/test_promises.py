@@ -1,4 +1,4 @@
-"""What a release promises: the public names and signatures, and stored models."""
+"""What the release 4fc559f promises: the public names and signatures, and stored models."""
 
 import inspect
 import pickle

@@ -191,12 +191,12 @@ class ListedCosts(Costs):
         radii = np.zeros(self.n_clients)
         radii[clients] = np.inf
         everything = np.arange(taken.n_sites)
-        lists = taken.pairs(everything, radii, np.ones(self.n_clients), np.float64)
+        lists = taken.pairs(everything, radii, np.full(self.n_clients, 1 / self.unit), np.float64)
         names = np.zeros(self.n_clients, dtype=np.uint32)
         names[clients] = np.arange(len(clients))
         lists = lists._replace(clients=names[lists.clients], caps=np.zeros(len(clients)))
         ceiling = self.ceiling[clients] if np.ndim(self.ceiling) else self.ceiling
-        taken = ListedCosts(lists, self.workers, ceiling, error=self.error)
+        taken = ListedCosts(lists, self.workers, ceiling, self.unit, self.error)
         taken.is_forbidding = self.is_forbidding
         return taken
 

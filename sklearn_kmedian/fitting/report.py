@@ -36,10 +36,10 @@ def _assignment(served: Nearest, rows: Rows, sites: Ints) -> sparse.csr_array:
     return assignment
 
 
-def _lp(problem: Problem, rows: Rows, relaxation: Relaxation, settings: Settings) -> LPSolution:
+def _lp(problem: Problem, rows: Rows, relaxation: Relaxation) -> LPSolution:
     fractional, certificate = relaxation.fractional, relaxation.certificate
-    is_plain = settings.is_plain and not problem.limits.fixed.any()
-    if is_plain and certificate.is_priced and certificate.bound > 0 and (rows.repeats > 1).any():
+    is_count = problem.limits.is_count and not problem.limits.fixed.any()
+    if is_count and certificate.is_priced and certificate.bound > 0 and (rows.repeats > 1).any():
         certificate = with_repeats(SumGain(problem), certificate, rows.repeats)
     served, support = fractional.assignment, fractional.support
     if rows.everyone.n_clients > problem.n_clients:
@@ -126,7 +126,7 @@ def report(rows: Rows, outcome: Outcome, settings: Settings, is_sized: bool = Fa
     limits, centers, rounding = problem.limits, answer.centers, outcome.rounding
     if not limits.allows(centers) or limits.fixed[centers].sum() < len(limits.fixed_sites):
         limits.refute("the centers that were found break the constraint")
-    lp = _lp(problem, rows, outcome.relaxation, settings)
+    lp = _lp(problem, rows, outcome.relaxation)
     bound = max(outcome.bound, lp.bound)
     if bound > answer.objective * (1 + 1e-9):
         limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {answer.objective:g}")

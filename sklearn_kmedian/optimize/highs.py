@@ -4,6 +4,8 @@ The child runs this file as a script, so it imports nothing of the package. It e
 input closes, as that does when the parent dies.
 """
 
+import errno
+import importlib
 import math
 import os
 import pickle
@@ -38,7 +40,12 @@ def run_here(model: dict[str, Any]) -> dict[str, Any]:
     if model["is_integer"].any():
         lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in model["is_integer"]]
     solver.passModel(lp)
-    solver.run()
+    # A fork copies HiGHS's pool but not its threads, so a run inherits no pool and leaves none.
+    highspy.Highs.resetGlobalScheduler(False)
+    try:
+        solver.run()
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)
     solution, info = solver.getSolution(), solver.getInfo()
     figures = {name: getattr(info, name) for name in dir(info) if not name.startswith("_")}
     return {
@@ -55,8 +62,12 @@ def _answer_of(
     """Return all that the child prints, or None if the time runs out."""
     lifeline = os.dup(child.stdin.fileno())  # `communicate` closes the original
     try:
-        with suppress(BrokenPipeError), open(lifeline, "wb", closefd=False) as pipe:
-            pickle.dump(model, pipe)  # a child that could not start prints no mark
+        try:
+            with open(lifeline, "wb", closefd=False) as pipe:
+                pickle.dump(model, pipe)
+        except OSError as error:  # a child that could not start prints no mark
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
+                raise
         while seconds_left() > 0:
             with suppress(subprocess.TimeoutExpired):
                 return bytes(child.communicate(timeout=POLL_SECONDS)[0])
@@ -122,6 +133,8 @@ def run_apart(model: dict[str, Any], seconds_left: Callable[[], float]) -> dict[
 def _serve() -> None:
     """Be the child. A first mark tells the parent that it has started."""
     model = pickle.load(sys.stdin.buffer)
+    # On Windows, loading a library can deadlock while another thread waits on stdin.
+    importlib.import_module("highspy")
     threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
     os.write(1, MARK)
     try:

@@ -17,6 +17,9 @@ OPTIONS = {
     "mip_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+# At so tight a tolerance, HiGHS can call a feasible model infeasible. So that verdict counts
+# only at its default tolerance.
+LENIENT = {"mip_feasibility_tolerance": 1e-6}
 # Answers that break a row which the model lacks are cut off, at most so many times.
 MAX_CUTS = 300
 
@@ -67,10 +70,15 @@ def solve_milp(
         except SolverError as error:
             if "kInfeasible" not in str(error):
                 raise
-            return None, math.inf
+            if LENIENT.items() <= options.items():
+                return None, math.inf
+            options |= LENIENT
+            continue
         centers = np.flatnonzero(opening.value > 0.5)
         if not limits.allows(centers):
             for site in centers:  # shrink the set to one that only just breaks the constraint
+                if run.out_of_time():
+                    break
                 if not limits.allows(rest := centers[centers != site]):
                     centers = rest
             rows.append(cp.sum(opening[centers]) <= len(centers) - 1)

@@ -82,28 +82,40 @@ def sharpened(gain: SiteGain, known: Certificate, run: Run) -> Certificate:
 
 
 def with_repeats(gain: SiteGain, certificate: Certificate, repeats: Ints) -> Certificate:
-    """Return as good a certificate for plain k-median where site i appears `repeats[i]` times.
+    """Return as good a certificate under a count alone, where site i appears `repeats[i]` times.
 
-    A user who checks the duals against all rows counts a duplicated row's gain twice. That
-    does no harm once no gain exceeds the k-th, and lowering duals to that end costs nothing.
+    A user who checks the duals against all rows counts a duplicated row's gain twice. That does no
+    harm once no net gain exceeds the k-th, or 0 if the count leaves room. Lowering duals to that
+    end costs nothing.
     """
-    k, weights, gains = gain.problem.limits.max_open, gain.weights, certificate.gains.copy()
-    top = np.sort(largest(gains, k))
+    k = gain.problem.limits.max_open
+    fees = gain.problem.fees
+    gains = certificate.gains.copy()
+    top = np.sort(largest(gains - fees, k))
     if (repeats[top] == 1).all():
         return certificate
-    kept = gains[top].min() / np.maximum(gains[top], 1e-300)
-    lists = gain.problem.costs.pairs(top, certificate.duals, np.ones(len(weights)), np.float64)
+
+    def level() -> float:
+        if k == len(gains):
+            return 0.0
+        return max(0.0, (gains - fees)[top].min())
+
+    kept = np.minimum(fees[top] + level(), gains[top]) / np.maximum(gains[top], 1e-300)
     duals = certificate.duals.copy()
+    lists = gain.problem.costs.pairs(top, duals, np.ones(len(duals)), np.float64)
     surplus = duals[lists.clients] - lists.costs
     np.minimum.at(duals, lists.clients, lists.costs + kept[owners(lists.starts)] * surplus)
 
-    # No gain has risen, so only sites whose old gain beats the new k-th need pricing.
+    # No gain has risen, so only sites whose old gain beats the new level need pricing.
     gains[top] = gain.gains(top, duals, top)[0]
-    least, lower = gains[top].min(), gain.lower()
+    least, lower = level(), gain.lower()
     for pricing in [gain] if lower is gain else [lower, gain]:
-        if len(rivals := np.flatnonzero(gains > least)):
+        if len(rivals := np.flatnonzero(gains - fees > least)):
             gains[rivals] = pricing.gains(rivals, duals, top)[0]
-    repeated = np.repeat(gains, np.minimum(repeats, k))
-    best = float(repeated[largest(repeated, k)].sum())
-    bound = safe_difference(inner(weights, duals), best, 0.0, len(weights) + k)
+    sites = np.repeat(np.arange(len(gains)), np.minimum(repeats, k))
+    sites = sites[largest((gains - fees)[sites], k)]
+    sites = sites[gains[sites] > fees[sites]]
+    best = float((gains - fees)[sites].sum())
+    total = inner(gain.weights, duals)
+    bound = safe_difference(total, best, float(fees[sites].sum()), len(duals) + k)
     return Certificate(duals, gains, bound, is_priced=False)

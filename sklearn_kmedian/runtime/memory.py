@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -9,51 +10,60 @@ from .interrupts import tolerating
 
 # Smaller requests are not worth the system calls.
 NEGLIGIBLE = 1 << 26
+# The memory that a control group cannot drop, by its names in versions 2 and 1.
+HELD_BY_GROUP = ("anon", "shmem", "total_rss", "total_shmem")
 
 
-def _cgroup_limits(root: Path = Path("/")) -> list[int]:
-    """Return the limits of this process's control groups and of all above, as Slurm sets them."""
-    groups, limits = {"/"}, []
+def _sizes(file: Path) -> dict[str, int]:
+    """Return the bytes in a system file's lines of the form "name 123" or "name: 123 kB"."""
+    text = ""
+    with tolerating(OSError):
+        text = file.read_text(errors="replace")
+    lines = re.findall(r"^(\w+):?\s+(\d+)( kB)?$", text, re.MULTILINE)
+    return {name: int(size) * (1024 if unit else 1) for name, size, unit in lines}
+
+
+def _cgroup_room(root: Path, resident: int) -> list[int]:
+    """Return what is left in this process's control groups and in all above, as Slurm sets them."""
+    groups = {"/"}
     with tolerating(OSError):
         groups |= {
             line.split(":", 2)[-1] for line in (root / "proc/self/cgroup").read_text().splitlines()
         }
+    room = []
     for group in {parent for name in groups for parent in (Path(name), *Path(name).parents)}:
-        for pattern in (
-            "sys/fs/cgroup{}/memory.max",
-            "sys/fs/cgroup/memory{}/memory.limit_in_bytes",
+        for file in (
+            root / f"sys/fs/cgroup{group}/memory.max",
+            root / f"sys/fs/cgroup/memory{group}/memory.limit_in_bytes",
         ):
             with tolerating(OSError, ValueError):
-                limits.append(int((root / pattern.format(group)).read_text()))
-    return limits
+                limit = int(file.read_text())
+                used = _sizes(file.with_name("memory.stat"))
+                held = sum(used.get(name, 0) for name in HELD_BY_GROUP)
+                room.append(limit - max(held, resident))
+    return room
 
 
-def _used_memory() -> tuple[int, int]:
-    """Return the bytes of this process's address space, and those that it holds in memory.
+def available_memory(root: Path = Path("/")) -> float:
+    """Return the bytes that this process may still use, or infinity where that is unknown.
 
-    Pages of mapped files do not count as held, since the system drops them when it needs room.
+    Pages of mapped files do not count as used, since the system drops them when it needs room.
+    Only Linux tells what is in use, in the files under `root`.
     """
-    sizes = dict.fromkeys(("VmSize", "RssAnon", "RssShmem"), 0)
-    with tolerating(OSError):
-        for line in Path("/proc/self/status").read_bytes().decode(errors="replace").splitlines():
-            name, _, kilobytes = line.partition(":")
-            if name in sizes:
-                sizes[name] = 1024 * int(kilobytes.split()[0])
-    return sizes["VmSize"], sizes["RssAnon"] + sizes["RssShmem"]
-
-
-def available_memory() -> float:
-    """Return the bytes that this process may still use, or infinity where that is unknown."""
     if sys.platform == "win32":
         return math.inf
     import resource
 
-    mapped, resident = _used_memory()
-    room = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") - resident]
-    room += [limit - resident for limit in _cgroup_limits()]
+    own = _sizes(root / "proc/self/status")
+    resident = own.get("RssAnon", 0) + own.get("RssShmem", 0)
+    room = [
+        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") - resident,
+        _sizes(root / "proc/meminfo").get("MemAvailable", math.inf),
+        *_cgroup_room(root, resident),
+    ]
     address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
     if address_space != resource.RLIM_INFINITY:
-        room.append(address_space - mapped)
+        room.append(address_space - own.get("VmSize", 0))
     return max(0, min(room))
 
 

@@ -56,6 +56,10 @@ class Progress:
                 miniters=0,
                 bar_format="{desc:<12} |{bar}| {elapsed}{postfix}",
             )
+            if self._bar.disable:  # by TQDM_DISABLE
+                self.is_shown = self._has_figures = False
+                self._bar = None
+                return
             self._compiling = _Compiling(self._bar)
             event.register("numba:compile", self._compiling)
 

@@ -184,7 +184,7 @@ def test_published_optima_with_opening_costs(data_folder):
         costs, fees = facility_location(data_folder, row["instance"])
         result = solve(costs, center_cost=fees, opening_cost=1, random_state=0)
         assert result.lower_bound <= float(row["optimum"]) <= result.objective
-        assert "Gap" in row["instance"] or result.objective <= 1.005 * float(row["optimum"])
+        assert result.objective <= 1.005 * float(row["optimum"])
 
 
 def test_a_spanning_tree_with_too_many_cycles_to_learn():

@@ -9,6 +9,8 @@ from sklearn import config_context
 from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
 from sklearn_kmedian.distances import listed
 from sklearn_kmedian.distances.dense import DenseCosts
+from sklearn_kmedian.distances.listed import ListedCosts
+from sklearn_kmedian.distances.lists import Neighbors
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.space import feature_space, matrix_costs
 from sklearn_kmedian.runtime.arrays import owners
@@ -135,3 +137,13 @@ def test_many_centers_beyond_the_working_memory_take_lists(capsys, monkeypatch):
     shown = capsys.readouterr().err
     assert "pass " in shown
     assert " left" in shown
+
+
+def test_taking_clients_keeps_the_margin_of_rounded_costs():
+    clients = np.arange(3, dtype=np.uint32)
+    lists = Neighbors(
+        np.arange(1), np.array([0, 3]), clients, np.array([0.1, 0.2, 0.3]), np.zeros(3)
+    )
+    costs = ListedCosts(lists, Workers(), unit=1000.0, error=0.01)
+    gains = costs.take(np.array([0, 2])).gains(np.arange(1), np.full(2, 400.0), np.ones(2))[0]
+    assert gains == pytest.approx([(414 - 100) + (414 - 300)])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from sklearn_kmedian import KMedianLP
 from sklearn_kmedian.relaxation.certificate import (
     bound_from,
     certify,
@@ -15,7 +16,7 @@ from sklearn_kmedian.relaxation.certificate import (
 )
 from sklearn_kmedian.relaxation.sums import SumGain
 from sklearn_kmedian.runtime.arrays import EPSILON, safe_difference
-from tests.reference import bound_from_duals
+from tests.reference import bound_from_duals, plain_lp
 from tests.stages import problem_of
 
 exactly = np.vectorize(Fraction)
@@ -64,3 +65,20 @@ def test_repeated_sites_cost_the_bound_nothing(seed):
     assert after.bound == pytest.approx(expected, abs=4e-15, rel=0)
     assert after.bound >= before.bound - 1e-14
     assert not after.is_priced
+
+
+@pytest.mark.parametrize("k", [None, 3, 12])
+@pytest.mark.parametrize("fee", [0.01, 0.3, 3])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_documented_check_with_equal_rows_and_opening_costs(seed, fee, k):
+    rng = np.random.default_rng(seed)
+    X, weights = rng.random((10, 2))[rng.integers(10, size=30)], rng.uniform(0.5, 2, 30)
+    prices = 1.0 + seed % 2 * rng.integers(2, size=30)
+    model = KMedianLP(k, opening_cost=fee, solver="cvxpy", random_state=0)
+    lp = model.fit(X, sample_weight=weights, center_cost=prices).lp_
+    gains = weights @ np.maximum(0, lp.duals[:, None] - cdist(X, X)) - fee * prices
+    bound = weights @ lp.duals - np.sort(gains)[::-1][:k].clip(0).sum()
+    assert bound == pytest.approx(lp.bound, rel=1e-10)
+    assert bound == pytest.approx(
+        plain_lp(cdist(X, X), np.ones(30), k or 30, weights, fee * prices)
+    )

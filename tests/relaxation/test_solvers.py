@@ -10,6 +10,8 @@ from sklearn_kmedian.exceptions import SolverError, SolverWarning
 from tests.reference import best_k, bound_from_duals, plain_lp
 
 SOLVERS = ["auto", "cvxpy", "dual"]
+# The optima of LP(1) with all its variables, as `plain_lp` finds them with SciPy. That takes too
+# long to repeat here: plain_lp(cdist(X, X), np.ones(len(X)), k).
 PLAIN_LP_VALUES = [
     (datasets.load_iris, False, 3, 98.1312),
     (datasets.load_wine, True, 3, 500.9292),

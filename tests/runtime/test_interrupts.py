@@ -157,8 +157,14 @@ def test_the_pages_of_a_mapped_file_are_not_used_memory(tmp_path):
     np.save(tmp_path / "ones", np.ones(25_000_000))
     if subprocess.check_output(["stat", "-f", "-c", "%T", tmp_path]).strip() == b"tmpfs":
         pytest.skip("the temporary folder is itself held in memory")
-    before, mapped = memory.available_memory(), np.load(tmp_path / "ones.npy", mmap_mode="r")
+    # Other processes change what the machine has free, so only this one's figures are shown.
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/status").symlink_to("/proc/self/status")
+    before, mapped = (
+        memory.available_memory(tmp_path),
+        np.load(tmp_path / "ones.npy", mmap_mode="r"),
+    )
     assert mapped.sum() == len(mapped)
-    assert before - memory.available_memory() < mapped.nbytes / 4
+    assert before - memory.available_memory(tmp_path) < mapped.nbytes / 4
     held = np.array(mapped)
-    assert before - memory.available_memory() > held.nbytes / 2
+    assert before - memory.available_memory(tmp_path) > held.nbytes / 2

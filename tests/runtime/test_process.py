@@ -1,6 +1,9 @@
 """Once a fit has ended, or its process has, nothing of it runs on and no setting has changed."""
 
+import errno
+import math
 import os
+import pickle
 import subprocess
 import sys
 import time
@@ -9,7 +12,8 @@ from pathlib import Path
 import joblib
 import pytest
 
-from sklearn_kmedian.runtime.memory import _cgroup_limits
+from sklearn_kmedian.optimize import highs
+from sklearn_kmedian.runtime.memory import available_memory
 from sklearn_kmedian.runtime.workers import Workers
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -35,6 +39,32 @@ from sklearn_kmedian.runtime import paths
 paths.MAX_BRANCHING = 0
 solve(np.random.default_rng(0).random((400, 400)), 40, exact=True)
 """
+FORKED = """
+import os, signal
+import cvxpy as cp, numpy as np
+from sklearn_kmedian import solve
+from sklearn_kmedian.runtime.paths import forced
+costs = np.random.default_rng(0).random((10, 5))
+
+def sized():
+    with forced(apart=False):
+        return solve(costs, 3, demand=1 + np.arange(10) % 3, max_cluster_size=7).objective
+
+def ours():
+    solve(costs, 3, solver="cvxpy", solver_options={"threads": 4})
+
+def callers():
+    cp.Problem(cp.Minimize(cp.Variable(nonneg=True))).solve("HIGHS", threads=4)
+
+expected = sized()
+for use_highs in (ours, callers):
+    use_highs()
+    if not os.fork():
+        signal.alarm(60)
+        os._exit(sized() != expected)
+    assert os.wait()[1] == 0, use_highs
+"""
+JOB = "sys/fs/cgroup/slurm/job/"
 CACHED = """
 from sklearn_kmedian.distances.pairwise.base import *
 print(Precomputed(np.zeros((1, 1))).block(np.arange(1), np.arange(1)).any())
@@ -106,12 +136,52 @@ def test_a_preference_for_threads_is_no_limit():
     assert preferring == Workers(None).threads
 
 
-def test_the_limit_of_a_nested_control_group(tmp_path):
-    for name, text in {
-        "proc/self/cgroup": "0::/slurm/job/step\n",
-        "sys/fs/cgroup/slurm/job/memory.max": "1000\n",
-        "sys/fs/cgroup/slurm/job/step/memory.max": "max\n",
-    }.items():
+@linux_only
+@pytest.mark.parametrize(
+    ("files", "room"),
+    [
+        ({"proc/meminfo": "MemFree:  1 kB\nMemAvailable:    3 kB\n"}, 3072),
+        ({JOB + "memory.max": "9000\n", JOB + "step/memory.max": "max\n"}, 9000 - 1024),
+        ({JOB + "memory.max": "9000\n", JOB + "memory.stat": "anon 5000\nfile 3000\n"}, 4000),
+    ],
+)
+def test_free_memory_is_what_all_processes_leave(files, room, tmp_path):
+    own = {"proc/self/cgroup": "0::/slurm/job/step\n", "proc/self/status": "RssAnon:\t 1 kB\n"}
+    for name, text in (own | files).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert _cgroup_limits(tmp_path) == [1000]
+    assert available_memory(tmp_path) == room
+
+
+@linux_only
+def test_a_forked_child_can_use_highs_after_its_parent():
+    subprocess.run([sys.executable, "-c", FORKED], check=True, timeout=300)
+
+
+def test_a_bar_that_the_environment_disables():
+    code = "import sklearn_kmedian as s; print(s.solve([[0, 2], [3, 2]], 1, verbose=1).objective)"
+    environment = os.environ | {"TQDM_DISABLE": "1"}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert (done.stdout.strip(), done.stderr) == (b"3.0", b"")
+
+
+@pytest.mark.parametrize("code", [errno.EPIPE, errno.EINVAL])
+def test_a_child_that_is_dead_before_it_reads(code, monkeypatch):
+    def fail(*_):
+        raise OSError(code, os.strerror(code))
+
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    dead = subprocess.Popen([sys.executable, "-c", ""], **pipes)
+    monkeypatch.setattr(highs, "_start_child", lambda: dead)
+    monkeypatch.setattr(highs.pickle, "dump", fail)
+    monkeypatch.setattr(highs, "run_here", lambda model: "solved here")
+    assert highs.run_apart({}, lambda: math.inf) == "solved here"
+
+
+def test_the_child_loads_highs_before_it_waits_on_its_input():
+    code = f"""
+import os, runpy, sys, threading
+threading.Thread.start = lambda self: os._exit(7 if "highspy" in sys.modules else 1)
+runpy.run_path({highs.__file__!r}, run_name="__main__")
+"""
+    assert subprocess.run([sys.executable, "-c", code], input=pickle.dumps({})).returncode == 7

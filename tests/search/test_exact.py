@@ -148,3 +148,20 @@ def test_a_plain_fit_settles_the_last_few_sites_and_keeps_the_duals_bound(monkey
         result = solve(costs, 4, **options)
         assert result.objective == pytest.approx(optimum, rel=1e-4)
         assert result.lower_bound == result.lp.bound
+
+
+def test_infeasibility_at_a_tight_tolerance_is_not_believed(monkeypatch):
+    def wrong_if_tight(model):
+        if model["options"].get("mip_feasibility_tolerance", 1) < 1e-7:
+            return {"model_status": "kInfeasible"}
+        return run_here(model)
+
+    run_here = highs.run_here
+    monkeypatch.setattr(highs, "run_here", wrong_if_tight)
+    costs = np.random.default_rng(0).random((5, 5))
+    problem = problem_of(costs, 2)
+    lists = problem.neighbors(np.arange(5), np.full(5, 2.0), 1.0, np.float64)
+    service, selection = RadiusService(lists, np.zeros(5)), Selection(problem.limits)
+    with forced(apart=False):
+        bound = solve_milp(service, selection, np.zeros(5), 0.0, Run(None, 0.0))[1]
+    assert bound == pytest.approx(best_k(costs, 2))
