@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.run import Run
 
 
 class Choice(NamedTuple):
@@ -69,7 +70,7 @@ class Limits(ABC):
         shape = (len(self.fixed), 0)
         return Packing(np.empty(shape, dtype=np.intp), np.empty(shape), np.empty(0))
 
-    def learn(self, sites: Ints) -> bool:
+    def learn(self, sites: Ints, run: Run) -> bool:
         """Add inequalities to `packing` that cut off an infeasible set; tell if there were any."""
         return False
 
@@ -104,6 +105,19 @@ class Limits(ABC):
     def allows(self, sites: Ints) -> bool:
         """Tell whether distinct sites respect every upper limit."""
         return len(self.greedy(sites)) == len(sites)
+
+    def circuit(self, sites: Ints, run: Run) -> Ints:
+        """Shrink an infeasible set until it needs all its sites to be so, or the time is up."""
+        is_kept = np.ones(len(sites), dtype=bool)
+        blocks = [np.arange(len(sites))]
+        while blocks and not run.out_of_time():
+            block = blocks.pop()
+            is_kept[block] = False
+            if self.allows(sites[is_kept]):
+                is_kept[block] = True
+                if len(block) > 1:
+                    blocks += np.array_split(block, 2)
+        return sites[is_kept]
 
     def complete(self, order: Ints) -> Ints:
         """Return a sorted feasible set: the fixed sites, and what fits of `order`."""

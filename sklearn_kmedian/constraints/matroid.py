@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.run import Run
 from .base import Choice, Limits, Packing
 
 # The most rank inequalities that an implicit matroid keeps for the swap search.
 MAX_FLATS = 32
+# It tells about so many thresholds apart. Each takes a test of the whole basis.
+MAX_LEVELS = 256
 
 
 @dataclass(frozen=True)
@@ -77,33 +80,36 @@ class ImplicitMatroid(Matroid):
         return self.rows_spanned(self.names[basis], self.names[sites])
 
     def blocked_at(self, chosen: Ints) -> Ints:
-        """Bisect on the length of the prefix, for many sites at a time."""
+        """Bisect on the length of the prefix, for many sites at a time.
+
+        In a long basis the result may be too late, which only lowers a closed site's threshold.
+        """
         blocked = np.empty(len(self.names), dtype=np.intp)
         waiting = [(0, len(chosen), np.arange(len(blocked)))]
         while waiting:
             low, high, sites = waiting.pop()
-            if low == high or not len(sites):
-                blocked[sites] = low
+            if high - low <= len(chosen) // MAX_LEVELS or not len(sites):
+                blocked[sites] = high
                 continue
             middle = (low + high) // 2
             is_spanned = self.spanned(chosen[: middle + 1], sites)
             waiting += [(low, middle, sites[is_spanned]), (middle + 1, high, sites[~is_spanned])]
+        blocked[chosen] = np.arange(len(chosen))
         return blocked
 
-    def learn(self, sites: Ints) -> bool:
+    def learn(self, sites: Ints, run: Run) -> bool:
         """For each site too many, find its circuit, and limit all that the circuit spans."""
         basis = self.greedy(sites)
-        surplus, learned = self.names[np.setdiff1d(sites, basis)], False
-        while len(surplus) and len(self.flats) < MAX_FLATS:
-            rest = self.names[basis]
-            for row in rest[::-1]:
-                if self.rows_spanned(rest[rest != row], surplus[:1])[0]:
-                    rest = rest[rest != row]
+        surplus, learned = np.setdiff1d(sites, basis), False
+        while len(surplus) and len(self.flats) < MAX_FLATS and not run.out_of_time():
+            circuit = self.circuit(np.append(basis, surplus[0]), run)
+            rest = self.names[circuit[circuit != surplus[0]]]
             flat = self.rows_spanned(rest, np.arange(self.n_rows))
-            if not flat[surplus[0]]:
+            is_explained = flat[self.names[surplus]]
+            if not is_explained[0]:
                 break
             self.flats.append((flat, len(rest)))
-            surplus, learned = surplus[~flat[surplus]], True
+            surplus, learned = surplus[~is_explained], True
         return learned
 
     def packing(self) -> Packing:

@@ -126,11 +126,12 @@ def _site_rows(
 
 def _stand_ins(rows: Ints, site_rows: Ints, keys: list[Floats]) -> Ints:
     """Return the sites of some rows, or of rows with the same keys that those were merged into."""
-    sites = set(np.flatnonzero(np.isin(site_rows, rows)).tolist())
-    for row in np.setdiff1d(rows, site_rows):
-        is_same = np.all([key[site_rows] == key[row] for key in keys], axis=0)
-        sites.update(np.flatnonzero(is_same)[:1].tolist())
-    return np.array(sorted(sites), dtype=np.intp)
+    merged = np.setdiff1d(rows, site_rows)
+    table = np.column_stack(keys)[np.append(site_rows, merged)]
+    _, firsts, kinds = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    stand_ins = firsts[kinds.ravel()[len(site_rows) :]]
+    own = np.flatnonzero(np.isin(site_rows, rows))
+    return np.union1d(own, stand_ins[stand_ins < len(site_rows)])
 
 
 def build_problem(

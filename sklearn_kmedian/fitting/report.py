@@ -103,6 +103,8 @@ def _factor(problem: Problem, outcome: Outcome, settings: Settings) -> float | N
         or (problem.fees.any() and not limits.is_count)
         or (limits.needs_guess and settings.n_clusters is not None)
     )
+    if outcome.rounding.is_greedy:
+        return None
     # The knapsack's factor needs L_j, which an approximate or hurried LP may not respect.
     if (
         limits.needs_guess

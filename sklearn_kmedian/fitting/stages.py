@@ -74,7 +74,7 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
 
     run.progress.stage("rounding")
     unsized = gain.problem.unsized if isinstance(gain.problem, CapacitatedProblem) else gain.problem
-    rounding = round_lp(unsized, relaxation.fractional, must_solve=settings.solver == "cvxpy")
+    rounding = round_lp(unsized, relaxation.fractional, settings.solver == "cvxpy", run)
     draws = _ranked_draws(unsized.lower, rounding, settings.n_draws, run)
     return Outcome(gain.problem, relaxation, rounding, *search.finish(relaxation, draws, last))
 

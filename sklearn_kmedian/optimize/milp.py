@@ -63,6 +63,8 @@ def solve_milp(
     if max_nodes is not None:
         options["mip_max_nodes"] = max_nodes
     for _ in range(MAX_CUTS):
+        if run.out_of_time():
+            break
         model = cp.Problem(cp.Minimize(paid + fees @ opening), rows)
         try:
             if not solve_model(model, options, run):
@@ -76,11 +78,7 @@ def solve_milp(
             continue
         centers = np.flatnonzero(opening.value > 0.5)
         if not limits.allows(centers):
-            for site in centers:  # shrink the set to one that only just breaks the constraint
-                if run.out_of_time():
-                    break
-                if not limits.allows(rest := centers[centers != site]):
-                    centers = rest
+            centers = limits.circuit(centers, run)
             rows.append(cp.sum(opening[centers]) <= len(centers) - 1)
         elif cuts := service.cuts(centers, opening):
             rows += cuts

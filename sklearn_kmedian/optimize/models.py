@@ -14,7 +14,7 @@ from ..constraints.base import Limits
 from ..exceptions import SolverError
 from ..runtime import paths
 from ..runtime.interrupts import is_interruption
-from ..runtime.run import Run
+from ..runtime.run import OutOfTime, Run
 from . import highs
 
 # How other solvers are told of a time limit. They run in this process.
@@ -46,10 +46,6 @@ def opening_variable(limits: Limits, integer: bool = False) -> tuple[Any, list[A
     if len(capacities):
         rows.append(matrix @ opening <= capacities)
     return opening, rows
-
-
-class _Stopped(Exception):
-    """Leaves CVXPY, which would warn about an answer that was cut short."""
 
 
 def _as_arrays(data: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
@@ -101,7 +97,7 @@ def _highs(run: Run | None) -> Any:
             if results is None or is_late or status == "kSolutionLimit":  # the limit on nodes
                 has_answer = results and math.isfinite(results["info"].objective_function_value)
                 if results is None or not (is_integer and has_answer):
-                    raise _Stopped
+                    raise OutOfTime  # CVXPY would warn about an answer that was cut short
                 return results | {"model_status": "kOptimal"}  # a solution, and a valid bound
             if status != "kOptimal":
                 raise RuntimeError(status)
@@ -123,7 +119,7 @@ def solve_model(model: Any, options: Mapping[str, Any], run: Run | None = None) 
     try:
         model.solve(solver=_highs(run) if str(name).upper() == "HIGHS" else name, **options)
         status = repr(model.status)
-    except _Stopped:
+    except OutOfTime:
         return False
     except Exception as error:
         if isinstance(error, MemoryError) or is_interruption(error):

@@ -113,11 +113,13 @@ def finish(
         return replace(warm, solver="cvxpy", status="optimal")
     master, best = _Master(gain, warm), warm
     for number in range(max_rounds):
-        if run.out_of_time() or (opening := master.solve(options, run)) is None:
+        opening = None if run.out_of_time() else master.solve(options, run)
+        certificate = None
+        if opening is not None:
+            certificate = certify(gain, master.service.duals(), master.sites, run)[0]
+        if opening is None or certificate is None:
             run.cut_short.add("time")
             return replace(best, status="time_limit")
-        certificate = certify(gain, master.service.duals(), master.sites)[0]
-        assert certificate is not None
         if certificate.bound > best.certificate.bound:
             best = replace(best, certificate=certificate, bound=certificate.bound)
         run.progress.show(bound=best.bound)

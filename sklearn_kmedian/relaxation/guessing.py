@@ -28,15 +28,17 @@ MAX_SUSPECTS = 1000
 MARGIN = 1 + 1e-8
 
 
-def travel_limits(problem: Problem, clients: Ints, guess: float) -> Floats:
+def travel_limits(problem: Problem, clients: Ints, guess: float, run: Run | None = None) -> Floats:
     """Return L_j: the largest L with ``sum_j' w_j' max(0, L - d_jj') <= guess``.
 
-    That is inequality (1), weighted. It needs a metric; for other costs only the client's
-    own term counts.
+    That is inequality (1), weighted. It needs a metric; for other costs, or once the time is up,
+    only the client's own term counts.
     """
     limits, between = guess / problem.weights[clients], problem.costs.between_clients()
     if between is not None and between.is_metric:
         for span in spans(len(clients), 8 * BLOCK_PAIRS // problem.n_clients):
+            if run is not None and run.out_of_time():
+                break
             distances = between.block(clients[span], np.arange(problem.n_clients))
             order = distances.argsort(axis=1)
             weights = problem.weights[order]
@@ -45,7 +47,7 @@ def travel_limits(problem: Problem, clients: Ints, guess: float) -> Floats:
     return limits * MARGIN
 
 
-def overreaching(problem: Problem, traveled: Floats, guess: float) -> Ints:
+def overreaching(problem: Problem, traveled: Floats, guess: float, run: Run | None = None) -> Ints:
     """Return clients that have `traveled` further than `guess` allows."""
     load, between = problem.weights * traveled, problem.costs.between_clients()
     if between is not None and between.is_metric:
@@ -54,11 +56,13 @@ def overreaching(problem: Problem, traveled: Floats, guess: float) -> Ints:
         far = np.flatnonzero(traveled * problem.weights.sum() > guess)
         classes = np.floor(2 * np.log2(traveled[far] / traveled.max()))
         for members in (far[classes == label] for label in np.unique(classes)):
+            if run is not None and run.out_of_time():
+                break
             radii = np.full(problem.n_clients, traveled[members].max())
-            load[members] = between.gains(members, radii, problem.weights)[0]
+            load[members] = between.gains(members, radii, problem.weights, run=run)[0]
     suspects = largest(load, MAX_SUSPECTS)
     suspects = suspects[load[suspects] > guess]
-    return suspects[traveled[suspects] > travel_limits(problem, suspects, guess)]
+    return suspects[traveled[suspects] > travel_limits(problem, suspects, guess, run)]
 
 
 def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -> Relaxation:
@@ -75,13 +79,15 @@ def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -
             return replace(best, fractional=integral(problem, best.incumbent))
         if run.out_of_time() or high - best.bound <= WORTHWHILE * (upper - best.bound):
             break
-        suspects = overreaching(problem, fractional.furthest, max(best.bound, fractional.value))
+        suspects = overreaching(
+            problem, fractional.furthest, max(best.bound, fractional.value), run
+        )
         if not len(suspects):
             break
         limited = union(problem.n_clients, limited, suspects)
         guess = (best.bound + high) / 2 if high < upper else upper * (1 - run.tol / 4)
         reach = np.full(problem.n_clients, np.inf)
-        reach[limited] = travel_limits(problem, limited, guess)
+        reach[limited] = travel_limits(problem, limited, guess, run)
         trial = solve(replace(problem, reach=reach), best.incumbent, start, guess)
         best = replace(
             best, incumbent=trial.incumbent, bound=max(best.bound, min(guess, trial.bound))
@@ -89,7 +95,7 @@ def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -
         if not run.closed(guess, trial.bound):
             best = replace(best, fractional=trial.fractional)
             if (
-                not len(overreaching(problem, trial.fractional.furthest, guess))
+                not len(overreaching(problem, trial.fractional.furthest, guess, run))
                 or trial.fractional.value >= guess
             ):
                 high = guess

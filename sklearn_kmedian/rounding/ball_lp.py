@@ -8,6 +8,7 @@ from scipy import sparse
 from ..constraints.base import Limits
 from ..optimize.models import opening_variable, solve_model
 from ..runtime.arrays import Floats, Ints, Mask, rank_in_group
+from ..runtime.run import OutOfTime, Run
 
 # Values of a basic solution that are this close to 0 or 1 are integral.
 INTEGRAL = 1e-6
@@ -41,11 +42,13 @@ class BallProblem:
     is_required: Mask
 
 
-def basic_solution(problem: BallProblem) -> Floats:
+def basic_solution(problem: BallProblem, run: Run | None = None) -> Floats:
     """Return an optimal vertex of LP(2). The simplex method ends at one.
 
     By Lemma 5 it has at most two fractional values under a budget. Under a matroid it has none.
     """
+    if run is not None and run.out_of_time():
+        raise OutOfTime
     import cvxpy as cp
 
     opening, rows = opening_variable(problem.limits)
@@ -57,9 +60,9 @@ def basic_solution(problem: BallProblem) -> Floats:
     rows += [in_ball @ opening <= 1, in_group @ opening >= problem.is_required.astype(float)]
     costs = problem.costs - in_ball.T @ problem.closed_costs
     model = cp.Problem(cp.Minimize(1e3 * costs / (abs(costs).max() or 1.0) @ opening), rows)
-    solve_model(
-        model, {"highs_options": {"solver": "simplex", "primal_feasibility_tolerance": 1e-9}}
-    )
+    options = {"highs_options": {"solver": "simplex", "primal_feasibility_tolerance": 1e-9}}
+    if not solve_model(model, options, run):
+        raise OutOfTime
     return np.asarray(opening.value)
 
 

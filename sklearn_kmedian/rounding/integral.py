@@ -6,7 +6,8 @@ import numpy as np
 
 from ..exceptions import SolverError, SolverWarning
 from ..problem.problem import Problem
-from ..runtime.arrays import Floats, Ints, Mask, union
+from ..runtime.arrays import Floats, Ints, Mask, rank_in_group, union
+from ..runtime.run import OutOfTime, Run
 from .ball_lp import BallProblem, basic_solution, repair
 from .balls import UNIT
 from .bundling import Bundles
@@ -32,32 +33,28 @@ def ball_problem(
     return sites, BallProblem(limits, owners, costs, demand * balls.radii, groups, is_required)
 
 
-def _solve(lp: BallProblem, is_full: Mask, must_solve: bool) -> Ints:
+def solve_balls(lp: BallProblem, is_full: Mask, must_solve: bool, run: Run | None) -> Ints | None:
+    """Return the sites that LP(2) opens, or None if the time ran out or the solver failed.
+
+    In a metric, one of them is within 5 R_j of each client (Lemma 6).
+    """
     everything = np.arange(len(lp.balls))
     if not len(everything) or (is_full.all() and (lp.balls >= 0).sum() == len(is_full)):
         return everything  # there is nothing to choose
-    if not lp.limits.is_explicit:
-        return cheapest_common_basis(lp)
     try:
-        return repair(lp, basic_solution(lp))
+        if not lp.limits.is_explicit:
+            return cheapest_common_basis(lp, run)
+        return repair(lp, basic_solution(lp, run))
+    except OutOfTime:
+        return None
     except SolverError as error:
         if must_solve:
             raise
         warnings.warn(f"{error} Rounding greedily instead.", SolverWarning, stacklevel=2)
-        return lp.costs.argsort()
+        return None
 
 
-def open_in_balls(
-    problem: Problem,
-    copies: Copies,
-    balls: Bundles,
-    is_full: Mask,
-    matching: Ints,
-    demand: Floats,
-    must_solve: bool,
-) -> Ints:
-    """Return sorted feasible sites. In a metric, one is within 5 R_j of each client (Lemma 6)."""
-    sites, lp = ball_problem(problem, copies, balls, matching, demand)
-    # This drops a site only where the solver's tolerance let it overstep a limit.
-    chosen = problem.limits.complete(sites[_solve(lp, is_full, must_solve)])
-    return chosen if len(chosen) else copies.sites[[copies.volumes.argmax()]]
+def most_open_in_balls(lp: BallProblem, opening: Floats) -> Ints:
+    """Return each ball's most open site, by falling opening."""
+    sites = np.flatnonzero(rank_in_group(lp.balls + 1, opening) == 0)
+    return sites[(-opening[sites]).argsort(kind="stable")]

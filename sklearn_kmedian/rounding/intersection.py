@@ -8,6 +8,7 @@ may use one dummy. The cheapest common basis is an optimal vertex of LP(2).
 import numpy as np
 
 from ..runtime.arrays import Ints, Mask
+from ..runtime.run import OutOfTime, Run
 from .ball_lp import BallProblem
 
 # Costs are rounded to whole numbers up to this, so that no cycle is negative by rounding.
@@ -18,7 +19,8 @@ UNREACHED = np.iinfo(np.int64).max // 2
 class _Elements:
     """The sites of the balls that hold no fixed site, and those balls' dummies."""
 
-    def __init__(self, problem: BallProblem) -> None:
+    def __init__(self, problem: BallProblem, run: Run | None) -> None:
+        self._run = run
         self.problem, limits = problem, problem.limits
         is_settled = np.zeros(len(problem.groups) + 1, dtype=bool)
         is_settled[problem.balls[limits.fixed]] = is_settled[-1] = True
@@ -44,6 +46,8 @@ class _Elements:
 
     def is_independent(self, elements: Ints) -> bool:
         """Test the second matroid."""
+        if self._run is not None and self._run.out_of_time():
+            raise OutOfTime
         closed = self.problem.groups[self.balls[elements[self.sites[elements] < 0]]]
         return bool(
             (np.bincount(closed, minlength=len(self.spare)) <= self.spare).all()
@@ -54,7 +58,8 @@ def _augmenting_path(elements: _Elements, is_chosen: Mask) -> list[int]:
     """Return the cheapest path of fewest arcs from an empty ball to an element that fits."""
     chosen, others = np.flatnonzero(is_chosen), np.flatnonzero(~is_chosen)
     fits = np.zeros(len(is_chosen), dtype=bool)
-    arcs = [(x, e) for x in chosen for e in others[elements.balls[others] == elements.balls[x]]]
+    holders = dict(zip(elements.balls[chosen], chosen, strict=True))
+    arcs = [(holders[elements.balls[e]], e) for e in others if elements.balls[e] in holders]
     for e in others:
         larger = np.append(chosen, e)
         fits[e] = elements.is_independent(larger)
@@ -83,9 +88,9 @@ def _augmenting_path(elements: _Elements, is_chosen: Mask) -> list[int]:
     return path
 
 
-def cheapest_common_basis(problem: BallProblem) -> Ints:
+def cheapest_common_basis(problem: BallProblem, run: Run | None = None) -> Ints:
     """Return the sites of an optimal solution of LP(2), by shortest augmenting paths."""
-    elements = _Elements(problem)
+    elements = _Elements(problem, run)
     is_chosen = np.zeros(len(elements.sites), dtype=bool)
     # Any common independent set of cost zero is the cheapest of its size.
     for element in np.flatnonzero(elements.costs == 0):

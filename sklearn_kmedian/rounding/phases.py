@@ -6,11 +6,12 @@ import numpy as np
 
 from ..problem.problem import Fractional, Problem
 from ..runtime.arrays import Ints
+from ..runtime.run import Run
 from .balls import balls
 from .bundling import Bundles, bundle
 from .clients import between_clients
 from .filtering import Filtered, filter_clients
-from .integral import open_in_balls
+from .integral import ball_problem, most_open_in_balls, solve_balls
 from .matching import match
 from .sampling import Sampler, sampler
 from .splitting import Copies, split
@@ -18,16 +19,22 @@ from .splitting import Copies, split
 
 @dataclass(frozen=True)
 class Rounding:
-    """What each phase gave. Bundle b belongs to the client ``filtered.clients[b]``."""
+    """What each phase gave. Bundle b belongs to the client ``filtered.clients[b]``.
+
+    If `is_greedy`, LP(2) was not solved, and the paper's factor does not hold.
+    """
 
     filtered: Filtered
     copies: Copies
     bundles: Bundles
     matching: Ints
     sampler: Sampler
+    is_greedy: bool = False
 
 
-def round_lp(problem: Problem, fractional: Fractional, must_solve: bool = False) -> Rounding:
+def round_lp(
+    problem: Problem, fractional: Fractional, must_solve: bool = False, run: Run | None = None
+) -> Rounding:
     """Turn a fractional solution into a distribution over feasible sets of sites.
 
     If `must_solve`, a failure of the solver of LP(2) is an error rather than a warning.
@@ -42,12 +49,20 @@ def round_lp(problem: Problem, fractional: Fractional, must_solve: bool = False)
         demand = np.bincount(filtered.parents, problem.weights)[clients]
         bundles, is_full = balls(copies, to_neighbor)
         partial = np.flatnonzero(~is_full)
-        matching = partial[match(between, clients[partial])]
-        sites = open_in_balls(problem, copies, bundles, is_full, matching, demand, must_solve)
-        return Rounding(filtered, copies, bundles, matching, Sampler.certain(sites))
+        matching = partial[match(between, clients[partial], run)]
+        sites, lp = ball_problem(problem, copies, bundles, matching, demand)
+        chosen = solve_balls(lp, is_full, must_solve, run)
+        is_greedy = chosen is None
+        if chosen is None:
+            chosen = most_open_in_balls(lp, fractional.opening[sites])
+        # After LP(2), this drops a site only where the solver's tolerance let it overstep a limit.
+        opened = problem.limits.complete(sites[chosen])
+        if not len(opened):
+            opened = copies.sites[[copies.volumes.argmax()]]
+        return Rounding(filtered, copies, bundles, matching, Sampler.certain(opened), is_greedy)
 
     bundles = bundle(copies, to_neighbor)
-    matching = match(between, clients)
+    matching = match(between, clients, run)
     distribution = sampler(
         sites=copies.sites,
         volumes=copies.volumes,

@@ -13,6 +13,10 @@ from .progress import Progress
 from .workers import Workers
 
 
+class OutOfTime(Exception):
+    """Leaves a step that has no result until it is done."""
+
+
 @dataclass(frozen=True)
 class Run:
     """The random stream, the wanted gap, the allowed work and the deadline of a fit.

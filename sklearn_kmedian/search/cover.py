@@ -159,7 +159,7 @@ def _cover(
         centers = np.sort(state.centers[state.centers >= 0])
         if is_served and limits.allows(centers):
             return centers
-        if not is_served or not limits.learn(centers):
+        if not is_served or not limits.learn(centers, run):
             break
     return None
 

@@ -69,7 +69,7 @@ def settle(
     return tighten(problem, best, duals, gains, bound, run)[0]
 
 
-def _has_whole_costs(problem: Problem, best: Solution) -> bool:
+def _has_whole_costs(problem: Problem, best: Solution, run: Run) -> bool:
     """Tell whether every solution's cost is an integer, so that a bound can be rounded up."""
     costs, sites = problem.costs, np.arange(problem.n_sites)
     if best.objective > 1e12 or (problem.weights % 1).any() or (problem.fees % 1).any():
@@ -78,7 +78,7 @@ def _has_whole_costs(problem: Problem, best: Solution) -> bool:
     if costs.ceiling < np.inf and not costs.is_forbidding and costs.ceiling % 1:
         return False
     for span in spans(len(sites), int(8 * BLOCK_PAIRS / (costs.pairs_per_site + 1))):
-        if (costs.pairs(sites[span], radii, ones, np.float64).costs % 1).any():
+        if run.out_of_time() or (costs.pairs(sites[span], radii, ones, np.float64).costs % 1).any():
             return False
     return not costs.is_forbidding or problem.serves(best)
 
@@ -169,7 +169,7 @@ def prove(
     """Search until the gap is closed or the time is up. Return the best solution and a bound."""
     if run.out_of_time():
         return best, bound
-    grain = 1.0 if _has_whole_costs(problem, best) else 0.0
+    grain = 1.0 if _has_whole_costs(problem, best, run) else 0.0
     reduced, limit = problem.reduced(gains), cutoff(best.objective, grain, run)
     if bound >= limit:
         return best, _rounded_up(bound, grain)

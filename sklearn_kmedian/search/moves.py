@@ -18,6 +18,8 @@ from ..runtime.arrays import Floats, Ints, index, kernel, part
 # A swap may close a center far from the site that opens. With more centers than this, the
 # cheapest to close is looked for among only so many after a move, and a few more at each visit.
 WINDOW = 256
+# A site that breaks an inequality is tried against at most so many of its `holders`.
+TRIED_HOLDERS = 32
 
 #: The slots of a client's two nearest open sites, and their costs.
 CLIENT = np.dtype([("first", "u4"), ("second", "u4"), ("cost1", "f4"), ("cost2", "f4")])
@@ -30,11 +32,17 @@ SLOT = np.dtype([("site", "i8"), ("loss", "f8"), ("saved", "f8"), ("free", "i8")
 
 
 class Rules(NamedTuple):
-    """The constraint's inequalities as in a `Packing`, and what the open sites leave of each."""
+    """The constraint's inequalities as in a `Packing`, and what the open sites leave of each.
+
+    Unless `starts` is empty, ``holders[starts[r]:starts[r + 1]]`` are the open sites that loaded
+    inequality r when the sweep began.
+    """
 
     rows: Ints
     loads: Floats
     slack: Floats
+    starts: Ints
+    holders: Ints
 
 
 @part()
@@ -47,6 +55,18 @@ def _load(rules: Rules, site: int, sign: float) -> float:
         if rules.slack[row] < 0:
             overload += load if load < -rules.slack[row] else -rules.slack[row]
     return overload
+
+
+@part()
+def _rivals(rules: Rules, site: int) -> tuple[int, int]:
+    """Return the start and the length of the shortest list of holders that a site overloads."""
+    first, count = index(0), index(0)
+    for level in range(rules.rows.shape[1]):
+        row = rules.rows[site, level]
+        length = rules.starts[row + 1] - rules.starts[row]
+        if rules.slack[row] < 0 and rules.loads[site, level] and (not count or length < count):
+            first, count = rules.starts[row], length
+    return first, count
 
 
 @part()
@@ -157,16 +177,26 @@ def sweep(
             gain = _gain(own, own_costs, clients, slots) - site["fee"] - penalty * overload
             if n_open < max_open and -gain < allowed:
                 opens, allowed = True, -gain
-            # Unless a capacity is exceeded, the slot to close shares a client with the site, or
-            # is the cheapest of all.
-            is_local = len(own) < n_slots and not overload
+            # The slot to close shares a client with the site, is the cheapest of all, or makes
+            # room in a capacity that is exceeded.
+            is_local = len(own) < n_slots and (not overload or len(rules.starts) > 0)
+            n_tried, first, n_rivals = n_slots, index(0), index(0)
             if is_local:
                 cheapest = _cheapest_slot(slots, cheapest, cursor, unseen)
                 cursor, unseen = (cursor + unseen) % n_slots, 2 if n_slots > WINDOW else 0
-            for step in range(len(own) + 1 if is_local else n_slots):
-                slot = step
-                if is_local:
-                    slot = index(clients[own[step]]["first"]) if step < len(own) else cheapest
+                if overload:
+                    first, n_rivals = _rivals(rules, number)
+                n_tried = len(own) + 1 + (n_rivals if n_rivals < TRIED_HOLDERS else TRIED_HOLDERS)
+            for step in range(n_tried):
+                if not is_local:
+                    slot = step
+                elif step < len(own):
+                    slot = index(clients[own[step]]["first"])
+                elif step == len(own):
+                    slot = cheapest
+                else:
+                    rival = rules.holders[first + (visit * TRIED_HOLDERS + step) % n_rivals]
+                    slot = sites[rival]["slot"]
                 change = slots[slot]["loss"] - slots[slot]["saved"] - gain
                 slots[slot]["saved"] = 0.0
                 if overload and change < np.inf:

@@ -4,11 +4,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask, spans
 from .swaps import Local, SwapSearch
 
 # How far the number of centers may stray while regions are chosen one after another.
 MAX_IMBALANCE = 24
+# Where that mixture breaks the constraint, the regions are tried in at most so many batches.
+MAX_TRIES = 200
 
 
 def _cheapest_regions(changes: Floats, extra: Ints, fewest: int, most: int) -> Mask:
@@ -66,8 +68,9 @@ def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
     if search.limits.allows(mixture(chosen)):
         return mixture(chosen)
     chosen[:] = False
-    for candidate in changes.argsort()[: np.count_nonzero(changes < 0)]:
-        chosen[candidate] = True
+    gainful = changes.argsort()[: np.count_nonzero(changes < 0)]
+    for span in spans(len(gainful), -(-len(gainful) // MAX_TRIES)):
+        chosen[gainful[span]] = True
         centers = mixture(chosen)
-        chosen[candidate] = len(centers) >= search.min_open and search.limits.allows(centers)
+        chosen[gainful[span]] = len(centers) >= search.min_open and search.limits.allows(centers)
     return mixture(chosen)

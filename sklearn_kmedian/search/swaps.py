@@ -6,7 +6,7 @@ import numpy as np
 
 from ..distances.lists import ByClient, Neighbors
 from ..problem.problem import Problem
-from ..runtime.arrays import Floats, Ints
+from ..runtime.arrays import Floats, Ints, pointers
 from ..runtime.run import Run
 from .moves import CLIENT, SITE, SLOT, Rules, sweep
 
@@ -20,6 +20,8 @@ FEW_MOVES = 0.001
 PROHIBITIVE = 1e12
 # How often a search restarts with inequalities that an implicit matroid has just revealed.
 MAX_LESSONS = 12
+# With more open sites, a site that breaks an inequality is not tried against all of them.
+MANY_CENTERS = 1000
 
 
 class Local(NamedTuple):
@@ -42,7 +44,7 @@ class _State:
         if self.min_open < self.max_open:  # the sweep walks over slots, so keep few spare
             self.max_open = min(self.max_open, 2 * len(centers) + 8)
         rows, loads, capacities = limits.packing()
-        self.rules = Rules(rows, loads, capacities.copy())
+        self.rules = Rules(rows, loads, capacities.copy(), np.arange(0), np.arange(0))
         self.clients, self.sites = np.zeros(len(lists.caps), CLIENT), search.closed_sites.copy()
         self.sites["refund"][list(kept)] = -np.inf
         self.clients["cost1"] = self.clients["cost2"] = lists.caps
@@ -56,12 +58,23 @@ class _State:
         """The open sites."""
         return self.sites["slot"].nonzero()[0]
 
+    def _with_holders(self) -> Rules:
+        """Return the rules with the open sites that load each inequality."""
+        rules, centers = self.rules, self.centers
+        at, levels = rules.loads[centers].nonzero()
+        rows = rules.rows[centers[at], levels]
+        starts = pointers(np.bincount(rows, minlength=len(rules.slack)))
+        return rules._replace(starts=starts, holders=centers[at[rows.argsort(kind="stable")]])
+
     def sweep(
         self, order: Ints, allowances: Floats, penalty: float, is_forced: bool = False
     ) -> int:
         """Do as `moves.sweep`."""
         lists, n_open = self._lists, int(np.count_nonzero(self._slots["site"] >= 0))
-        given = lists.clients, lists.costs, lists.caps, self._near, self.rules
+        rules = self.rules
+        if n_open > MANY_CENTERS and len(rules.slack):
+            rules = self._with_holders()
+        given = lists.clients, lists.costs, lists.caps, self._near, rules
         state, counts = (
             (self.clients, self.sites, self._slots),
             (n_open, self.min_open, self.max_open),
@@ -115,7 +128,7 @@ class SwapSearch:
             )
             if self.limits.allows(found.centers):
                 return found
-            if not self.limits.learn(found.centers):
+            if not self.limits.learn(found.centers, self._run):
                 break
         if not self.limits.is_explicit:
             found = self._search_checked(start, rng)
@@ -131,20 +144,23 @@ class SwapSearch:
         for _ in range(MAX_SWEEPS):
             before = centers
             for visit in rng.permutation(len(self.sites))[:, None]:
+                if self._run.out_of_time():
+                    return state.read()
                 if not state.sweep(visit, allowance, self._prohibitive):
                     continue
                 if not limits.allows(state.centers):
                     # Try again, closing only a center that makes room for the site.
-                    larger = np.append(centers, visit)
-                    kept = [c for c in centers if not limits.allows(larger[larger != c])]
-                    swap_only = _State(self, centers, kept)
+                    circuit = limits.circuit(np.append(centers, visit), self._run)
+                    if self._run.out_of_time():
+                        return self.measure(centers)
+                    swap_only = _State(self, centers, np.setdiff1d(centers, circuit))
                     swap_only.max_open = len(centers)
                     has_moved = swap_only.sweep(visit, allowance, self._prohibitive)
                     state = _State(self, swap_only.centers)
                     if not has_moved:
                         continue
                 centers = state.centers
-            if centers is before or self._run.out_of_time():
+            if centers is before:
                 break
         return state.read()
 

@@ -1,33 +1,39 @@
 """The choices that a dozen rows never face, forced both ways; and what the progress bar says."""
 
 import re
+import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numba import njit
+from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.runtime import paths
 from sklearn_kmedian.runtime.progress import Progress
+from tests.paths import PATHS, taking
 from tests.reference import best_k, bound_from_duals
 
 COSTS = np.random.default_rng(0).random((40, 14))  # random costs leave the LP a gap
+CHOICES = [
+    ("brief", {}),
+    ("hot", {}),
+    ("cvxpy", {"solver_options": {"effort": 0.02}}),
+    ("short_milp", {"max_cluster_size": 39}),
+    ("screened", {"max_cluster_size": 39}),
+    ("milp", {"exact": True}),
+    ("apart", {"solver": "cvxpy"}),
+]
 
 
 @pytest.mark.parametrize("answer", [False, True])
-@pytest.mark.parametrize(
-    ("choice", "options"),
-    [
-        ("brief", {}),
-        ("hot", {}),
-        ("cvxpy", {"solver_options": {"effort": 0.02}}),
-        ("short_milp", {"max_cluster_size": 39}),
-    ],
-)
-def test_either_answer_gives_good_centers_and_a_valid_bound(choice, options, answer):
+@pytest.mark.parametrize(("choice", "options"), CHOICES)
+def test_either_answer_gives_good_centers_and_a_valid_bound(choice, options, answer, monkeypatch):
+    monkeypatch.setattr(paths, "MAX_BRANCHING", 0)
     with paths.forced(**{choice: answer}) as taken:
         result = solve(COSTS, 4, random_state=0, **options)
     assert (choice in taken) == answer
@@ -35,11 +41,30 @@ def test_either_answer_gives_good_centers_and_a_valid_bound(choice, options, ans
     assert result.objective <= 1.05 * best_k(COSTS, 4)
 
 
-def test_some_test_forces_each_choice():
-    choices = set(re.findall(r'_choose\(\s*"(\w+)"', Path(paths.__file__).read_text("utf-8")))
-    tests = "".join(file.read_text("utf-8") for file in Path(__file__).parents[1].rglob("*.py"))
-    assert len(choices) > 20
-    assert not [name for name in choices if not re.search(rf'"{name}"[:,] |\b{name}=', tests)]
+def test_every_choice_is_really_taken_both_ways(monkeypatch):
+    def recording(path, pays):
+        is_taken = choose(path, pays)
+        seen.add((path, is_taken))
+        return is_taken
+
+    seen, choose = set(), paths._choose
+    monkeypatch.setattr(paths, "_choose", recording)
+    monkeypatch.setattr(paths, "MAX_BRANCHING", 0)
+    names = set(re.findall(r'_choose\(\s*"(\w+)"', Path(paths.__file__).read_text("utf-8")))
+    X = np.random.default_rng(0).random((12, 3))
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        turned_down = [("coarse", {"narrow": False}), ("shortlist", {"shortlist": False})]
+        for path, more in [(path, {}) for path in PATHS] + turned_down:
+            with taking(path, **more):
+                model = KMedianLP(2, random_state=0)
+                model.fit(sparse.csr_array(X) if path in ("sparse", "default") else X)
+            assert model.lower_bound_ <= best_k(cdist(X, X), 2), path
+        for (choice, options), answer in product(CHOICES, [False, True]):
+            with paths.forced(**{choice: answer}):
+                solve(COSTS, 4, random_state=0, **options)
+    assert len(names) > 20
+    # The way to a cluster needs one, and is taken in test_dask.py.
+    assert set(product(names - {"cluster"}, [False, True])) - seen == set()
 
 
 def test_the_bar_says_when_a_kernel_is_compiled(capsys):
