@@ -21,6 +21,8 @@ from .swaps import MAX_LESSONS
 TRIED, STEPS = 24, 4096
 # Costs beyond a jump by this factor are as good as ruled out.
 JUMP = 30
+# Each try at fewer sites drops one in so many, so that the tries do not grow with their number.
+SITES_PER_DROP = 500
 
 
 class Rules(NamedTuple):
@@ -195,7 +197,9 @@ def serve_everyone(problem: Problem, solution: Solution, radius: float, run: Run
             loads[limits.fixed[start]] = np.inf
             if not problem.fees.any() or len(start) <= problem.min_open or loads.min() == np.inf:
                 break
-            start, count = np.delete(start, loads.argmin()), len(start) - 1
+            idlest = loads.argsort(kind="stable")[: 1 + len(start) // SITES_PER_DROP]
+            start = np.delete(start, idlest[loads[idlest] < np.inf])
+            count = len(start)
         if (centers := _cover(problem, lists, near, start, count, run)) is None:
             break
         solution = found = problem.evaluate(problem.padded(centers, solution))

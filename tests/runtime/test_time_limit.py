@@ -1,6 +1,6 @@
 """No stage takes time in n² on ties or lists, or runs on past the clock. Work is counted."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
@@ -19,7 +19,7 @@ from sklearn_kmedian.rounding.clients import Direct, ThroughSites
 from sklearn_kmedian.rounding.phases import round_lp
 from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.runtime.workers import Workers
-from sklearn_kmedian.search import moves, swaps
+from sklearn_kmedian.search import cover, moves, swaps
 from tests.stages import problem_of
 
 
@@ -184,3 +184,14 @@ def test_rows_that_only_serve_themselves(is_sparse, monkeypatch):
     rounds = [counted(monkeypatch, form, "nearest_other") for form in (Direct, ThroughSites)]
     assert solve(costs, opening_cost=1e6, random_state=0).objective == 999e6 + 1
     assert sum(map(len, rounds)) < 200
+
+
+def test_a_large_cover_is_thinned_in_few_tries(monkeypatch):
+    monkeypatch.setattr(cover, "SITES_PER_DROP", 10)
+    monkeypatch.setattr(cover, "improve_among", lambda problem, found, *_: found)
+    problem = replace(problem_of(triples(300), 300), fees=np.full(300, 1e3), min_open=1)
+    tries = counted(monkeypatch, cover, "_cover")
+    run = replace(ticking(allowed=1), effort=1e-3)
+    found = cover.serve_everyone(problem, problem.evaluate(np.arange(300)), 5.0, run)
+    assert len(found.centers) <= 112
+    assert len(tries) < 15
