@@ -42,7 +42,7 @@ SHORTLIST_TOL, SAMPLE_EFFORT, SHORTLIST_EFFORT = 1e-3, 0.25, 0.1
 
 def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) -> list[Ints]:
     """Return the distinct ones of `n_draws` draws, cheapest first."""
-    drawn = rounding.sampler.draw(n_draws, run.rng)
+    drawn = rounding.sampler.draw(n_draws, run.rng, run)
     draws = list({draw.tobytes(): draw for draw in drawn}.values())
     if len(draws) == 1:
         return draws

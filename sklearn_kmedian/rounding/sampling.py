@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints, Mask, pointers
+from ..runtime.run import Run
 from .dependent import round_dependently
 
 
@@ -83,10 +84,12 @@ class Sampler:
         opened[draws, (ends.searchsorted(spots, side="right") - 1).clip(begin, end - 1)] = True
         return opened
 
-    def draw(self, n_draws: int, rng: np.random.Generator) -> list[Ints]:
-        """Return `n_draws` sorted arrays of distinct sites."""
+    def draw(self, n_draws: int, rng: np.random.Generator, run: Run | None = None) -> list[Ints]:
+        """Return `n_draws` sorted arrays of distinct sites; at least one if the time runs out."""
         draws: list[Ints] = []
         while len(draws) < n_draws:
+            if draws and run is not None and run.out_of_time():
+                break
             batch = min(n_draws - len(draws), 1 + 2**20 // (len(self.sites) + 1))
             for opened in self.draw_copies(batch, rng):
                 chosen = np.concatenate([self.always, self.sites[opened]])

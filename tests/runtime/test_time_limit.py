@@ -195,3 +195,10 @@ def test_a_large_cover_is_thinned_in_few_tries(monkeypatch):
     found = cover.serve_everyone(problem, problem.evaluate(np.arange(300)), 5.0, run)
     assert len(found.centers) <= 112
     assert len(tries) < 15
+
+
+def test_drawing_ends_after_a_batch_once_the_time_is_up():
+    problem = problem_of(triples(600), 200)
+    sampler = round_lp(problem, serve(problem, np.full(600, 1 / 3))).sampler
+    run = ticking()
+    assert 0 < len(sampler.draw(10_000, run.rng, run)) < 2000
