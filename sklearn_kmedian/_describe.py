@@ -17,9 +17,9 @@ from ._estimator import KMedianLP
 from ._fitted import labels_of, measure
 from ._pipeline import last_step
 from .exceptions import DataWarning
-from .inputs.numbers import unmasked
+from .inputs.sparse import sparse_features
 from .runtime.arrays import Floats, Ints
-from .tables.columns import Column, as_frame, read_columns
+from .tables.columns import Column, Table, named_table, unmasked
 
 
 @dataclass(frozen=True)
@@ -119,19 +119,19 @@ def _trait(column: Column, labels: Ints, k: int) -> Trait:
 
 
 def _columns(X: Any) -> list[Column]:
-    if as_frame(X) is not None:
-        return read_columns(X)
-    if hasattr(X, "to_frame"):
-        return read_columns(X.to_frame())
+    if hasattr(X, "to_frame") and named_table(X) is None:
+        X = X.to_frame()
+    if (named := named_table(X)) is not None:
+        return named.columns
     if isinstance(X, list | tuple):
         X = np.array(X, dtype=object)
-    table = np.asarray(unmasked(X.toarray() if sparse.issparse(X) else X))
+    table = np.asarray(unmasked(sparse_features(X).toarray() if sparse.issparse(X) else X))
     if table.ndim > 2:
         raise ValueError(f"X must be a table to be described; got shape {table.shape}.")
     table = table.reshape(len(table), -1)
     if table.dtype == bool:
         table = table.astype(object)
-    columns = read_columns(table)
+    columns = Table(table).columns
     return [Column(f"x{column.name}", column.cells, column.values) for column in columns]
 
 

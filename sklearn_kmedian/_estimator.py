@@ -48,7 +48,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         that out. A function gets integers and booleans as floats, unless it fails on floats or
         they would round.
     metric_params : dict or None, default=None
-        Keywords for the metric. Gower takes ``{"weights": {column: weight}}``.
+        Keywords for the metric. Gower takes ``{"weights": {column: weight}}``, and
+        ``{"missing": "differs"}``, which puts an empty cell at distance 1 from any value and 0 from
+        another empty cell. By default an empty cell leaves its column out of that pair.
     constraint : Knapsack, a matroid or None, default=None
         A budget or quotas that the centers must respect.
     opening_cost : float, default=0.0
@@ -141,6 +143,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
         ("center_cost", "center_group", "candidates", "fixed", "demand", "center_capacity"), True
     )
+
+    # What counts as 1, after a fit on a matrix of durations. Older pickles lack it.
+    _unit: np.timedelta64 | None = None
 
     def __init__(
         self,
@@ -242,8 +247,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         data = RowData.checked(shape, **per_row)
         warn_about_rows(X, self.constraint, **per_row)
         with settings.start() as run:
-            fitted._adopt(fit(measured.space(run), data, settings, run), measured)
-        measured.warn_about_centers(X, fitted.medoid_indices_, data.fixed)
+            result = fit(measured.space(run), data, settings, run)
+        fitted._adopt(result, measured)
+        measured.warn_about_centers(result.centers, result.labels, data)
         self.__dict__ = fitted.__dict__
         return self
 
@@ -373,6 +379,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     def _adopt(self, result: Result, measured: Measured) -> None:
         self._result, self._metric_name, self._metric = result, measured.name, measured.metric
         self._columns, self._radius = measured.columns, self.outlier_distance
+        self._unit = measured.unit
         centers = None if measured.metric is None else measured.take(result.centers)
         self.medoid_indices_ = result.centers
         self.cluster_centers_ = None if centers is None else centers.rows

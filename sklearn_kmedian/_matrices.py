@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ._result import Result
 from .distances.space import matrix_space
 from .fitting.fit import fit
+from .inputs.cost_checks import notice_costs
 from .inputs.matrices import read_costs
 from .inputs.row_data import RowData, warn_about_order, warn_about_rows
-from .inputs.suspicious import warn_about_costs
+from .inputs.sample import CostSample
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 
 
@@ -103,9 +103,8 @@ def solve(
         outlier_distance=outlier_distance,
         init=init,
     )
-    matrix, largest_finite = read_costs("costs", costs)
-    if not sparse.issparse(matrix):
-        warn_about_costs("costs", costs, matrix)
+    matrix = read_costs("costs", costs)
+    notice_costs(CostSample.of("costs", matrix.values))
     warn_about_order(getattr(costs, "index", None), sample_weight=sample_weight, demand=demand)
     per_site = {
         "center_cost": center_cost,
@@ -117,6 +116,6 @@ def solve(
     warn_about_rows(
         getattr(costs, "T", None) if hasattr(costs, "columns") else None, constraint, **per_site
     )
-    data = RowData.checked(matrix.shape, sample_weight, demand=demand, **per_site)
+    data = RowData.checked(matrix.values.shape, sample_weight, demand=demand, **per_site)
     with settings.start() as run:
-        return fit(matrix_space(matrix, largest_finite), data, settings, run)
+        return fit(matrix_space(matrix.values, matrix.largest_finite), data, settings, run)

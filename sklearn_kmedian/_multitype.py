@@ -18,10 +18,11 @@ from .distances.pairwise.base import PairwiseDistances
 from .distances.space import Space, costs_of
 from .exceptions import DataWarning
 from .fitting.fit import fit
+from .inputs.cost_checks import notice_costs
 from .inputs.labels import has_labels, order_among, texts
 from .inputs.matrices import read_costs
 from .inputs.row_data import RowData, check_weights, warn_about_order
-from .inputs.suspicious import warn_about_costs
+from .inputs.sample import CostSample
 from .problem.problem import Start
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
 from .runtime.arrays import Floats, Ints, pointers
@@ -133,16 +134,16 @@ def solve_multitype(
     """
     costs = list(costs)
     read = [read_costs(f"costs[{kind}]", matrix) for kind, matrix in enumerate(costs)]
-    if any(largest is not None for _, largest in read):
+    if any(matrix.largest_finite is not None for matrix in read):
         raise ValueError(
             "solve_multitype takes no infinity, masked cell or sparse matrix. Use a large cost."
         )
-    matrices = [matrix for matrix, _ in read]
+    matrices = [matrix.values for matrix in read]
     heights = [len(matrix) for matrix in matrices]
     if len(set(heights)) != 1:
         raise ValueError(f"costs must be matrices with the same number of rows; got {heights}.")
     for kind, matrix in enumerate(matrices):
-        warn_about_costs(f"costs[{kind}]", costs[kind], matrix)
+        notice_costs(CostSample.of(f"costs[{kind}]", matrix))
     _warn_about_clients(costs)
     warn_about_order(getattr(costs[0], "index", None), sample_weight=sample_weight)
     check_number("n_clusters", n_clusters, 1, whole=True)

@@ -263,8 +263,9 @@ def cost_path(
             _silhouettes(space, data, results, measured.has_itself, workers) if silhouette else None
         )
     has_best = scores is not None and not np.isnan(scores).all()
-    chosen = np.unique(np.concatenate([result.centers for result in results]))
-    measured.warn_about_centers(X, chosen, data.fixed)
+    for result in results:
+        if measured.warn_about_centers(result.centers, result.labels, data):
+            break
     return CostPath(
         parameter=parameter,
         values=np.array(values),

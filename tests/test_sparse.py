@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -67,7 +68,8 @@ def test_every_format(form, kind):
 
 def test_blocks_of_integers():
     block = np.array([[0, 3], [2, 5]])
-    result = solve(sparse.bsr_array(([block, block.T], [0, 1], [0, 1, 2])), 2)
+    with pytest.warns(DataWarning, match="pads with zeros"):
+        result = solve(sparse.bsr_array(([block, block.T], [0, 1], [0, 1, 2])), 2)
     assert (result.centers.tolist(), result.objective) == ([0, 2], 5)
 
 
@@ -123,6 +125,7 @@ def test_options_against_brute_force(options, is_feasible, how):
 
 
 def test_sizes_and_demands():
+    warnings.filterwarnings("ignore", ".*DIA format also pads with zeros")
     problems = (replace(draw(seed, True), mode="exact", is_sparse=True) for seed in range(60))
     n_checked = 0
     for problem in problems:

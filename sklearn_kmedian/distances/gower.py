@@ -1,31 +1,32 @@
 """Gower's distance: the weighted mean of per-column distances, for tables of mixed types."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..exceptions import DataWarning
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, kernel
 from ..runtime.checks import check_amounts
-from ..tables.columns import Column, read_columns
-from ..tables.suspects import (
+from ..tables.checks import (
     check_same_kind,
     kind_of,
-    loading_mistake,
-    time_kind,
-    warn_about_spellings,
-    warn_about_text,
-    warn_about_total,
+    loaded_wrongly,
+    no_scalars,
+    notice_labels,
+    total_row,
+    two_spellings,
+    warn,
 )
+from ..tables.columns import Column, Table, named_table
 from .pairwise.base import PairwiseDistances
 from .quantize.differences import Sums
 from .quantize.encoders import Encoder
 
 # The code of a category that the fit did not see: at least 1 from every other.
 UNSEEN = -1e6
+# Fewer new cells than this are often all unlike the fit's by chance.
+FEWEST_NEW_CELLS = 5
 
 
 @kernel()
@@ -36,6 +37,7 @@ def _gower(
     weights: Floats,
     caps: Floats,
     gaps: Mask,
+    empty_differs: bool,
     seen: Floats,
     out: Floats,
 ) -> None:
@@ -46,9 +48,16 @@ def _gower(
             totals[b] = seen[b] = 0.0
         for f in range(n_features):
             x, y, weight, cap = points[rows[a], f], others[f], weights[f], caps[f]
-            if x != x:
+            if empty_differs and (gaps[f] or x != x):
+                always_seen += weight
+                for b in range(width):
+                    apart = abs(x - y[b])
+                    if_empty = 1.0 if (x == x) | (y[b] == y[b]) else 0.0
+                    capped = apart if apart < cap else cap
+                    totals[b] += weight * (capped if apart == apart else if_empty)
+            elif x != x:
                 continue
-            if gaps[f]:
+            elif gaps[f]:
                 for b in range(width):
                     apart = abs(x - y[b])
                     totals[b] += weight * (apart if apart < cap else cap) if apart == apart else 0.0
@@ -81,7 +90,6 @@ class Scale:
             codes = self.codes
             if new := {label: None for label in _labels(column) if label not in codes}:
                 check_same_kind(column, set(map(kind_of, codes)), new)
-                warn_about_spellings(column, codes, new)
             return column.mapped(lambda label: codes.get(label, UNSEEN))
         values = column.numbers() if self.kind == "number" else column.seconds()
         if values is None:
@@ -103,36 +111,84 @@ class _GowerDistances(PairwiseDistances):
         self._caps = np.array([1.0 if scale.codes else np.inf for scale in metric.scales])
         self._gaps = np.array(metric.gaps)
         self.pair_work = paths.gower_pair(len(self._gaps), int(self._gaps.sum()))
-        self.is_metric = not self._gaps.any()
+        self._empty_differs = metric.empty_differs
+        # A new row beyond the fitted range can be nearer to a value by way of an empty cell.
+        self.is_metric = not self._gaps.any() or (metric.empty_differs and points is centers)
         self.detour = 2.0 if self.is_metric else np.inf
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         out, others = np.empty((len(rows), len(columns))), self._centers[columns].T.copy()
         seen = np.empty(len(columns))
-        _gower(self._points, rows, others, self._weights, self._caps, self._gaps, seen, out)
+        terms = self._weights, self._caps, self._gaps, self._empty_differs
+        _gower(self._points, rows, others, *terms, seen, out)
         return out
 
     def encoder(self, scale: float) -> Encoder:
         if scale > 1e15 or self._weights.min() < 1e-15 * self._weights.max():  # beyond float32
             return super().encoder(scale)
+        if self._empty_differs:  # the fit's values are not negative, and its numbers at most 1
+            filled = np.nan_to_num(self._points, nan=-1.0)
+            return Sums(filled, self._weights, np.ones_like(self._caps), scale)
         return Sums(self._points, self._weights, self._caps, scale)
 
 
 @dataclass(frozen=True)
 class Gower:
-    """The scales of the columns that count, and which of them had empty cells at fit."""
+    """The scales of the columns that count, and which of them had empty cells at fit.
+
+    If `empty_differs`, an empty cell is at distance 1 from any value, and 0 from another empty one.
+    """
 
     scales: list[Scale]
     gaps: list[bool]
+    empty_differs: bool = False
 
     def encode(self, X: Any) -> Floats:
         """Return a number per row and column that counts."""
-        columns = read_columns(X)
-        return np.column_stack([scale.encode(columns[scale.position]) for scale in self.scales])
+        table = _table(X)
+        return np.column_stack(
+            [scale.encode(table.column(scale.position)) for scale in self.scales]
+        )
+
+    def notice_new_rows(self, table: Table, points: Floats) -> None:
+        """Warn about each column of a table, encoded as `points`, that is unlike the fit's."""
+        for scale, values in zip(self.scales, points.T, strict=True):
+            column = table.column(scale.position)
+            if scale.codes is None:
+                n_strange = np.count_nonzero((values < 0) | (values > 1))
+                fault = "outside the range of the fit. Give it the unit"
+            else:
+                n_strange = np.count_nonzero(values == UNSEEN)
+                fault = "categories that the fit did not see. Give it the labels"
+                if n_strange and warn(two_spellings(column, scale.codes)):
+                    continue
+            n_cells = np.count_nonzero(values == values)
+            if n_cells >= FEWEST_NEW_CELLS and 2 * n_strange > n_cells:
+                warn(
+                    f"Most values of column {column.name!r} are {fault} that it had at fit, or "
+                    "fit again."
+                )
 
     def source(self, points: Floats, centers: Floats) -> PairwiseDistances:
         """Return the distances. Two rows with no column in common are at distance 1."""
         return _GowerDistances(self, points, centers)
+
+
+def _table(X: Any) -> Table:
+    if isinstance(X, Table):
+        return X
+    return named_table(X) or Table(X)
+
+
+def _time_kind(column: Column) -> str | None:
+    """Return the one kind of a column of times, or warn that it has several."""
+    kinds = sorted(set(map(kind_of, column.labels())))
+    if len(kinds) == 1:
+        return kinds[0]
+    warn(
+        f"Column {column.name!r} mixes {' and '.join(kinds)}. A time without a zone counts as UTC."
+    )
+    return None
 
 
 def _finite(column: Column, values: Floats) -> Floats:
@@ -147,9 +203,9 @@ def _labels(column: Column) -> list[Any]:
     try:
         set(labels)
     except TypeError as error:
+        cause = no_scalars(column) or f"Column {column.name!r} has a cell of an {error}."
         raise TypeError(
-            f"Column {column.name!r} must hold one plain value per cell ({error}): the "
-            "argument must be a string, a number or a date."
+            f"{cause} As a cell, the argument must be a string, a number or a date."
         ) from None
     return labels
 
@@ -170,7 +226,7 @@ def _fit_scale(position: int, weight: float, column: Column, *, check_text: bool
                     kind,
                     float(present.min()),
                     extent,
-                    time_kind=time_kind(column) if kind == "time" else None,
+                    time_kind=_time_kind(column) if kind == "time" else None,
                 )
     labels = _labels(column)
     if not labels:
@@ -181,15 +237,12 @@ def _fit_scale(position: int, weight: float, column: Column, *, check_text: bool
         extent = np.ptp([ranks[label] for label in set(labels)]) or 1
         return replace(scale, codes={label: float(rank / extent) for label, rank in ranks.items()})
     distinct = sorted(dict.fromkeys(labels), key=str)
-    if check_text and (column.is_categorical or not warn_about_text(column)):
-        warn_about_spellings(column, distinct)
+    if check_text:
+        notice_labels(column)
     return replace(scale, codes={label: float(code) for code, label in enumerate(distinct)})
 
 
-def _weights(params: dict[str, Any], names: list[Any]) -> Floats:
-    if unknown := [key for key in params if key != "weights"]:
-        raise ValueError(f'metric="gower" takes only the metric_params "weights"; got {unknown}.')
-    weights = params.get("weights")
+def _weights(weights: Any, names: list[Any]) -> Floats:
     if weights is None:
         return np.ones(len(names))
     if hasattr(weights, "items"):
@@ -201,14 +254,19 @@ def _weights(params: dict[str, Any], names: list[Any]) -> Floats:
 
 
 def fit_gower(params: dict[str, Any], X: Any) -> Gower:
-    """Learn the ranges and the categories of a data frame or a 2-D array."""
-    columns = read_columns(X)
-    names = [column.name for column in columns]
-    mistake = loading_mistake(names, columns[0])
-    if mistake is not None:
-        warnings.warn(mistake, DataWarning, stacklevel=2)
-    warn_about_total(columns)
-    weights = _weights(params, names)
+    """Learn the ranges and the categories of a table."""
+    if unknown := [key for key in params if key not in ("weights", "missing")]:
+        raise ValueError(
+            f'metric="gower" takes only the metric_params "weights" and "missing"; got {unknown}.'
+        )
+    missing = params.get("missing")
+    if missing is not None and not (isinstance(missing, str) and missing == "differs"):
+        raise ValueError(f'metric_params["missing"] must be "differs" or None; got {missing!r}.')
+    table = _table(X)
+    columns = table.columns
+    mistake = warn(loaded_wrongly(table))
+    warn(total_row(table))
+    weights = _weights(params.get("weights"), table.names)
     found = (
         _fit_scale(position, float(weights[position]), columns[position], check_text=not mistake)
         for position in weights.nonzero()[0].tolist()
@@ -218,10 +276,8 @@ def fit_gower(params: dict[str, Any], X: Any) -> Gower:
         raise ValueError("Every column of X is empty or has weight zero.")
     is_empty = np.isnan([scale.encode(columns[scale.position]) for scale in scales])
     if len(blank := np.flatnonzero(is_empty.all(axis=0))):
-        warnings.warn(
+        warn(
             f"{len(blank)} row(s) of X are empty in every column, the first at position "
-            f"{blank[0]}. Each is at distance 1 from any center. Drop them.",
-            DataWarning,
-            stacklevel=2,
+            f"{blank[0]}. Each is at distance 1 from any complete row. Drop them."
         )
-    return Gower(scales, [bool(column.any()) for column in is_empty])
+    return Gower(scales, [bool(column.any()) for column in is_empty], missing is not None)

@@ -7,10 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints
-from ..tables.columns import as_frame
 
 _DECIMAL = re.compile(r"[-+]?\d+\.\d*|[-+]?\d+")
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+
+
+def words(label: Any) -> set[str]:
+    """Return the words of a name such as "from_id", "decimalLongitude" or "LAT2", in lower case."""
+    return {word.lower() for word in _WORD.findall(str(label))}
 
 
 def texts(labels: Any) -> list[str]:
@@ -58,13 +63,6 @@ def order_among(labels: list[str], columns: list[str]) -> Ints | None:
     if is_number(labels[0]) and not any(map(is_number, columns)):
         return None
     return _positions(list(map(meaning, labels)), list(map(meaning, columns)))
-
-
-def order_of(labels: list[str], X: Any) -> Ints | None:
-    """Return where a frame has the column of each label, if it has just these."""
-    if (frame := as_frame(X)) is None:
-        return None
-    return order_among(labels, texts(frame.columns))
 
 
 def has_labels(X: Any) -> bool:

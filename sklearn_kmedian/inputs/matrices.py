@@ -1,23 +1,36 @@
 """Reads a matrix of costs as people have it, with messages that name the cell."""
 
 import math
-import warnings
-from typing import Any
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import squareform
 
-from ..exceptions import DataWarning
-from ..runtime.arrays import Floats, kernel
+from ..distances.round_off import SHARE_OF_LARGEST
+from ..runtime.arrays import Floats, Mask, kernel
 from ..runtime.checks import LARGEST
-from ..tables.columns import as_frame
-from .durations import has_durations, read_durations
-from .layouts import find_layout
+from ..tables.checks import warn
+from ..tables.columns import Table, named_table
+from .cost_checks import empty_triangle
+from .durations import read_durations, unit_of
+from .layouts import check_stacked, find_layout
 from .numbers import as_floats
-from .round_off import is_round_off
-from .sparse import read_sparse
-from .suspicious import empty_triangle, mirroring
+from .sample import CostSample
+from .sparse import cell_of, sparse_costs
+
+
+class Matrix(NamedTuple):
+    """Costs as a float32 or float64 array, or in CSC format. A value below zero is round-off.
+
+    `largest_finite` is set if some pairs are ruled out, and `unit` if the costs were durations.
+    `table` is what they were read from, if that names its columns.
+    """
+
+    values: Any
+    largest_finite: float | None
+    unit: np.timedelta64 | None
+    table: Table | None
 
 
 @kernel(fastmath=True)
@@ -34,121 +47,145 @@ def _scan(matrix: Floats, lows: Floats, highs: Floats) -> int:
     return n_odd
 
 
-def _extremes(matrix: Floats) -> tuple[float, float, int]:
-    view = (matrix.T if matrix.flags.f_contiguous else matrix).view()
+def _extremes(costs: Floats) -> tuple[float, float, int]:
+    view = costs.view()
+    if costs.flags.f_contiguous and not costs.flags.c_contiguous:
+        view = costs.T
     view.flags.writeable = False  # one flag for all matrices means one compiled kernel
-    lows, highs = np.zeros((2, view.shape[1]), dtype=matrix.dtype)
+    lows, highs = np.zeros((2, view.shape[1]), dtype=costs.dtype)
     n_odd = _scan(view, lows, highs)
     return float(lows.min()), float(highs.max()), n_odd
 
 
-def _cell(name: str, X: Any, is_bad: Any) -> str:
-    row, column = np.unravel_index(is_bad.argmax(), is_bad.shape)
-    frame = as_frame(X)
-    label = "" if frame is None else f" (column {frame.columns[column]!r})"
-    return f"{name}[{row}, {column}]{label}"
+def _check_values(name: str, matrix: Any, table: Table | None) -> float | None:
+    """Raise for a value that is no cost. Return the largest finite one, if pairs are ruled out."""
+    is_sparse = sparse.issparse(matrix)
+    costs = matrix.data[:, None] if is_sparse else matrix
+
+    def refuse(is_bad: Mask, message: str) -> NoReturn:
+        row, column = divmod(int(is_bad.argmax()), costs.shape[1])
+        if is_sparse:
+            row, column = cell_of(matrix, row)
+        cell = f"{name}[{row}, {column}]"
+        if table is not None:
+            cell += f" (column {table.names[column]!r})"
+        raise ValueError(message.format(cell))
+
+    low, high, n_odd = _extremes(costs)
+    if n_odd and (is_nan := np.isnan(costs)).any():
+        if half := empty_triangle(CostSample.of(name, matrix), np.nan):
+            raise ValueError(
+                f"The {half} triangle of {name} is empty (NaN). Fill it with the mirror image of "
+                "the other triangle."
+            )
+        fault = "is empty (NaN)"
+        cure = "Every cost must be given; use np.inf"
+        if is_sparse:
+            fault = "is NaN"
+            cure = "Leave out the entry, or store np.inf,"
+        count = f"the first of {is_nan.sum():,}"
+        refuse(is_nan, f"{{}} {fault}, {count}. {cure} for a site that cannot serve a client.")
+    if n_odd and (is_bad := costs == -np.inf).any():
+        refuse(is_bad, "Negative values in data: {} is minus infinity.")
+    if low < 0 and not CostSample.of(name, matrix).is_round_off(-low, SHARE_OF_LARGEST):
+        refuse(costs == low, f"Negative values in data passed as distances: {{}} is {low:g}.")
+    if high > LARGEST:
+        raise ValueError(f"{name} has distances beyond {LARGEST:g}, too large to be added up.")
+    if is_sparse:
+        np.maximum(costs, 0, out=costs)
+    if n_odd or is_sparse:
+        return high
+    return None
 
 
-def _refuse_odd(name: str, X: Any, matrix: Floats) -> None:
-    if half := empty_triangle(matrix, np.isnan):
-        raise ValueError(
-            f"The {half} triangle of {name} is empty (NaN). Fill it with "
-            f"{mirroring(name, X, matrix, 'fmax')}."
-        )
-    if (is_nan := np.isnan(matrix)).any():
-        raise ValueError(
-            f"{_cell(name, X, is_nan)} is empty (NaN), the first of {is_nan.sum():,}. Every cost "
-            "must be given; use np.inf for a site that cannot serve a client."
-        )
-    if (is_bad := np.isneginf(matrix)).any():
-        raise ValueError(f"Negative values in data: {_cell(name, X, is_bad)} is minus infinity.")
-
-
-def _is_condensed(X: Any, n_rows: int | None) -> bool:
-    """Tell whether X is a vector of the pairs of `n_rows`, or of any number of rows."""
-    if len(X.shape if hasattr(X, "shape") else np.asarray(X).shape) != 1:
-        return False
-    side = (1 + math.isqrt(1 + 8 * len(X))) // 2
-    if len(X) and side * (side - 1) == 2 * len(X) and n_rows in (None, side):
+def _is_condensed(length: int, n_rows: int | None) -> bool:
+    """Tell whether a vector can hold the pairs of `n_rows`, or of any number of rows."""
+    side = (1 + math.isqrt(1 + 8 * length)) // 2
+    if length and side * (side - 1) == 2 * length and n_rows in (None, side):
         return True
     if n_rows is None:
         raise ValueError(
             "Expected a matrix of distances, or a condensed vector as from pdist; got a 1D array "
-            f"of length {len(X)}, which is n (n - 1) / 2 for no n."
+            f"of length {length}, which is n (n - 1) / 2 for no n."
         )
     return False
 
 
-def _masked_as_infinite(name: str, X: np.ma.MaskedArray) -> Any:
-    if not np.ma.is_masked(X):
-        return X.data
-    cells = read_durations(name, X.data, None) if X.dtype.kind == "m" else X.data
-    return np.where(X.mask, np.inf, cells)
-
-
-def _check_layout(name: str, X: Any, frame: Any, n_columns: int | None, is_square: bool) -> None:
-    """Refuse or warn about a list of pairs or a column of ids. The rest is as in `read_costs`.
-
-    A doubtful table is refused only if its shape is wrong as well.
-    """
-    shape: tuple[int, ...] = getattr(X, "shape", ())
-    has_fixed_width = len(shape) == 2 and (is_square or n_columns is not None)
-    is_right_shape = has_fixed_width and shape[1] == (n_columns or shape[0])
-    if is_right_shape and (n_columns is not None or frame is None):
-        return
-    if (finding := find_layout(name, X, frame)) is None:
-        return
-    if finding.is_certain or (has_fixed_width and not is_right_shape):
-        raise ValueError(finding.message)
-    if not is_right_shape:
-        warnings.warn(
-            f"{finding.message} If it is a matrix as it is, ignore this warning.",
-            DataWarning,
-            stacklevel=2,
+def _wrong_shape(shape: tuple[int, ...], n_columns: int | None, is_square: bool) -> str:
+    """Return what is wrong with the shape of the estimator's X, or an empty text."""
+    if is_square and shape[0] != shape[1]:
+        return (
+            f'With metric="precomputed" X must be a square matrix; got shape {shape}. Write inf '
+            "for a pair that is ruled out. For clients and sites that differ, use "
+            "sklearn_kmedian.solve. "
         )
+    if n_columns not in (None, shape[1]):
+        return (
+            f"X has {shape[1]} features, but KMedianLP is expecting {n_columns} features as input. "
+            'With metric="precomputed" it needs one column for each of the fitted rows, not only '
+            "for the centers, with inf for those that cannot serve. "
+        )
+    return ""
+
+
+def _check_layout(name: str, table: Table, n_columns: int | None, is_square: bool) -> None:
+    """Refuse a list of pairs or a column of ids, or only warn if X could be a matrix as it is."""
+    wrong_shape = _wrong_shape(table.shape, n_columns, is_square)
+    has_known_shape = not wrong_shape and (is_square or n_columns is not None)
+    if has_known_shape and not (is_square and table.has_names):
+        return
+    if (finding := find_layout(name, table)) is None:
+        return
+    if finding.is_certain or wrong_shape:
+        raise ValueError(f"{finding.message} {wrong_shape}".strip())
+    if not has_known_shape:
+        warn(f"{finding.message} If it is a matrix as it is, ignore this warning.")
+
+
+def _dense_costs(
+    name: str, X: Any, table: Table | None, unit: np.timedelta64 | None, n_columns: int | None
+) -> Any:
+    cells = X
+    if isinstance(X, np.ma.MaskedArray):
+        cells = X.data
+    if unit is not None:
+        cells = read_durations(name, np.asarray(cells), table, unit)
+    elif table is not None:
+        return as_floats(X, table, name, has_gower=False)
+    if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
+        cells = np.where(X.mask, np.inf, cells)
+    if np.asarray(cells).ndim == 1 and _is_condensed(len(cells), n_columns):
+        cells = squareform(as_floats(np.asarray(cells)[None, :], None, name)[0])
+    return as_floats(cells, None, name, has_gower=False)
 
 
 def read_costs(
-    name: str, X: Any, n_columns: int | None = None, *, is_square: bool = False
-) -> tuple[Any, float | None]:
-    """Return a float32 or float64 matrix, and its largest finite cost if it has infinite ones.
+    name: str,
+    X: Any,
+    n_columns: int | None = None,
+    *,
+    is_square: bool = False,
+    unit: np.timedelta64 | None = None,
+) -> Matrix:
+    """Return the costs in X, which the caller knows as `name`, or raise.
 
-    A sparse matrix stays sparse, and counts as having infinite costs.
-    A masked cell becomes infinite, and a duration a number. Any entry below zero is round-off.
-    `name` is what the caller calls X. `n_columns` and `is_square` say what shape is expected, which
-    helps to explain a wrong one; it is for the caller of this function to enforce.
+    A masked cell becomes infinite. A duration becomes a number, in the `unit` of an earlier fit if
+    there is one. `n_columns` and `is_square` are the shape that the estimator needs.
     """
+    own_unit = None
+    if (table := named_table(X)) is not None:  # before its ids are refused as text
+        _check_layout(name, table, n_columns, is_square)
     if sparse.issparse(X):
-        return read_sparse(name, X)
-    given, frame = X, as_frame(X)
-    if isinstance(X, np.ma.MaskedArray):
-        X = _masked_as_infinite(name, X)
-    _check_layout(name, X, frame, n_columns, is_square)
-    if has_durations(X, frame):
-        X = read_durations(name, X, frame)
-    if _is_condensed(X, n_columns):
-        X = squareform(as_floats(np.asarray(X)[None, :], name)[0])
-    matrix: Floats = as_floats(X, name, has_gower=False)
-    if isinstance(given, list | tuple):
-        _check_layout(name, matrix, None, n_columns, is_square)
-    low, high, n_odd = _extremes(matrix)
-    if n_odd:
-        _refuse_odd(name, given, matrix)
-    if low < 0 and not is_round_off(-low, matrix, high):
-        cell = _cell(name, given, matrix == matrix.dtype.type(low))
-        raise ValueError(f"Negative values in data passed as distances: {cell} is {low:g}.")
-    if high > LARGEST:
-        raise ValueError(f"{name} has distances beyond {LARGEST:g}, too large to be added up.")
-    return matrix, high if n_odd else None
-
-
-def check_square(matrix: Floats, params: dict[str, Any]) -> None:
-    """Raise unless the matrix is square, and comes without `metric_params`."""
-    if params:
-        raise ValueError(f'metric="precomputed" takes no metric_params; got {list(params)}.')
-    if matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(
-            f'With metric="precomputed" X must be a square matrix; got shape {matrix.shape}. '
-            "If a column holds ids, drop it. Write inf for a pair that is ruled out. For "
-            "clients and sites that differ, use sklearn_kmedian.solve."
-        )
+        matrix = sparse_costs(name, X, is_square or X.shape == (n_columns, n_columns))
+    else:
+        check_stacked(name, X)
+        own_unit = unit_of(X, table)
+        if unit is None or own_unit is None:
+            unit = own_unit
+        matrix = _dense_costs(name, X, table, unit, n_columns)
+        if table is None:
+            _check_layout(name, Table(matrix), n_columns, is_square)
+    largest_finite = _check_values(name, matrix, table)
+    if message := _wrong_shape(matrix.shape, n_columns, is_square):
+        raise ValueError(message.strip())
+    return Matrix(matrix, largest_finite, own_unit, table)

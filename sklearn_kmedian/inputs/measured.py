@@ -1,63 +1,55 @@
 """Rows in a fitted metric: the one way from a caller's X to distances."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import validate_data
 
 from ..distances.costs import Costs
+from ..distances.gower import Gower
 from ..distances.metrics import FeatureMetric, Metric, check_metric_name, fit_metric
 from ..distances.objects import ObjectMetric, is_objects
 from ..distances.pairwise.base import PairwiseDistances, Precomputed
 from ..distances.reductions.silhouette import silhouettes
 from ..distances.space import Space, costs_of, feature_space, matrix_costs, square_space
-from ..exceptions import DataWarning
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints
 from ..runtime.checks import check_mapping
 from ..runtime.run import Run
 from ..runtime.workers import Workers
-from ..tables.columns import as_frame
-from .labels import match_columns, order_of
-from .matrices import check_square, read_costs
-from .round_off import has_zero_diagonal
-from .rows import take_rows, validate_rows
-from .sparse import warn_about_connectivity, with_diagonal
-from .suspicious import warn_about_distances, warn_about_new_rows
+from ..tables.checks import warn
+from ..tables.columns import Table, named_table
+from .cost_checks import notice_costs
+from .labels import match_columns, order_among, texts
+from .matrices import read_costs
+from .row_checks import centers_with_gaps, distances_as_features, odd_coordinates
+from .row_data import RowData
+from .rows import check_columns, read_rows, take_rows
+from .sample import CostSample, spread
+from .sparse import with_diagonal
 
 #: The labels of the columns in the order in which the metric reads them, and where X had each.
 Columns = tuple[list[str], Ints]
 #: The metrics that skip empty cells.
 WITH_GAPS = ("gower", "nan_euclidean")
+# A function is sampled on the pairs of so many rows. It can be slow, so they are few.
+FUNCTION_SIDE = 8
 
 
-def _ordered(rows: Floats, order: Ints) -> Floats:
-    if (np.diff(order) > 0).all():
+def _ordered(rows: Floats, order: Ints | None) -> Floats:
+    if order is None or (np.diff(order) > 0).all():
         return rows
     return rows[:, order] if sparse.issparse(rows) else rows.take(order, axis=1)
 
 
-def _unnamed_columns(X: Any) -> Columns | None:
-    """Return the labels of a frame that scikit-learn does not check, since they are no text."""
-    if (frame := as_frame(X)) is None or all(isinstance(name, str) for name in frame.columns):
+def _unchecked_columns(table: Table | None) -> Columns | None:
+    """Return the names that scikit-learn does not check: all but a data frame's text."""
+    if table is None or not table.has_names:
         return None
-    return [str(name).strip() for name in frame.columns], np.arange(len(frame.columns))
-
-
-def _complete_rows_code(X: Any) -> str:
-    """Return code that marks the rows of X without an empty cell, for its kind of table."""
-    if hasattr(X, "notna"):
-        return "X.notna().all(axis=1)"
-    if (frame := as_frame(X)) is not None:
-        if not frame.implementation.is_polars():
-            return "X.to_pandas().notna().all(axis=1)"
-        return "X.fill_nan(None).select(pl.all_horizontal(pl.all().is_not_null())).to_series()"
-    if type(X) is np.ndarray and X.dtype.kind == "f":
-        return "~np.isnan(X).any(axis=1)"
-    return "pd.DataFrame(X).notna().all(axis=1)"
+    if table.frame is not None and all(isinstance(name, str) for name in table.names):
+        return None
+    return texts(table.names), np.arange(table.shape[1])
 
 
 @dataclass(frozen=True)
@@ -66,7 +58,8 @@ class Measured:
 
     After a fit, `centers` holds the centers' points, or their columns if "precomputed".
     `columns` is what a frame's labels said about the order of its columns. `radius` is the
-    fit's ``outlier_distance``, and `largest_finite` is set for a matrix with infinite costs.
+    fit's ``outlier_distance``, and `unit` what counts as 1 in its matrix of durations.
+    `largest_finite` is set for a matrix with infinite costs. `table` has the rows' columns.
     """
 
     name: Any
@@ -75,77 +68,91 @@ class Measured:
     centers: Any = None
     columns: Columns | None = None
     radius: float | None = None
+    unit: np.timedelta64 | None = None
     largest_finite: float | None = None
+    table: Table | None = None
 
     @classmethod
     def learn(cls, estimator: Any, X: Any) -> Self:
-        """Check X, let the estimator learn its columns, and fit the estimator's metric to it."""
+        """Read X, let the estimator learn its columns, and fit the estimator's metric to it."""
         name = estimator.metric
         check_metric_name(name)
         params = check_mapping("metric_params", estimator.metric_params)
-        if name != "precomputed":
-            rows = validate_rows(estimator, X, name, reset=True)
-            return cls(name, fit_metric(name, params, rows), rows, columns=_unnamed_columns(X))
-        rows, largest = read_costs("X", X, is_square=True)
-        validate_data(estimator, rows if as_frame(X) is None else X, skip_check_array=True)
-        check_square(rows, params)
+        if name == "precomputed":
+            if params:
+                raise ValueError(
+                    f'metric="precomputed" takes no metric_params; got {list(params)}.'
+                )
+            return cls._learn_matrix(estimator, X)
+        rows, table = read_rows(estimator, X, name, reset=True)
+        metric = fit_metric(name, params, table if name == "gower" else rows)
+        measured = cls(name, metric, rows, columns=_unchecked_columns(table), table=table)
+        numbers = measured.points if name == "gower" else rows
+        warn(distances_as_features(numbers, is_default_metric=name == "euclidean"))
+        measured._notice_coordinates()
+        return measured
+
+    @classmethod
+    def _learn_matrix(cls, estimator: Any, X: Any) -> Self:
+        rows, largest, unit, table = read_costs("X", X, is_square=True)
+        check_columns(estimator, rows, table, reset=True)
+        if (columns := match_columns(X, rows)) is not None:
+            rows = _ordered(rows, columns[1])
+        notice_costs(CostSample.of("X", rows, is_own=True))
         if sparse.issparse(rows):
-            warn_about_connectivity(rows)
-            return cls(name, None, with_diagonal(rows), largest_finite=largest)
-        columns = match_columns(X, rows)
-        given, rows = rows, rows if columns is None else _ordered(rows, columns[1])
-        warn_about_distances(X, rows, is_reordered=rows is not given)
-        return cls(name, None, rows, columns=columns, largest_finite=largest)
+            rows = with_diagonal(rows)
+        return cls("precomputed", None, rows, columns=columns, unit=unit, largest_finite=largest)
 
     def of(self, estimator: Any, X: Any) -> Self:
         """Return other rows in this metric, checked against the estimator's fit."""
-        order = None if self.columns is None else order_of(self.columns[0], X)
+        order = None
+        if self.columns is not None and (named := named_table(X)) is not None:
+            order = order_among(self.columns[0], texts(named.names))
         if self.metric is None:
-            rows, largest = read_costs("X", X, estimator.n_features_in_)
-            if largest is not None and rows.shape[1] != estimator.n_features_in_:
-                raise ValueError(
-                    f"X has {rows.shape[1]} columns, but needs one for each of the "
-                    f"{estimator.n_features_in_} fitted rows, with inf for those that cannot serve."
-                )
+            rows, largest, _, table = read_costs("X", X, estimator.n_features_in_, unit=self.unit)
             if order is None:
-                checked = rows if as_frame(X) is None else X
-                validate_data(estimator, checked, reset=False, skip_check_array=True)
+                check_columns(estimator, rows, table, reset=False)
                 order = None if self.columns is None else self.columns[1]
-            if not sparse.issparse(rows):
-                warn_about_new_rows(X, rows)
-            rows = rows if order is None else _ordered(rows, order)
+            rows = _ordered(rows, order)
+            notice_costs(CostSample.of("X", rows))
             return replace(self, rows=rows, largest_finite=largest)
         if order is not None and (np.diff(order) < 0).any():
-            warnings.warn(
+            warn(
                 "X has the columns of the fit in another order, and they are read by position. "
-                "Put them in the order of the fit.",
-                DataWarning,
-                stacklevel=2,
+                "Put them in the order of the fit."
             )
         metric = self.metric
         has_objects = isinstance(metric, ObjectMetric)
-        rows = validate_rows(estimator, X, self.name, reset=False, has_objects=has_objects)
+        rows, table = read_rows(estimator, X, self.name, reset=False, has_objects=has_objects)
         if callable(self.name) and isinstance(metric, FeatureMetric) and is_objects(rows):
             metric = ObjectMetric(self.name, metric.params)  # series of a length that is new
-        return replace(self, metric=metric, rows=rows)
+        measured = replace(self, metric=metric, rows=rows, table=table)
+        if isinstance(metric, Gower) and table is not None:
+            metric.notice_new_rows(table, measured.points)
+        measured._notice_coordinates()
+        return measured
 
-    def warn_about_centers(self, X: Any, centers: Ints, fixed: Mask) -> None:
-        """Warn about centers that are close to everything only because they are nearly empty.
+    @property
+    def _names(self) -> list[Any]:
+        return list(range(self.rows.shape[1])) if self.table is None else self.table.names
 
-        X is the table as the caller gave it.
-        """
+    def _notice_coordinates(self) -> None:
+        if self.name == "haversine":
+            warn(odd_coordinates(self.rows, self._names))
+
+    def warn_about_centers(self, centers: Ints, labels: Ints, data: RowData) -> bool:
+        """Warn about centers that are near to many rows only by their empty cells, and say so."""
         if self.name not in WITH_GAPS or sparse.issparse(self.points):
-            return
-        n_cells = (~np.isnan(self.points)).sum(axis=1)
-        centers = centers[~fixed[centers] & (n_cells[centers] <= np.median(n_cells) / 2)]
-        if len(centers):
-            warnings.warn(
-                f"The centers in rows {sorted(centers.tolist())} are empty in half of the columns "
-                "or more, which makes them close to every row. To choose among complete rows, "
-                f"pass them as candidates, such as candidates={_complete_rows_code(X)}.",
-                DataWarning,
-                stacklevel=2,
-            )
+            return False
+        names = self._names
+        cure = "the complete rows as candidates, in pandas X.notna().all(axis=1)"
+        if isinstance(self.metric, Gower):
+            if self.metric.empty_differs:
+                return False
+            names = [names[scale.position] for scale in self.metric.scales]
+            cure = f'metric_params={{"missing": "differs"}}, which counts empty cells, or {cure}'
+        message = centers_with_gaps(self.points, names, centers, labels, data)
+        return warn(message and f"{message} Pass {cure}.")
 
     @property
     def n_rows(self) -> int:
@@ -154,19 +161,30 @@ class Measured:
 
     @property
     def has_itself(self) -> bool:
-        """Whether each row is among those that it has distances to."""
+        """Whether each row of the fit counts as itself in a silhouette. If not, this warns."""
+        return self._has_itself(are_fitted=True)
+
+    def _has_itself(self, are_fitted: bool) -> bool:
         if self.metric is not None:
             return True
-        return not sparse.issparse(self.rows) and has_zero_diagonal(self.rows)
+        sample = CostSample.of("X", self.rows)
+        if not sample.has_zero_diagonal and (are_fitted or sample.is_symmetric):
+            warn(
+                "The diagonal of X is not zero, so each row counts as a neighbor of itself, which "
+                "shifts the silhouettes. Fill the diagonal with zeros."
+            )
+        return sample.has_zero_diagonal
 
     @cached_property
     def points(self) -> Any:
         """The rows as the metric computes with them."""
+        if isinstance(self.metric, Gower) and self.table is not None:
+            return self.metric.encode(self.table)
         return self.rows if self.metric is None else self.metric.encode(self.rows)
 
     def take(self, positions: Ints) -> Self:
         """Return some of the rows, in the same kind of container."""
-        return replace(self, rows=take_rows(self.rows, positions))
+        return replace(self, rows=take_rows(self.rows, positions), table=None)
 
     def space(self, run: Run) -> Space:
         """Return the distinct rows, ready for a fit."""
@@ -174,7 +192,13 @@ class Measured:
             return square_space(self.rows, self.largest_finite)
         if self.name in WITH_GAPS:  # these points are read again, for a warning
             return feature_space(self.metric, self.points, run)
-        return feature_space(self.metric, self.metric.encode(self.rows), run)
+        space = feature_space(self.metric, self.metric.encode(self.rows), run)
+        if callable(self.name):  # a small space has stored its costs, so this takes no calls
+            n_points = space.costs.n_clients
+            some = spread(n_points, FUNCTION_SIDE)
+            block = space.view(some, some, run.workers).dense()
+            notice_costs(CostSample("the metric", block, (n_points, n_points), is_own=True))
+        return space
 
     def among(self) -> PairwiseDistances:
         """Return the distances between the rows; if precomputed, to the rows of the fit."""
@@ -203,11 +227,12 @@ class Measured:
 
         Precomputed rows are compared with the rows of the fit, whose labels are `fitted`.
         """
-        others, theirs, has_itself = rows, labels[rows], True
+        source = self.among()
+        others, theirs = rows, labels[rows]
         if self.metric is None:
             others, theirs = np.arange(len(fitted)), fitted
-            has_itself = self.has_itself
+        has_itself = self._has_itself(are_fitted=np.array_equal(labels, fitted))
         with Workers(n_jobs) as workers:
             own = [labels[rows]]
-            scores = silhouettes(self.among(), rows, others, own, [theirs], has_itself, workers)
+            scores = silhouettes(source, rows, others, own, [theirs], has_itself, workers)
         return np.asarray(scores[0])

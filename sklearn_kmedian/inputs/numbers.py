@@ -1,61 +1,53 @@
 """Reads the numbers of an array, a list or a frame, with errors that name the column."""
 
-from typing import Any, NoReturn
+from typing import Any
 
 import narwhals as nw
 import numpy as np
 from sklearn.utils import check_array
 
 from ..runtime.arrays import Floats
-from ..tables.columns import Column, as_frame, read_columns
-from ..tables.suspects import loading_mistake
+from ..tables.checks import loaded_wrongly, no_scalars
+from ..tables.columns import Table
 
 FLOATS = [np.float64, np.float32]
 # Float64 holds every integer up to this size.
 LARGEST_EXACT = 2**53
-OBJECTS_ADVICE = "For strings, sets or series, pass a function as the metric."
+OBJECTS_ADVICE = (
+    "For strings, sets or series, pass a function as the metric. Make vectors of one length a "
+    "matrix with np.stack, and a GeoSeries of points with get_coordinates()."
+)
 
 
-def unmasked(X: Any) -> Any:
-    """Return a masked array with its masked cells empty, and anything else as it is."""
-    if not isinstance(X, np.ma.MaskedArray):
-        return X
-    if not np.ma.is_masked(X):
-        return X.data
-    return np.where(X.mask, np.nan, X.data if X.dtype.kind in "biuf" else X.data.astype(object))
-
-
-def _refuse_text(column: Column, columns: list[Column], has_gower: bool) -> NoReturn:
-    """Raise an error for the one of a table's `columns` that is not numeric."""
-    if mistake := loading_mistake([other.name for other in columns], columns[0]):
-        advice = mistake
-    elif has_gower:
-        advice = 'Use metric="gower", which takes text, categories and dates, or encode the column.'
-    else:
-        advice = "If it holds the rows' labels, make it the index or drop it."
-    raise ValueError(
-        f"Column {column.name!r} is not numeric: it has values such as {column.example()!r}. "
-        f"{advice}"
-    )
-
-
-def _numbers(columns: list[Column], has_gower: bool) -> Floats:
+def _numbers(table: Table, has_gower: bool) -> Floats:
     """Return the columns side by side as floats, or raise for the first that is not numeric."""
+    advice = "If it holds the rows' labels, make it the index or drop it."
+    if has_gower:
+        advice = 'Use metric="gower", which takes text, categories and dates, or encode the column.'
     parts = []
-    for column in columns:
+    for column in table.columns:
         if (numbers := column.numbers()) is None:
-            _refuse_text(column, columns, has_gower)
+            raise ValueError(
+                no_scalars(column)
+                or f"Column {column.name!r} is not numeric: it has values such as "
+                f"{column.example()!r}. {loaded_wrongly(table) or advice}"
+            )
         parts.append(numbers)
     return np.column_stack(parts)
 
 
-def as_floats(X: Any, name: str = "X", has_gower: bool = True) -> Any:
-    """Return a 2-D float32 or float64 array or CSR matrix, which need not be finite."""
+def as_floats(X: Any, table: Table | None, name: str = "X", has_gower: bool = True) -> Any:
+    """Return a 2-D float32 or float64 array or CSR matrix, which need not be finite.
+
+    `table` is X, if that has named columns.
+    """
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype in FLOATS:
         return X  # as scikit-learn would, which takes a tenth of a small fit to say so
-    frame = as_frame(X)
-    if frame is not None and not all(t.is_integer() or t.is_float() for t in frame.schema.values()):
-        X = _numbers(read_columns(X), has_gower)
+    if table is not None and (
+        table.frame is None
+        or not all(dtype.is_integer() or dtype.is_float() for dtype in table.frame.schema.values())
+    ):
+        X = _numbers(table, has_gower)
     try:
         return check_array(
             X,
@@ -65,16 +57,13 @@ def as_floats(X: Any, name: str = "X", has_gower: bool = True) -> Any:
             estimator="KMedianLP",
             input_name=name,
         )
-    except ValueError as error:
-        if frame is None and "string" in str(error) and np.ndim(X) == 2:
-            _numbers(read_columns(np.asarray(X, dtype=object)), has_gower)
-        if frame is None and any(word in str(error) for word in ("string", "sequence", "dim 3")):
-            raise ValueError(f"{error} {OBJECTS_ADVICE}") from None
-        raise
-    except TypeError as error:
-        if has_gower and "argument must be" in str(error):
-            raise TypeError(f"{error}. {OBJECTS_ADVICE}") from None
-        raise
+    except (TypeError, ValueError) as error:
+        causes = ("string", "sequence", "dim 3")
+        if table is not None or not any(cause in str(error) for cause in causes):
+            raise
+        if isinstance(error, ValueError) and (cells := np.asarray(X, dtype=object)).ndim == 2:
+            _numbers(Table(cells), has_gower)
+        raise type(error)(f"{str(error).rstrip('.')}. {OBJECTS_ADVICE}") from None
 
 
 def _frame_values(frame: Any) -> Any:
@@ -89,12 +78,13 @@ def _frame_values(frame: Any) -> Any:
     return np.column_stack(cells)
 
 
-def integer_table(X: Any) -> Any:
+def integer_table(X: Any, frame: Any = None) -> Any:
     """Return a dense table of numbers unrounded, if it has integers or booleans; else None.
 
-    The result is a 2-D array. It holds objects if no one dtype suits all cells.
+    The result is a 2-D array. It holds objects if no one dtype suits all cells. `frame` is the
+    Narwhals view of X, if it has one.
     """
-    if (frame := as_frame(X)) is not None:
+    if frame is not None:
         table = _frame_values(frame)
     elif isinstance(X, np.ndarray):
         table = np.asarray(X)

@@ -1,15 +1,14 @@
 """Checks the per-row arrays that callers pass."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..constraints.base import Constraint
-from ..exceptions import DataWarning
 from ..runtime.arrays import Floats, Mask
 from ..runtime.checks import check_amounts, check_mask
+from ..tables.checks import warn
 
 
 def check_weights(sample_weight: Any, n_rows: int) -> Floats:
@@ -38,12 +37,10 @@ def warn_about_order(labels: Any, **per_row: Any) -> None:
                 )
             else:
                 advice = "Some labels repeat, so to match by label give both a unique index."
-            warnings.warn(
+            warn(
                 f"The index of {name} has the labels of X in another order. It is read by "
                 f"position, not by label. {advice} To go by position without this warning, pass "
-                f"{name}.to_numpy().",
-                DataWarning,
-                stacklevel=2,
+                f"{name}.to_numpy()."
             )
 
 

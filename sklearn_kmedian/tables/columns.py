@@ -1,7 +1,7 @@
 """Reads the columns of a data frame or an array, whatever their dtypes."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -35,11 +35,11 @@ class Column:
         """Return the cells as floats, unless one is no number."""
         if self.values is None:
             return np.asarray(self.cells)
-        return self.mapped(float) if self._holds_only(Real, Decimal, np.bool_) else None
+        return self.mapped(float) if self.holds_only(Real, Decimal, np.bool_) else None
 
     def seconds(self) -> Floats | None:
         """Return dates, times or durations in seconds, unless a cell is none of these."""
-        if not self._holds_only(dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64):
+        if not self.holds_only(dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64):
             return None
         return self.mapped(_seconds)
 
@@ -67,7 +67,9 @@ class Column:
 
     def example(self) -> Any:
         """Return a cell that shows why the column is not numeric."""
-        odd = [cell for cell in self.labels() if not isinstance(cell, Real)]
+        odd = [
+            cell for cell in self.values or () if cell is not None and not isinstance(cell, Real)
+        ]
         return next((cell for cell in odd if not _parses(cell)), odd[0] if odd else None)
 
     @cached_property
@@ -77,7 +79,8 @@ class Column:
         values, positions = np.unique(self.cells, return_inverse=True)
         return [None if value != value else value for value in values.tolist()], positions
 
-    def _holds_only(self, *types: type) -> bool:
+    def holds_only(self, *types: type) -> bool:
+        """Tell whether each cell is empty or of one of the types."""
         kinds = set(map(type, self.labels()))
         if np.timedelta64 in kinds and np.timedelta64 not in types:  # it passes for an integer
             return False
@@ -107,9 +110,9 @@ def _seconds(cell: Any) -> float:
 
 def _clean(cell: Any) -> Any:
     """Return None for an empty cell, and text without the blanks around it."""
-    if isinstance(cell, str):
+    if isinstance(cell, str | bytes):
         return cell.strip() or None
-    if isinstance(cell, list | dict | set | np.ndarray):
+    if isinstance(cell, Sized):
         return cell
     if hasattr(cell, "to_timestamp"):  # a period counts from its start
         return cell.to_timestamp()
@@ -157,8 +160,9 @@ def _order(series: Any) -> list[Any] | None:
 
 def _read_series(series: Any) -> Column:
     """Return a column of a Narwhals frame."""
-    is_boolean = series.dtype == nw.Boolean
-    if is_boolean or series.dtype.is_integer() or series.dtype.is_float():
+    dtype = series.dtype
+    is_boolean = dtype == nw.Boolean
+    if is_boolean or dtype.is_integer() or dtype.is_float():
         try:
             numbers = np.array(series.cast(nw.Float64).to_numpy(), dtype=np.float64)
         except ValueError:  # Arrow refuses to round integers above 2^53
@@ -168,7 +172,7 @@ def _read_series(series: Any) -> Column:
             )
         return Column(series.name, numbers, is_categorical=is_boolean)
     cells, values = _factorize(series.to_list())
-    if series.dtype not in (nw.Categorical, nw.Enum):
+    if dtype not in (nw.Categorical, nw.Enum):
         return Column(series.name, cells, values)
     order = _order(series)
     return Column(
@@ -176,10 +180,56 @@ def _read_series(series: Any) -> Column:
     )
 
 
-def read_columns(X: Any) -> list[Column]:
-    """Return the columns of a data frame, or of a 2-D array under their positions."""
-    if (frame := as_frame(X)) is not None:
-        return [_read_series(series) for series in frame.iter_columns()]
-    if X.dtype.kind in "biuf":
-        return [Column(number, cells.astype(np.float64)) for number, cells in enumerate(X.T)]
-    return [Column(number, *_factorize(list(cells))) for number, cells in enumerate(X.T)]
+def unmasked(X: Any) -> Any:
+    """Return a masked array with its masked cells empty. Its fields, if any, stay masked."""
+    if not isinstance(X, np.ma.MaskedArray) or X.dtype.names:
+        return X
+    if not np.ma.is_masked(X):
+        return X.data
+    return np.where(X.mask, np.nan, X.data if X.dtype.kind in "biuf" else X.data.astype(object))
+
+
+class Table:
+    """A data frame, a structured array or a 2-D array, whose columns are each read at most once.
+
+    `native` is the caller's object, and `frame` its Narwhals view if it is a data frame. Unless
+    it `has_names`, the `names` of the columns are their positions.
+    """
+
+    def __init__(self, native: Any, frame: Any = None) -> None:
+        self.native = native
+        self.frame = frame
+        self._read: dict[int, Column] = {}
+        names = native.dtype.names if frame is None else frame.columns
+        self.has_names = names is not None
+        self.names: list[Any] = list(names if self.has_names else range(native.shape[1]))
+        self.shape = (len(native), len(self.names))
+
+    def column(self, at: int) -> Column:
+        """Return the column at a position."""
+        if at not in self._read:
+            self._read[at] = self._read_column(at)
+        return self._read[at]
+
+    @property
+    def columns(self) -> list[Column]:
+        """All columns."""
+        return [self.column(at) for at in range(self.shape[1])]
+
+    def _read_column(self, at: int) -> Column:
+        name = self.names[at]
+        if self.frame is not None:
+            return _read_series(self.frame.get_column(name))
+        cells = np.asarray(unmasked(self.native[name] if self.has_names else self.native[:, at]))
+        if cells.dtype.kind in "biuf" and cells.ndim == 1:
+            is_boolean = self.has_names and cells.dtype == bool
+            return Column(name, cells.astype(np.float64), is_categorical=is_boolean)
+        return Column(name, *_factorize(list(cells)))
+
+
+def named_table(X: Any) -> Table | None:
+    """Return a data frame or a structured array as a table, and None for anything else."""
+    if isinstance(X, np.ndarray) and X.dtype.names and X.ndim == 1:
+        return Table(X)
+    frame = as_frame(X)
+    return None if frame is None else Table(X, frame)

@@ -236,9 +236,8 @@ def test_drop_an_identifier_and_empty_rows():
 )
 def test_unify_spellings(usual, odd):
     table = TABLE.assign(kind=[usual, usual, odd, "b", "b", "b"])
-    steps = re.search(r"in pandas with (.*)\.$", warning_of(fit, table, "gower"))[1]
-    unified = table.assign(kind=eval(f"column{steps}", {"column": table["kind"]}))
-    assert_two_groups(fit(unified, "gower"), TABLE_COST)
+    found = re.search("Replace (.*) with (.*), as", warning_of(fit, table, "gower"))
+    assert_two_groups(fit(table.replace(*map(eval, found.groups())), "gower"), TABLE_COST)
 
     model = fit(table.replace(usual, odd), "gower")
     found = re.search("Replace (.*) with (.*), as", warning_of(model.predict, table))
@@ -247,7 +246,7 @@ def test_unify_spellings(usual, odd):
 
 def test_give_a_column_one_type_and_that_of_the_fit():
     table = TABLE.assign(kind=[1, "1", "1", "b", "b", "b"])
-    assert "one type" in warning_of(fit, table, "gower")
+    assert "Replace 1 with '1'" in warning_of(fit, table, "gower")
     model = fit(table.astype({"kind": str}), "gower")
     assert_two_groups(model, TABLE_COST)
     new = pd.DataFrame({"kind": [1], "x": [1]})

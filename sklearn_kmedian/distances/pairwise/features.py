@@ -11,9 +11,11 @@ from sklearn.metrics.pairwise import manhattan_distances
 
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, Mask, spans
+from ...runtime.interrupts import is_interruption
 from ..quantize.differences import Differences, Sums
 from ..quantize.encoders import Encoder
 from ..quantize.inner_products import Products
+from ..round_off import is_half_precision, round_off
 from . import formulas, kernels
 from .base import BLOCK_PAIRS, PairwiseDistances
 
@@ -230,8 +232,18 @@ class Called(Features):
             for number, row in enumerate(left):
                 out[number] = [float(function(row, center, **self.params)) for center in right]
         except Exception as error:
+            if is_interruption(error):
+                raise
             raise ValueError(
                 f"The metric {getattr(function, '__name__', function)!r} must take two rows and "
                 f"return a number, but failed with {type(error).__name__}: {error}"
             ) from error
+        if -np.inf < out.min() < -ROUNDING:
+            # The function's digits may be those of its rows. As in 1 - similarity, its round-off
+            # is relative to 1, however small the distances of one block are.
+            is_half = is_half_precision(out) and not out.min().is_integer()
+            if isinstance(left[0], np.ndarray) and left[0].dtype.kind == "f":
+                is_half = is_half or is_half_precision(left[0])
+            if -out.min() <= round_off(np.append(out, 1), is_half):
+                out = out.clip(0)
         return self._checked(out, rows, columns)

@@ -1,0 +1,115 @@
+"""Notices rows of numbers that a metric would read otherwise than they are meant.
+
+Each check returns a message or None, and changes no result.
+"""
+
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..runtime.arrays import Floats, Ints
+from .cost_checks import TELLING_SIDE
+from .labels import words
+from .row_data import RowData
+from .sample import CostSample
+
+LATITUDE = {"lat", "lats", "latitude", "latitudes", "latitudine"}
+LONGITUDE = {
+    "lon",
+    "lons",
+    "lng",
+    "lngs",
+    "long",
+    "longs",
+    "longitude",
+    "longitudes",
+    "longitudine",
+}
+# The largest latitude and longitude in radians, with room for values that were rounded up.
+POLE = 1.0001 * np.pi / 2
+FULL_TURN = 4 * POLE
+POLE_IN_DEGREES = 90
+# Centers that lack a column are suspect if they serve more than twice the share of the rows that
+# lack it, and if the excess is at least this share and so many rows. Less is often chance.
+EXCESS_SHARE = 0.2
+EXCESS_ROWS = 10
+
+
+def distances_as_features(rows: Any, is_default_metric: bool) -> str | None:
+    """Notice a matrix of distances that was passed without ``metric="precomputed"``."""
+    is_array = isinstance(rows, np.ndarray) or sparse.issparse(rows)
+    if not is_array or rows.shape != (rows.shape[0],) * 2 or rows.dtype.kind != "f":
+        return None
+    sample = CostSample.of("X", rows.tocsc() if sparse.issparse(rows) else rows)
+    if not sample.is_square or not sample.has_zero_diagonal:
+        return None
+    others = sample.block[~np.eye(len(sample.block), dtype=bool)]
+    # Under a metric that was chosen, a sparse graph is more likely meant as features.
+    n_pairs = np.isfinite(others).sum() if is_default_metric else len(others)
+    distances = others[(others > 0) & (others < np.inf)]
+    if 2 * len(distances) <= n_pairs or not np.ptp(distances):
+        return None
+    if len(sample.block) < TELLING_SIDE and not sample.is_symmetric:
+        return None
+    return (
+        "X is square with zeros on its diagonal, as a matrix of distances is, but its columns are "
+        'read as features. If it holds distances, pass metric="precomputed".'
+    )
+
+
+def odd_coordinates(rows: Any, names: list[Any]) -> str | None:
+    """Notice two columns that are in degrees, or have the longitude first."""
+    if rows.shape[1] != 2:
+        return None
+    first = abs(rows[:, [0]]).max()
+    second = abs(rows[:, [1]]).max()
+    faults = []
+    latitude = first
+    # A word for a longitude in the first name speaks for a swap, and one in the second against.
+    hints = [bool(words(name) & LONGITUDE) - bool(words(name) & LATITUDE) for name in names]
+    if hints and hints[0] > hints[1]:
+        latitude = second
+        faults.append(f"The columns of X are {names}. Swap them.")
+    elif second <= POLE < first <= FULL_TURN or second <= POLE_IN_DEGREES < first:
+        faults.append(
+            f"The first column of X reaches {first:g}, which is beyond the poles. If it is the "
+            "longitude, swap the columns."
+        )
+    largest = max(first, second)
+    if largest > FULL_TURN or latitude > POLE:
+        faults.append(f"X has values up to {largest:g}. If they are degrees, use np.radians(X).")
+    if not faults:
+        return None
+    return f'metric="haversine" takes latitude and then longitude in radians. {" ".join(faults)}'
+
+
+def centers_with_gaps(
+    points: Floats, names: list[Any], centers: Ints, labels: Ints, data: RowData
+) -> str | None:
+    """Notice centers that are near to many rows only because they have empty cells.
+
+    Those lack half of their columns, or a column that most of the rows that they serve do have.
+    """
+    lacks = np.isnan(points[centers]) & ~data.fixed[centers, None]
+    if not lacks.any():
+        return None
+    is_empty = np.isnan(points)
+    shares = data.weights / data.weights.sum()
+    lacking = shares @ is_empty
+    excess = np.bincount(labels + 1, shares, len(centers) + 1)[1:] @ lacks - lacking
+    is_ignored = excess > np.maximum(lacking, max(EXCESS_SHARE, EXCESS_ROWS / len(points)))
+    n_cells = (~is_empty).sum(axis=1)
+    hollow = centers[(n_cells[centers] <= np.median(n_cells) / 2) & ~data.fixed[centers]]
+    faults = []
+    if len(hollow):
+        faults.append(f"The centers in rows {sorted(hollow.tolist())} are at least half empty.")
+    if is_ignored.any():
+        faults.append(
+            f"Centers with empty cells in the columns {list(compress(names, is_ignored))} serve "
+            "far more rows than are empty there, so those columns decide little."
+        )
+    if not faults:
+        return None
+    return " ".join(faults) + " An empty cell is left out of a distance, which favors its row."
