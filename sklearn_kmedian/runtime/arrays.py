@@ -5,7 +5,6 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
-from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 from .interrupts import tolerating
@@ -24,31 +23,21 @@ EPSILON = float(np.finfo(np.float64).eps)
 UNDERFLOW = 1e-300
 
 
-class _ForgivingCache(FunctionCache):
-    """Numba's cache, but a damaged file or a full disk only means compiling again."""
-
-    def load_overload(self, *arguments: Any) -> Any:
-        with tolerating(Exception):
-            return super().load_overload(*arguments)
-        with tolerating(OSError):
-            self.flush()
-        return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with tolerating(Exception):
-            super().save_overload(*arguments)
-
-
-def _options(fastmath: bool) -> dict[str, Any]:
-    return {
+def _options(fastmath: bool, **private: bool) -> dict[str, Any]:
+    """Return Numba's options. The `private` ones only save time, and go if Numba lacks them."""
+    options = {
         "nogil": True,
         "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-        # No kernel allocates. Counting references to slices would lock a shared counter.
-        "_nrt": False,
         # Not the full set of flags: infinities must keep their meaning.
         "fastmath": {"reassoc", "nsz", "contract"} if fastmath else False,
     }
+    # No kernel allocates. Counting references to slices would lock a shared counter.
+    private |= {"_nrt": False, "no_cfunc_wrapper": True}
+    with tolerating(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        options |= {name: on for name, on in private.items() if hasattr(CPUTargetOptions, name)}
+    return options
 
 
 def kernel(*, fastmath: bool = False) -> Callable[[Function], Function]:
@@ -56,8 +45,11 @@ def kernel(*, fastmath: bool = False) -> Callable[[Function], Function]:
 
     def decorate(function: Function) -> Any:
         dispatcher = njit(**_options(fastmath))(function)
-        with tolerating(RuntimeError):  # neither the install nor the home folder is writable
-            dispatcher._cache = _ForgivingCache(function)
+        # If no folder is writable, or Numba's classes have changed, each process compiles anew.
+        with tolerating(Exception):
+            from .kernel_cache import KernelCache
+
+            dispatcher._cache = KernelCache(function)
         return dispatcher
 
     return decorate
@@ -65,7 +57,7 @@ def kernel(*, fastmath: bool = False) -> Callable[[Function], Function]:
 
 def part(*, fastmath: bool = False) -> Callable[[Function], Function]:
     """Compile a part of the kernels in its own file. Python cannot call it, which saves time."""
-    return cast(Any, njit(no_cpython_wrapper=True, forceinline=True, **_options(fastmath)))
+    return cast(Any, njit(**_options(fastmath, no_cpython_wrapper=True, forceinline=True)))
 
 
 def aligned_rows(n_rows: int, length: int, dtype: Any) -> Floats:

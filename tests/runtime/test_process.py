@@ -4,6 +4,7 @@ import errno
 import math
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import time
@@ -128,6 +129,41 @@ def test_a_damaged_cache_or_a_full_disk_only_means_compiling(tmp_path):
     assert index.stat().st_size > 0
 
 
+def test_a_change_in_another_file_renews_the_cache(tmp_path):
+    def run():
+        code = "from sklearn_kmedian.reader import read; print(read())"
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        output = subprocess.check_output(
+            [sys.executable, "-B", "-c", code], cwd=tmp_path, env=environment
+        )
+        return int(output), {file: file.stat().st_mtime_ns for file in tmp_path.rglob("*.nb?")}
+
+    package = tmp_path / "sklearn_kmedian"
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(highs.__file__).parents[1], package, ignore=ignored)
+    (package / "__init__.py").write_text("")
+    (package / "constant.py").write_text("SHIFT = 1")
+    (package / "reader.py").write_text(
+        "from .constant import SHIFT\nfrom .runtime.arrays import kernel\n"
+        "@kernel()\ndef read(): return SHIFT"
+    )
+    shift, files = run()
+    assert (shift, len(files)) == (1, 2)
+    assert run() == (1, files)
+    (package / "constant.py").write_text("SHIFT = 2")
+    shift, files = run()
+    assert (shift, len(files)) == (2, 2)
+
+
+def test_kernels_run_without_the_private_parts_of_numba(tmp_path):
+    before = "import numba.core.caching as a\n"
+    before += "del a.IndexDataCacheFile\n"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    output = subprocess.check_output([sys.executable, "-c", before + CACHED], env=environment)
+    assert output.strip() == b"False"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
 def test_a_preference_for_threads_is_no_limit():
     with joblib.parallel_config(prefer="threads"):
         preferring = Workers(None).threads
@@ -160,6 +196,10 @@ def test_a_forked_child_can_use_highs_after_its_parent():
 
 def test_a_bar_that_the_environment_disables():
     code = "import sklearn_kmedian as s; print(s.solve([[0, 2], [3, 2]], 1, verbose=1).objective)"
+    code += """
+from sklearn_kmedian.runtime.progress import Progress
+Progress(shown=True).passing(0.5)
+"""
     environment = os.environ | {"TQDM_DISABLE": "1"}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
     assert (done.stdout.strip(), done.stderr) == (b"3.0", b"")
