@@ -175,6 +175,23 @@ class Problem:
             return np.minimum(ceiling, 4 * solution.distances.max() or np.inf)
         return np.minimum(ceiling, solution.distances[:, rank - 1])
 
+    def balanced_duals(self, solution: Solution) -> Floats:
+        """Return duals at which all centers gain the same, net of fees, as they do at an optimum.
+
+        A dual lies between a client's first and second center. The common gain is what a center
+        is worth: no more than closing one costs, nor than two whole clusters do.
+        """
+        nearest = solution.distances[:, 0]
+        if len(solution.centers) == 1:
+            return nearest
+        detours = np.maximum(self.radii(solution, 2) - nearest, 0)
+        losses = np.bincount(solution.labels, self.weights * detours, len(solution.centers))
+        fees = self.fees[solution.centers]
+        costliest = np.bincount(solution.labels, self.weights * nearest).max()
+        common_gain = np.clip((losses - fees).min(), 0, 2 * costliest)
+        shares = np.minimum(common_gain + fees, losses) / np.where(losses > 0, losses, 1)
+        return nearest + shares[solution.labels] * detours
+
     def wide_radii(self, solution: Solution) -> Floats:
         """Return the radii of lists in which swaps see all of each client's known centers."""
         return np.minimum(self.radii(solution, RANKS) * 1.001, self.costs.ceiling)

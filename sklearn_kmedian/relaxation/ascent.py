@@ -77,14 +77,14 @@ class _Ascent:
         self.estimate = min(start.estimate, solution.objective)
         self.unit = problem.unit(replace(solution, objective=self.estimate))
         self.weights = gain.weights / self.unit
-        self.scales = gain.step_scales / self.weights
         self.ends_early = paths.ends_early(
             problem.n_clients, problem.limits.is_count or gain.follows_duals
         )
         self.is_warm, self.opening = start.opening is not None, start.opening
 
-        duals = solution.distances[:, 0] if start.duals is None else start.duals
+        duals = problem.balanced_duals(solution) if start.duals is None else start.duals
         duals = np.minimum(duals, gain.ceiling)
+        self.scales = gain.step_scales / self.weights
         self.volume = Volume(
             (duals * self.weights).astype(np.float32),
             gain.step_scales,
