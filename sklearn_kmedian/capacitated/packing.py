@@ -5,19 +5,24 @@ and is only a start for the search.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from ..distances.lists import ByClient
 from ..problem.problem import Solution
-from ..runtime.arrays import Floats, Ints, clusters
+from ..runtime.arrays import Floats, Ints, clusters, owners
 from ..runtime.run import Run
 from .problem import NO_PLAN, CapacitatedProblem
-from .search import options_at, recentered
+from .search import Guide, assign, options_at, recentered
 
 #: Among the clusters with room: the nearest, the first, the fullest, and the emptiest.
 RULES = ("nearest", "first", "best", "worst")
+# To find the clients that have no room, staying out costs this many times the costliest pair.
+STAYING_OUT = 100
+# Sites for those clients are chosen from lists of at most so many pairs.
+MAX_OFFERS = 1 << 22
 
 
 def _packed(
@@ -43,6 +48,63 @@ def _packed(
             labels[client] = allowed[fitting[keys[fitting].argmin()]]
             sizes[labels[client]] += demands[client]
     return labels
+
+
+def _left_over(problem: CapacitatedProblem, centers: Ints, guide: Guide) -> tuple[Ints, Ints]:
+    """Return labels that keep the capacities, and the clients for which they have no room."""
+    options = options_at(problem, centers)
+    if problem.is_uniform:
+        is_finite = options.costs < np.inf
+        is_center = np.isin(np.arange(problem.n_clients), problem.own[centers])
+        outside = options.starts[1:][~is_center] - 1
+        options.costs[outside] = STAYING_OUT * options.costs[is_finite].max(initial=0) or 1.0
+        found = assign(replace(problem, min_size=0), options, centers, guide)
+        assert found is not None
+        labels = found[0]
+    else:
+        capacities = problem.capacities[centers]
+        labels = _packed(problem, capacities, problem.own[centers], options, "nearest")
+    return labels, np.flatnonzero(labels < 0)
+
+
+def _sites_for(problem: CapacitatedProblem, left: Ints, centers: Ints, order: Ints) -> Ints:
+    """Choose closed sites that can take the clients `left`: those that hold most for their fee."""
+    n_offered = 1 + int(MAX_OFFERS / (problem.costs.pairs_per_site + 1))
+    closed = np.sort(order[~np.isin(order, centers)][:n_offered])
+    radii = np.zeros(problem.n_clients)
+    radii[left] = np.inf
+    offers = problem.offers(closed, radii)
+    wanted = np.bincount(owners(offers.starts), problem.demands[offers.clients], len(closed))
+    held = np.minimum(wanted, problem.capacities[closed])
+    worth = held / (problem.fees[closed] + (problem.fees.mean() or 1.0) / 100)
+    is_left = np.isin(np.arange(problem.n_clients), left)
+    chosen = []
+    for at in np.lexsort((order.argsort()[closed], -worth)):
+        clients = offers.clients[offers.starts[at] : offers.starts[at + 1]]
+        clients = clients[is_left[clients]]
+        # A site waits for the next round once those before it have taken some of its clients.
+        if len(clients) and problem.demands[clients].sum() >= held[at] * (1 - 1e-9):
+            room = problem.demands[clients].cumsum() <= problem.capacities[closed[at]]
+            is_left[clients[room]] = False
+            chosen.append(closed[at])
+    return np.array(chosen, dtype=np.intp)
+
+
+def with_room(
+    problem: CapacitatedProblem, centers: Ints, guide: Guide, run: Run
+) -> tuple[Ints, Ints] | None:
+    """Open sites for the clients that the centers cannot take. Return all centers, and labels."""
+    while True:
+        labels, left = _left_over(problem, centers, guide)
+        if not len(left):
+            return centers, labels
+        if len(centers) >= min(problem.limits.max_open, problem.n_sites) or run.out_of_time():
+            return None
+        more = np.append(centers, _sites_for(problem, left, centers, guide.order))
+        more = np.sort(problem.limits.greedy(more))
+        if len(more) == len(centers):
+            return None
+        centers = more
 
 
 def _with_centers(problem: CapacitatedProblem, labels: Ints, k: int, run: Run) -> Solution:

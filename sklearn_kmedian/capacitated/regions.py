@@ -9,7 +9,7 @@ from ..problem.problem import Solution, cheapest
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, largest, owners
 from ..runtime.run import Run
-from .annealing import Instance
+from .annealing import Instance, Layout
 from .problem import CapacitatedProblem
 from .schedule import annealed, instance_of, slack_of, typical_cost
 
@@ -19,8 +19,8 @@ CLIENTS, CLUSTERS, SWEEPS = 70, (4, 12), 1500
 LARGEST_CLUSTER = 88
 # So many regions that do not overlap are annealed at once.
 BATCH = 8
-# In this share of the regions, one center starts elsewhere. A site is drawn for that by its
-# opening in the LP plus LEAST_ODDS.
+# In this share of the regions, one center is moved, closed or opened. A site is drawn for that by
+# its opening in the LP plus LEAST_ODDS.
 SHAKEN, LEAST_ODDS = 0.7, 0.03
 # The search ends after so many tries per cluster without gain, counting at least FEWEST_CLUSTERS.
 PATIENCE, FEWEST_CLUSTERS = 12, 20
@@ -38,14 +38,54 @@ class _Region(NamedTuple):
     given: Instance
     start: Ints
 
-    def cost(self, centers: Ints, labels: Ints) -> float:
+    def cost(self, plan: Solution) -> float:
         """Return what the region costs in a plan, as the annealing counts."""
-        options, serving = (
-            self.given.options,
-            self.sites.searchsorted(centers[labels[self.clients]]),
-        )
+        options = self.given.options
+        serving = self.sites.searchsorted(plan.centers[plan.labels[self.clients]])
         paid = options.costs[options.sites == serving[owners(options.starts)]].sum()
-        return float(paid + self.given.fees[self.sites.searchsorted(centers[self.clusters])].sum())
+        centers = self.sites.searchsorted(plan.centers[self.clusters])
+        return float(paid + self.given.fees[centers].sum())
+
+
+def _members(plan: Solution, clusters: Ints) -> Mask:
+    """Tell which clients are in some of a plan's clusters."""
+    is_chosen = np.zeros(len(plan.centers) + 1, dtype=bool)  # the last stands for outliers
+    is_chosen[clusters] = True
+    return is_chosen[plan.labels]
+
+
+def _neighbors(problem: CapacitatedProblem, plan: Solution, count: int, run: Run) -> Ints:
+    """Return up to `count` clusters near a random client; by way of others where pairs lack."""
+    clients = run.rng.integers(problem.n_clients, size=1)
+    chosen = np.arange(0)
+    while True:
+        away = problem.costs.block(clients, plan.centers).min(axis=0)
+        away[chosen] = -np.inf
+        nearest = largest(-away, count)
+        nearest = nearest[away[nearest] < np.inf]
+        if len(nearest) in (len(chosen), min(count, len(away))):
+            return nearest
+        chosen = nearest
+        clients = np.union1d(clients, np.flatnonzero(_members(plan, chosen)))
+
+
+def _start(
+    problem: CapacitatedProblem, plan: Solution, centers: Ints, sites: Ints, odds: Floats, run: Run
+) -> Ints:
+    """Return a region's `centers`, perhaps with one moved, closed or opened, drawn by `odds`."""
+    limits = problem.limits
+    leaving = run.rng.integers(len(centers))
+    if limits.fixed[centers[leaving]] or not odds.any() or run.rng.random() >= SHAKEN:
+        return centers
+    entering = run.rng.choice(sites, p=odds / odds.sum())
+    starts = []
+    if limits.is_count:
+        starts.append(np.append(np.delete(centers, leaving), entering))
+    if len(plan.centers) > problem.min_open and len(centers) > 1:
+        starts.append(np.delete(centers, leaving))
+    if len(plan.centers) < limits.max_open and limits.allows(np.append(plan.centers, entering)):
+        starts.append(np.append(centers, entering))
+    return starts[run.rng.integers(len(starts))] if starts else centers
 
 
 def _draw(
@@ -57,38 +97,58 @@ def _draw(
     run: Run,
 ) -> _Region | None:
     """Pick the clusters around a random client, unless one of them is not free."""
-    k, rng, limits = len(plan.centers), run.rng, problem.limits
-    count = int(np.clip(CLIENTS * k / problem.n_clients * rng.uniform(0.7, 1.3), *CLUSTERS))
-    away = problem.costs.block(rng.integers(problem.n_clients, size=1), plan.centers)[0]
-    chosen = largest(-away, count)
-    if not is_free[chosen].all():
+    size = CLIENTS * len(plan.centers) / problem.n_clients * run.rng.uniform(0.7, 1.3)
+    chosen = _neighbors(problem, plan, int(np.clip(size, *CLUSTERS)), run)
+    is_inside = _members(plan, chosen)
+    if not is_free[chosen].all() or not is_inside.any():
         return None
-    is_inside = np.append(np.bincount(chosen, minlength=k) > 0, False)[plan.labels]
     is_site = is_inside[problem.homes]
     is_site[plan.centers] = False
     is_site[plan.centers[chosen]] = True
-    clients, sites = is_inside.nonzero()[0], is_site.nonzero()[0]
-    if not len(clients):
-        return None
-    start, odds = sites.searchsorted(plan.centers[chosen]), opening[sites] + LEAST_ODDS
-    odds[start] = 0
-    moved = rng.integers(len(start))
-    may_move = odds.any() and limits.is_count and not limits.fixed[sites[start[moved]]]
-    if may_move and rng.random() < SHAKEN:
-        start[moved] = rng.choice(len(sites), p=odds / odds.sum())
-    return _Region(
-        chosen, clients, sites, instance_of(problem, clients, sites, len(chosen), unit), start
-    )
+    clients = is_inside.nonzero()[0]
+    sites = is_site.nonzero()[0]
+    odds = np.where(np.isin(sites, plan.centers[chosen]), 0, opening[sites] + LEAST_ODDS)
+    start = sites.searchsorted(_start(problem, plan, plan.centers[chosen], sites, odds, run))
+    given = instance_of(problem, clients, sites, len(chosen), unit)
+    return _Region(chosen, clients, sites, given, start)
 
 
 def _share_of_work(problem: CapacitatedProblem, k: int) -> float:
     if problem.n_clients > LARGEST_CLUSTER * k:
         return 0.0
-    if not problem.is_uniform:
+    if not problem.is_uniform or not problem.has_fixed_count:
         return 1.0
     if problem.n_clients <= paths.FEW_CLIENTS:
         return UNIFORM_SHARE
     return TINY_SHARE if problem.n_clients <= TINY_CLUSTER * k else 0.0
+
+
+def _with_regions(
+    problem: CapacitatedProblem,
+    plan: Solution,
+    regions: list[_Region],
+    states: list[Layout],
+    unit: float,
+) -> Solution:
+    """Return the plan with each annealed region that is cheaper, while their number is allowed."""
+    is_open = np.bincount(plan.centers, minlength=problem.n_sites) > 0
+    serving = np.append(plan.centers, -1)[plan.labels]
+    n_open = len(plan.centers)
+    objective = plan.objective
+    for region, state in zip(regions, states, strict=True):
+        added = len(region.start) - len(region.clusters)
+        # The annealing leaves out the part of the fees that all sites share.
+        gain = (region.cost(plan) - state.best_cost[0]) * unit - added * problem.fees.min()
+        is_allowed = problem.min_open <= n_open + added <= problem.limits.max_open
+        if gain > 1e-12 * objective and is_allowed:
+            centers = region.sites[state.best_centers[:-1]]
+            is_open[plan.centers[region.clusters]] = False
+            is_open[centers] = True
+            serving[region.clients] = np.append(centers, -1)[state.best_labels]
+            n_open += added
+            objective -= gain
+    labels = np.append(is_open.cumsum() - 1, -1)[serving]
+    return replace(plan, centers=is_open.nonzero()[0], labels=labels, objective=objective)
 
 
 def by_regions(
@@ -104,27 +164,21 @@ def by_regions(
     while idle < patience and work < allowed:
         if run.closed(plan.objective, bound) or run.out_of_time():
             break
-        is_free, regions = np.ones(k, dtype=bool), []
+        is_free, regions, tasks = np.ones(len(plan.centers), dtype=bool), [], []
         for _ in range(BATCH if problem.limits.is_count else 1):  # a constraint would link them
             if (region := _draw(problem, plan, is_free, opening, unit, run)) is not None:
                 is_free[region.clusters] = False
                 regions.append(region)
-        slack = slack_of(problem, plan.centers)
-        tasks = [(r.given, r.start, slack, SWEEPS, run.rng.integers(2**63), run) for r in regions]
+                others = np.delete(plan.centers, region.clusters)
+                slack = slack_of(problem, np.append(others, region.sites[region.start]))
+                seed = run.rng.integers(2**63)
+                tasks.append((region.given, region.start, slack, SWEEPS, seed, run))
         batch_work = paths.MOVE * SWEEPS * sum(len(region.clients) for region in regions)
         work += batch_work + BATCH * (2.5 * paths.NODE + paths.MOVE * problem.n_clients)
+        states = run.workers.map(annealed, tasks, batch_work)
+        before, plan = plan, _with_regions(problem, plan, regions, states, unit)
         idle += max(1, len(regions))
-        centers, labels, objective = plan.centers.copy(), plan.labels.copy(), plan.objective
-        for region, state in zip(
-            regions, run.workers.map(annealed, tasks, batch_work), strict=True
-        ):
-            gain = (region.cost(centers, labels) - state.best_cost[0]) * unit
-            if gain > 1e-12 * objective:
-                centers[region.clusters] = region.sites[state.best_centers[:-1]]
-                labels[region.clients] = np.append(region.clusters, -1)[state.best_labels]
-                objective -= gain
-            if gain > run.tol / 20 * objective:
-                idle = 0
-        plan = replace(plan, centers=centers, labels=labels, objective=objective)
-        run.progress.show(cost=objective)
+        if plan.objective < (1 - run.tol / 20) * before.objective:
+            idle = 0
+        run.progress.show(cost=plan.objective)
     return cheapest(first, problem.plan(plan.centers, plan.labels))

@@ -16,8 +16,8 @@ TEMPERATURE, SMALL_CLUSTER, COOLING = 0.35, 10, 12
 FIRST_PENALTY, STRICT_PENALTY = 0.5, 100.0
 # A client's moves go towards the sites of this many clusters, or at least NEAR_SITES.
 NEAR_CLUSTERS, NEAR_SITES = 2.5, 12
-# Staying out counts at most this many typical costs. More would change no choice, and the
-# penalties would take long to rise that far.
+# Staying out counts at most this many typical costs, or twice the longest trip. More would change
+# no choice, and the penalties would take long to rise that far.
 MAX_OUTSIDE = 300.0
 # In the end, up to so many short runs with penalties that only rise make the sizes fit.
 MAX_REPAIRS = 10
@@ -28,7 +28,11 @@ def typical_cost(problem: CapacitatedProblem, centers: Ints) -> float:
     distances = problem.costs.take(sites=np.sort(centers)).nearest_within(None)[1]
     is_served = (distances <= problem.radius) & (distances < np.inf)
     costs = problem.weights[is_served] * distances[is_served]
-    return float(costs.sum()) / max(1, len(costs)) or float(problem.weights.mean())
+    if costs.any():
+        return float(costs.mean())
+    # Every client has a center at its own place, so what counts is the way to another.
+    others = np.minimum(problem.distances_to(centers).costs, problem.radius)
+    return float(problem.weights.mean() * (others.max(initial=0, where=others < np.inf) or 1.0))
 
 
 def instance_of(
@@ -39,10 +43,11 @@ def instance_of(
     width = max(NEAR_SITES, int(NEAR_CLUSTERS * len(sites) / k))
     near = least_in_lists(distances.starts, distances.costs, width)
     near_starts, near = near.searchsorted(distances.starts), distances.sites[near]
+    furthest = distances.costs.max(initial=0, where=distances.costs <= problem.radius)
     options = problem.options(distances, len(sites), clients)
     costs, outside = options.costs, options.starts[1:] - 1
     if problem.radius < np.inf:
-        longest = MAX_OUTSIDE * unit / problem.weights.mean()
+        longest = max(MAX_OUTSIDE * unit / problem.weights.mean(), 2 * furthest)
         costs[outside] = problem.weights[clients] * min(problem.radius, longest)
     np.minimum(costs, 2 * FORBIDDEN * unit, out=costs)
     costs /= unit

@@ -12,7 +12,7 @@ from ..capacitated.exact import has_whole_costs, search_pairs, useful_pairs
 from ..capacitated.gain import KnapsackGain
 from ..capacitated.lookup import cheapest_options
 from ..capacitated.model import pairs_of, require_room
-from ..capacitated.packing import packed_plan
+from ..capacitated.packing import packed_plan, with_room
 from ..capacitated.problem import NO_PLAN, CapacitatedProblem
 from ..capacitated.regions import by_regions
 from ..capacitated.tightening import by_outliers, by_whole_clients, splits_matter
@@ -61,6 +61,9 @@ class CapacitatedSearch(Search):
         if labels is None:
             centers = search.fitting_count(problem, centers, self.guide.order)
         found = search.from_centers(problem, centers, self.guide, sweeps, run, labels)
+        may_open = 0 < len(centers) < problem.limits.max_open and problem.radius == np.inf
+        if found is NO_PLAN and may_open and (more := with_room(problem, centers, self.guide, run)):
+            found = search.from_centers(problem, more[0], self.guide, sweeps, run, more[1])
         self.plan = cheapest(self.plan, found)
         run.progress.show(cost=self.plan.objective)
 
