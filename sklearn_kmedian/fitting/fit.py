@@ -15,7 +15,7 @@ from ..problem.problem import Problem, Start
 from ..problem.settings import Settings
 from ..relaxation.certificate import Certificate
 from ..runtime.memory import require_memory
-from ..runtime.run import Run
+from ..runtime.run import PASS_WORK_PER_SECOND, Run
 from .counting import capacitated_problem, usable_sites
 from .merging import Rows, build_problem
 from .reach import check_init_serves, check_reachable, check_served, true_nearest, with_ceiling
@@ -31,16 +31,25 @@ BYTES_PER_ROW = 1500
 PROOF_PASSES, EFFORT_MARGIN = 3, 1.3
 
 
-def _advice_on_effort(proof_work: float | None, run: Run) -> str:
-    """Name the setting that gives the proof, whose pass takes `proof_work` if that is known."""
-    if proof_work is None:
-        return f'For a tighter bound, set solver_options={{"effort": {10 * run.effort:g}}} or more.'
-    effort = proof_work / run.max_pass * EFFORT_MARGIN
-    digit = 10.0 ** math.floor(math.log10(effort))
+def _rounded_up(number: float) -> float:
+    """Round up to one significant digit."""
+    digit = 10.0 ** math.floor(math.log10(number))
+    return math.ceil(number / digit) * digit
+
+
+def _advice_on_proof(proof_work: float, settings: Settings, run: Run) -> str:
+    """Name the settings that give the proof, whose pass takes `proof_work`."""
+    needed = proof_work * EFFORT_MARGIN
+    changes = []
+    if needed > run.max_pass * run.effort or settings.time_limit is None:
+        changes.append(f'solver_options={{"effort": {_rounded_up(needed / run.max_pass):g}}}')
+    if settings.time_limit is not None:
+        seconds = settings.time_limit + needed / PASS_WORK_PER_SECOND
+        changes.append(f"time_limit={_rounded_up(seconds):g}")
     seconds = PROOF_PASSES * proof_work / 1e9 / run.workers.threads
     duration = f"{seconds / 60:,.0f} minutes" if seconds > 120 else f"{math.ceil(seconds)} seconds"
     return (
-        f'For the proof, set solver_options={{"effort": {math.ceil(effort / digit) * digit:g}}}. '
+        f"For the proof, set {' and '.join(changes)}. "
         f"That fit should take about {duration} on {run.workers.threads} thread(s)."
     )
 
@@ -51,10 +60,18 @@ def _warn_if_cut_short(result: Result, outcome: Outcome, settings: Settings, run
     state = (
         f"The centers are feasible and the bound is valid; the gap is {result.optimality_gap:.3%}."
     )
-    if "time" in run.cut_short:
+    if outcome.proof_work is not None and result.optimality_gap > WEAK and not settings.exact:
+        limit = "is allowed"
+        if result.lp.status == "time_limit":
+            limit = f"fits into time_limit={settings.time_limit} s"
+        advice = _advice_on_proof(outcome.proof_work, settings, run)
+        message = f"A full certificate needs more work than {limit}. {state} {advice}"
+    elif "time" in run.cut_short or result.lp.status == "time_limit":
         message = f"The fit stopped at time_limit={settings.time_limit} s. {state}"
     elif result.lp.status == "work_limit" and result.optimality_gap > WEAK:
-        advice = _advice_on_effort(outcome.proof_work, run)
+        advice = (
+            f'For a tighter bound, set solver_options={{"effort": {10 * run.effort:g}}} or more.'
+        )
         message = f"A full certificate needs more work than is allowed. {state} {advice}"
     elif settings.exact and result.optimality_gap > 2 * run.tol:
         message = f"exact=True could not close the gap, within its solver's tolerances. {state}"

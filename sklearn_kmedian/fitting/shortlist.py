@@ -12,11 +12,10 @@ import numpy as np
 
 from ..distances.costs import Costs
 from ..problem.problem import Problem, Start
-from ..relaxation.certificate import Certificate, bound_from
+from ..problem.sampling import first_importance, importance, priority_sample
 from ..relaxation.covering import first_share
-from ..relaxation.sums import SumGain
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, rank_in_group, union
+from ..runtime.arrays import Floats, Ints, largest, rank_in_group, union
 from ..runtime.run import Run
 from .search import Outcome
 
@@ -43,10 +42,12 @@ class Sample:
 class Trial:
     """What a solved sample tells, in the whole problem's terms. It holds no costs.
 
-    The `duals` are those of the `clients`. The `ranking` has the sites by falling reduced gain.
+    The `weights` and `duals` are those of the `clients`. The `ranking` has the sites by falling
+    reduced gain.
     """
 
     clients: Ints
+    weights: Floats
     duals: Floats
     centers: Ints
     ranking: Ints
@@ -56,7 +57,8 @@ class Trial:
         """Read the outcome of the stages on a sample."""
         certificate, sites = outcome.relaxation.certificate, sample.sites
         order = (-sample.problem.reduced(certificate.gains)).argsort(kind="stable")
-        return cls(sample.clients, certificate.duals, sites[outcome.answer.centers], sites[order])
+        centers = sites[outcome.answer.centers]
+        return cls(sample.clients, sample.problem.weights, certificate.duals, centers, sites[order])
 
     def best_sites(self, count: int) -> Ints:
         """Return the centers, and the `count` best sites, or two per center if that is more."""
@@ -67,13 +69,12 @@ class Trial:
 class Survey:
     """The gains of all sites from `n_clients` of a trial's clients, scaled up to all clients.
 
-    Duals of zero for the others make a `certificate` of that, which is valid but weak. `pass_work`
-    is what a pass over all pairs would take, and `covered_work` a certificate by leaders.
+    `pass_work` is what a pass over all pairs would take, and `covered_work` a certificate by
+    leaders.
     """
 
     gains: Floats
     n_clients: int
-    certificate: Certificate
     pass_work: float
     covered_work: float
 
@@ -83,18 +84,13 @@ def pass_work(costs: Costs, share: float = 1.0) -> float:
     return share * costs.work(costs.n_sites) * (paths.READS if costs.pair_work > paths.SLOW else 1)
 
 
-def _scale(problem: Problem, clients: Ints) -> float:
-    """Return the factor that makes some clients weigh as much as all."""
-    return float(problem.weights.sum() / problem.weights[clients].sum())
-
-
-def sample_of(problem: Problem, n_clients: int, sites: Ints, run: Run) -> Sample:
-    """Return the problem on some sorted sites, and on random clients that weigh as much as all."""
-    clients, small = np.arange(problem.n_clients), problem.with_sites(sites)
+def sample_of(problem: Problem, odds: Floats, n_clients: int, sites: Ints, run: Run) -> Sample:
+    """Return the problem on some sorted sites, and on clients that are drawn by their `odds`."""
+    clients, factors = priority_sample(odds, n_clients, run.rng)
+    small = problem.with_sites(sites)
     is_part = n_clients < problem.n_clients
     if is_part:
-        clients = np.sort(run.rng.permutation(problem.n_clients)[:n_clients])
-        weights = problem.weights[clients] * _scale(problem, clients)
+        weights = problem.weights[clients] * factors
         small = small.with_clients(clients, weights, np.zeros(len(sites), dtype=np.intp))
     if small.costs.pair_work > paths.SLOW and len(clients) * len(sites) <= run.room / 10:
         small = replace(small, costs=small.costs.stored())
@@ -105,37 +101,29 @@ def first_sample(problem: Problem, kept: Ints, budget: float, run: Run) -> Sampl
     """Return the problem on as many random clients as random sites, and on the `kept` sites."""
     size = min(max(TRIAL_CLIENTS, TRIAL_PER_CENTER * problem.min_open), int((budget / 16) ** 0.5))
     size = max(size, 2 * problem.min_open, paths.block_sizes().trial)
-    drawn = run.rng.permutation(problem.n_sites)[:size]
+    odds = first_importance(problem, run.rng)
+    drawn = priority_sample(odds[problem.homes], size, run.rng)[0]
     sites = union(problem.n_sites, drawn, problem.limits.fixed_sites, kept)
-    return sample_of(problem, size, sites, run)
+    return sample_of(problem, odds, size, sites, run)
 
 
 def _priced(
     problem: Problem, trial: Trial, sites: Ints, n_clients: int, run: Run
-) -> tuple[Floats, Ints, float]:
-    """Return the sites' gains from some of a trial's clients, which those are, and the work."""
-    some = np.sort(run.rng.permutation(len(trial.duals))[:n_clients])
-    clients = trial.clients[some]
-    costs = problem.costs.lower.take(clients)
-    gains, work = costs.gains(sites, trial.duals[some], problem.weights[clients])
-    return gains, some, work
+) -> tuple[Floats, float]:
+    """Estimate the sites' gains from some of a trial's clients. Return them and the work."""
+    some, factors = priority_sample(trial.weights * trial.duals, n_clients, run.rng)
+    costs = problem.costs.lower.take(trial.clients[some])
+    return costs.gains(sites, trial.duals[some], trial.weights[some] * factors)
 
 
 def survey_sites(problem: Problem, trial: Trial, budget: float, run: Run) -> Survey:
     """Price all sites on a few clients, which also shows how many pairs a pass would skip."""
-    lower, count = problem.costs.lower, max(1, int(budget / 8 / problem.n_sites))
-    gains, some, work = _priced(problem, trial, np.arange(problem.n_sites), count, run)
-    clients, duals = trial.clients[some], np.zeros(problem.n_clients)
-    duals[clients] = trial.duals[some]
-    full_work = pass_work(lower, work / (len(some) * problem.n_sites * lower.pair_work))
-    mean_dual = float(np.average(trial.duals, weights=problem.weights[trial.clients]))
-    return Survey(
-        gains=gains * _scale(problem, clients),
-        n_clients=len(some),
-        certificate=bound_from(SumGain(problem), duals, gains),
-        pass_work=full_work,
-        covered_work=full_work * first_share(problem.costs, mean_dual),
-    )
+    lower = problem.costs.lower
+    count = int(np.clip(budget / 8 / problem.n_sites, 1, len(trial.clients)))
+    gains, work = _priced(problem, trial, np.arange(problem.n_sites), count, run)
+    full_work = pass_work(lower, work / (count * problem.n_sites * lower.pair_work))
+    mean_dual = float(np.average(trial.duals, weights=trial.weights))
+    return Survey(gains, count, full_work, full_work * first_share(problem.costs, mean_dual))
 
 
 def second_sample(
@@ -143,7 +131,8 @@ def second_sample(
 ) -> Sample:
     """Return the problem on the sites that last through rounds of pricing, and on more clients."""
     sites, gains, n_clients = np.arange(problem.n_sites), survey.gains, survey.n_clients
-    labels = problem.costs.lower.nearest(trial.centers)[0][problem.homes, 0]
+    solution = problem.lower.evaluate(trial.centers)
+    labels = solution.labels[problem.homes]
     while True:
         # Each cluster keeps its best, since few clients favor the sites around themselves.
         clusters = labels[sites]
@@ -152,15 +141,18 @@ def second_sample(
         if n_clients >= len(trial.duals) or run.out_of_time():
             break
         n_clients *= NARROWING
-        found, some, _ = _priced(problem, trial, sites, n_clients, run)
         gains = np.zeros(problem.n_sites)
-        gains[sites] = found * _scale(problem, trial.clients[some])
-    # Those lie around the trial's centers. Its own random sites let the centers move elsewhere.
-    sites = union(problem.n_sites, sites, trial.best_sites(len(sites)))
-    return sample_of(problem, max(int(budget / 4 / len(sites)), 2 * len(trial.duals)), sites, run)
+        gains[sites] = _priced(problem, trial, sites, n_clients, run)[0]
+    # Those lie around the trial's centers. Its own random sites let the centers move elsewhere,
+    # and so do those of the costliest clients.
+    odds = importance(problem, solution)
+    costliest = largest(odds[problem.homes], len(trial.centers))
+    sites = union(problem.n_sites, sites, trial.best_sites(len(sites)), costliest)
+    n_clients = max(int(budget / 4 / len(sites)), 2 * len(trial.duals))
+    return sample_of(problem, odds, n_clients, sites, run)
 
 
 def shortlist(problem: Problem, trial: Trial, kept: Ints, budget: float, run: Run) -> Sample:
     """Return the problem for all clients on the trial's best sites and the `kept` ones."""
     sites = union(problem.n_sites, trial.best_sites(int(budget / 8 / problem.n_clients)), kept)
-    return sample_of(problem, problem.n_clients, sites, run)
+    return sample_of(problem, problem.weights, problem.n_clients, sites, run)

@@ -26,7 +26,7 @@ from .shortlist import (
     shortlist,
     survey_sites,
 )
-from .weak_bounds import by_leaders, weak_certificate
+from .weak_bounds import by_leaders, of_few_clients, weak_certificate
 
 # The share of a time limit that the relaxation may use.
 RELAXATION_TIME = 0.85
@@ -110,7 +110,9 @@ def _on_a_shortlist(problem: Problem, settings: Settings, run: Run, start: Start
     ):
         return _stages(problem, settings, run, Start(first.centers))
 
-    found = [survey.certificate]
+    found = []
+    if problem.costs.detour == np.inf:
+        found.append(of_few_clients(problem, first, survey.n_clients, run))
     can_cover = problem.costs.is_tiled and survey.covered_work <= affordable
     if can_cover and (covered := by_leaders(problem, first, run.share(0.6))):
         found.append(covered)
@@ -125,7 +127,6 @@ def _on_a_shortlist(problem: Problem, settings: Settings, run: Run, start: Start
     status = "work_limit"
     if run.affordable() < run.max_pass * run.effort:
         status = "time_limit"
-        run.cut_short.add("time")
     relaxation = replace(
         outcome.relaxation, certificate=certificate, bound=certificate.bound, status=status
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..distances.pairwise.base import SLACK
 from ..problem.problem import Problem, Solution
+from ..problem.sampling import priority_sample
 from ..relaxation.certificate import Certificate, bound_from, trivial_certificate
 from ..relaxation.covering import certify_by_leaders
 from ..relaxation.sums import SumGain
@@ -50,6 +51,17 @@ def through_groups(problem: Problem, duals: Floats, size: int, run: Run) -> Cert
     total = sum(costs.workers.map(best_gain, groups, costs.work(size) * costs.is_threaded))
     gains = np.full(problem.n_sites, total / costs.detour)
     return bound_from(SumGain(problem), counted / (costs.detour * SLACK), gains)
+
+
+def of_few_clients(problem: Problem, trial: Trial, count: int, run: Run) -> Certificate:
+    """Price all sites on `count` of a trial's clients. All other duals are zero."""
+    some = priority_sample(problem.weights[trial.clients] * trial.duals, count, run.rng)[0]
+    clients = trial.clients[some]
+    duals = np.zeros(problem.n_clients)
+    duals[clients] = trial.duals[some]
+    costs = problem.costs.lower.take(clients)
+    gains = costs.gains(np.arange(problem.n_sites), duals[clients], problem.weights[clients])[0]
+    return bound_from(SumGain(problem), duals, gains)
 
 
 def weak_certificate(

@@ -5,6 +5,7 @@ import numpy as np
 from ..constraints.selection import Selection
 from ..optimize.working import ListedSums, WorkingSet
 from ..problem.problem import Fractional, Problem, Solution
+from ..problem.sampling import priority_sample
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from .cuts import CutService
@@ -51,12 +52,11 @@ class SumGain(SiteGain):
         problem = self.problem
         if problem.n_clients < 10 * SAMPLED_CLIENTS or not problem.costs.has_all_pairs:
             return None
-        clients = np.sort(run.rng.permutation(problem.n_clients)[:SAMPLED_CLIENTS])
-        scale, sites = problem.n_clients / len(clients), np.arange(problem.n_sites)
+        clients, factors = priority_sample(self.weights * duals, SAMPLED_CLIENTS, run.rng)
         gains, work = problem.costs.take(clients).gains(
-            sites, duals[clients], scale * self.weights[clients]
+            np.arange(problem.n_sites), duals[clients], factors * self.weights[clients]
         )
-        self._site_work = max(work * scale, 1.0) / problem.n_sites
+        self._site_work = max(work * problem.n_clients / len(clients), 1.0) / problem.n_sites
         return gains, work
 
     def first_radii(

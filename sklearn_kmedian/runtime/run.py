@@ -12,6 +12,9 @@ from .paths import MAX_PASS
 from .progress import Progress
 from .workers import Workers
 
+# Under a time limit, one pass may take 0.3 of the time that is left.
+PASS_WORK_PER_SECOND = 0.3e9
+
 
 class OutOfTime(Exception):
     """Leaves a step that has no result until it is done."""
@@ -61,7 +64,7 @@ class Run:
 
     def affordable(self) -> float:
         """Return the nominal nanoseconds that one pass over all pairs may take."""
-        return min(self.max_pass * self.effort, 0.3e9 * self.seconds_left())
+        return min(self.max_pass * self.effort, PASS_WORK_PER_SECOND * self.seconds_left())
 
     def quiet(self) -> "Run":
         """Return this run without the figures on its bar, for a subproblem."""
