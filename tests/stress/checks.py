@@ -4,17 +4,21 @@ import re
 import warnings
 from contextlib import contextmanager
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from sklearn_kmedian.exceptions import SolverWarning
+from sklearn_kmedian.fitting.report import report
 from tests.paths import taking
 from tests.stress.problems import MAGNITUDES, draw, pick
 from tests.stress.references import brute_force, by_milp, costs_of_labelings, may_open
 
 NOT_FOUND = "The search found no"
 PROVEN = re.compile(r"No answer exists|No feasible|No row|Nothing can|clusters of|fixed|n_clusters")
+# How far one fit may exceed the optimum. The tests hold the mean of many to far less.
+MAX_EXCESS = {"default": 0.1, "cvxpy": 0.1, "exact": 1e-6}
 
 
 class Refused(AssertionError):
@@ -71,7 +75,7 @@ def check_answer(problem, result):
     assert inside[is_free & (nearest < radius * (1 - 1e-12))].all()
     np.testing.assert_allclose(traveled[is_free[inside]], nearest[is_free & inside], rtol=1e-12)
 
-    assert 0 <= result.lp.bound <= result.lower_bound <= result.objective
+    assert 0 <= result.lp.bound <= result.lower_bound
     assert problem.mode != "exact" or result.optimality_gap <= 2e-9
 
 
@@ -98,7 +102,8 @@ def check_against_reference(problem):
 
 def check_fit(problem, best, is_optimum):
     """Check one fit against the `best` cost known, and return its excess over the optimum."""
-    result = fit_or_message(problem)
+    with patch("sklearn_kmedian.fitting.fit.report", wraps=report) as reporting:
+        result = fit_or_message(problem)
     if isinstance(result, str):
         if best < np.inf:
             fail_for_refusal(result)
@@ -106,9 +111,14 @@ def check_fit(problem, best, is_optimum):
         return None
     check_answer(problem, result)
     assert result.lower_bound <= best * (1 + 1e-13)
+    # The report lowers a bound to the objective, which would hide one that is too high.
+    assert reporting.call_args.args[1].bound <= best * (1 + 1e-12)
     if not is_optimum:
         return None
     assert best <= result.objective * (1 + 1e-6), "the reference is wrong"
+    if problem.mode == "raw":  # a draw of the rounding promises nothing for most of these problems
+        return None
+    assert result.objective <= best * (1 + MAX_EXCESS[problem.mode])
     return result.objective / best - 1 if best else 0.0
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -10,14 +12,16 @@ from tests.stress.references import brute_force, by_milp
 def test_against_brute_force(kind):
     first = 1000 * KINDS.index(kind)
     found = [check_against_reference(draw(first + seed, True, kind)) for seed in range(80)]
-    assert sum(excess is not None for excess in found) >= 20
+    known = [excess for excess in found if excess is not None]
+    assert len(known) >= 20
+    assert np.mean(known) <= 0.002
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_against_a_milp(kind):
     first = 1000 * KINDS.index(kind)
     found = [check_against_reference(draw(first + seed, False, kind)) for seed in range(6)]
-    assert any(excess is not None for excess in found)
+    assert max(excess for excess in found if excess is not None) <= 0.01
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -28,7 +32,14 @@ def test_changes_that_must_not_matter(kind):
 
 @pytest.mark.parametrize("seed", [102687, 103905])
 def test_a_row_without_demand_is_charged_for_its_nearest_center(seed):
-    assert check_against_reference(draw(seed, is_tiny=True)) is not None
+    problem = draw(seed, is_tiny=True)
+    check_against_reference(problem)
+    assert check_against_reference(replace(problem, mode="default")) < 1e-4
+
+
+@pytest.mark.parametrize("seed", [128, 1253])
+def test_a_row_that_fits_is_no_outlier_at_any_scale(seed):
+    assert check_against_reference(draw(seed, is_tiny=True)) < 1e-4
 
 
 def test_the_two_references_agree():
