@@ -66,13 +66,12 @@ def shuffled_columns(sample: CostSample) -> str | None:
     is_displaced = diagonal > SAME_POINT * diagonal.max()
     has_zero = is_displaced & (block.min(axis=1) <= SAME_POINT * diagonal)
     columns = np.unique(block.argmin(axis=1)[has_zero])
-    # A sample of a larger matrix is sure to hold the zeros of only a part of its rows.
     least = is_displaced.sum() / 2
-    if len(block) < sample.shape[0]:
+    is_systematic = (has_zero == is_displaced).all()
+    if len(block) < sample.shape[0]:  # such a sample has the zeros of only a part of its rows
         least /= 2
-    elif (has_zero != is_displaced).any():
-        return None
-    if len(columns) <= least or not is_displaced[columns].all():
+        is_systematic = np.count_nonzero(block == 0) <= 2 * len(block)
+    if not is_systematic or len(columns) <= least or not is_displaced[columns].all():
         return None
     if (diagonal >= block.max(axis=1))[is_displaced].all():  # as of similarities
         return None

@@ -13,7 +13,7 @@ from ..runtime.arrays import Floats, Ints
 from .cost_checks import TELLING_SIDE
 from .labels import words
 from .row_data import RowData
-from .sample import CostSample
+from .sample import SEEDS, CostSample
 
 LATITUDE = {"lat", "lats", "latitude", "latitudes", "latitudine"}
 LONGITUDE = {
@@ -49,7 +49,8 @@ def distances_as_features(rows: Any, is_default_metric: bool) -> str | None:
     # Under a metric that was chosen, a sparse graph is more likely meant as features.
     n_pairs = np.isfinite(others).sum() if is_default_metric else len(others)
     distances = others[(others > 0) & (others < np.inf)]
-    if 2 * len(distances) <= n_pairs or not np.ptp(distances):
+    least = max(n_pairs // 2 + 1, min(len(sample.block), SEEDS))
+    if len(distances) < least or not np.ptp(distances):
         return None
     if len(sample.block) < TELLING_SIDE and not sample.is_symmetric:
         return None

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..distances.round_off import SHARE_OF_MEDIAN, is_half_precision, round_off
-from ..runtime.arrays import Floats, Ints
+from ..runtime.arrays import Floats, Ints, entries
+from .sparse import cell_of
 
 # A sample starts from so many rows. More are surer, and take longer.
 SEEDS = 12
@@ -29,11 +30,13 @@ def _telling_cells(matrix: Any) -> tuple[Ints, Ints]:
     if max(n_rows, n_columns) <= WHOLE_SIDE:
         return np.arange(n_rows), np.arange(n_columns)
     if sparse.issparse(matrix):
+        if not matrix.nnz:
+            return spread(n_rows), spread(n_columns)
         stored = spread(matrix.nnz, 2 * SEEDS)
-        columns = matrix.indptr.searchsorted(stored, "right") - 1
-        lists = zip(matrix.indptr[columns[::2]], matrix.indptr[columns[::2] + 1], strict=True)
+        columns = cell_of(matrix, stored[::2])[1]
+        lists = zip(matrix.indptr[columns], matrix.indptr[columns + 1], strict=True)
         least = [start + matrix.data[start:stop].argmin() for start, stop in lists]
-        return np.append(matrix.indices[[*stored, *least]], 0), np.append(columns, 0)
+        return cell_of(matrix, np.array([*stored, *least, matrix.data.argmax()]))
     rows = np.append(spread(n_rows), matrix.diagonal().argmax())
     lines = matrix[rows]
     return rows, np.concatenate([spread(n_columns), lines.argmin(axis=1), lines.argmax(axis=1)])
@@ -42,8 +45,10 @@ def _telling_cells(matrix: Any) -> tuple[Ints, Ints]:
 def _sparse_block(matrix: Any, rows: Ints, columns: Ints) -> Floats:
     block = np.full((len(rows), len(columns)), np.inf, dtype=matrix.dtype)
     block[rows[:, None] == columns] = np.nan
-    stored = matrix[:, columns][rows].tocoo()
-    block[stored.coords] = stored.data
+    stored = entries(matrix.indptr, columns)  # SciPy's indexing takes several times as long
+    stored = stored[np.isin(matrix.indices[stored], rows, kind="table")]
+    down, across = cell_of(matrix, stored)
+    block[rows.searchsorted(down), columns.searchsorted(across)] = matrix.data[stored]
     return block
 
 
@@ -68,7 +73,7 @@ class CostSample:
         if matrix.shape[0] == matrix.shape[1]:
             rows = columns = np.union1d(rows, columns)
         if sparse.issparse(matrix):
-            block = _sparse_block(matrix, rows, columns)
+            block = _sparse_block(matrix, np.unique(rows), np.unique(columns))
         else:
             block = matrix[rows[:, None], columns]
         return cls(name, block, matrix.shape, is_own)

@@ -90,8 +90,8 @@ def sparse_features(X: Any) -> Any:
     return rows
 
 
-def cell_of(matrix: Any, entry: int) -> tuple[int, int]:
-    """Return the row and the column of an entry of a CSC matrix."""
+def cell_of(matrix: Any, entry: Any) -> tuple[Any, Any]:
+    """Return the row and the column of an entry of a CSC matrix, or of an array of them."""
     return matrix.indices[entry], matrix.indptr.searchsorted(entry, "right") - 1
 
 
@@ -113,7 +113,7 @@ def sparse_costs(name: str, X: Any, has_free_diagonal: bool) -> Any:
     is_twice = np.append(False, matrix.indices[1:] == matrix.indices[:-1])[: matrix.nnz]
     is_twice[matrix.indptr[matrix.indptr < matrix.nnz]] = False
     if is_twice.any():
-        row, column = cell_of(matrix, int(is_twice.argmax()))
+        row, column = cell_of(matrix, is_twice.argmax())
         raise ValueError(
             f"{name}[{row}, {column}] is stored twice, the first of {is_twice.sum():,} repeats, "
             "and SciPy would add the two. Keep one cost for each pair, such as the least."
