@@ -26,7 +26,7 @@ from .runtime.arrays import Floats, Ints, inner
 from .runtime.workers import Workers
 
 # Raise this with any change to what a pickle holds, and migrate older ones in `__setstate__`.
-_PICKLE_FORMAT = 2
+_PICKLE_FORMAT = 3
 
 
 class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -143,9 +143,6 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
         ("center_cost", "center_group", "candidates", "fixed", "demand", "center_capacity"), True
     )
-
-    # What counts as 1, after a fit on a matrix of durations. Older pickles lack it.
-    _unit: np.timedelta64 | None = None
 
     def __init__(
         self,
@@ -358,6 +355,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
                 ("min_cluster_size", "max_cluster_size", "outlier_distance", "init")
             )
             state |= dict.fromkeys(("_columns", "_radius") if "_result" in state else ())
+        if version < 3 and "_result" in state:
+            state["_unit"] = None
         super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:

@@ -70,8 +70,9 @@ ADDED = {
     "objects": ({"n_clusters": 3, "metric": difference_in_length}, ["a" * row for row in ROWS]),
 }
 KINDS |= ADDED
+KINDS["differs"] = ({"metric": "gower", "metric_params": {"missing": "differs"}}, TABLE)
 #: The format in which a kind first came, if that is not 1.
-SINCE = dict.fromkeys(ADDED, 2)
+SINCE = dict.fromkeys(ADDED, 2) | {"differs": 3}
 
 
 def fitted(kind):
