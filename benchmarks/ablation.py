@@ -23,7 +23,6 @@ ABLATIONS = [
     ("listed", False, "tokens-40k"),
     ("mirrored", False, "tokens-40k"),
     ("tiles", False, "blobs-100k"),
-    ("coarse", False, "plane-100k"),
     ("early", False, "gower-10k"),
     ("brief", False, "adult-10k-20"),
     ("brief", True, "pcb3038-300"),

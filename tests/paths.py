@@ -27,7 +27,6 @@ PATHS = {
     "tiles": {"tiles": True, "quantized": False},
     "quantized tiles": CODES | {"tiles": True, "held": False, "listed": False},
     "listed tiles": CODES | {"tiles": True, "held": False, "listed": True},
-    "coarse": {"tiles": True, "coarse": True, "narrow": True},
     "covering": {"tiles": True, "covering": True},
     "threads": CODES | {"tiles": True, "held": False, "listed": False, "threads": True},
     "shortlist": {"trial": True, "shortlist": True},

@@ -23,11 +23,10 @@ from ..relaxation.fractional import Relaxation
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
-from .search import Found, Preliminary, Search
+from .search import Found, Outcome, Search
 
-# The fit without sizes, which gives the first centers and duals, stops at this gap. The optimum is
-# taken to be about SIZES_COST times its cost.
-FIRST_TOL, SIZES_COST = 5e-3, 1.1
+# The optimum is taken to be about this many times the cost without sizes.
+SIZES_COST = 1.1
 # Sweeps of annealing for a plan that only sets the ascent's target, and for a draw. One run takes
 # at most RUN_SHARE of all the work allowed for annealing, but at least MIN_SWEEPS.
 QUICK_SWEEPS, SWEEPS, MIN_SWEEPS, RUN_SHARE = 400, 4000, 100, 1 / 40
@@ -46,9 +45,10 @@ class CapacitatedSearch(Search):
     problem: CapacitatedProblem
 
     def __init__(
-        self, problem: CapacitatedProblem, settings: Settings, run: Run, preliminary: Preliminary
+        self, problem: CapacitatedProblem, settings: Settings, run: Run, unsized: Outcome
     ) -> None:
-        super().__init__(problem, settings, run, preliminary)
+        super().__init__(problem, settings, run)
+        self._unsized = unsized
         self.plan, self.bound, self._n_follows, self._left_over = NO_PLAN, 0.0, 0, 0
         order = (-problem.capacities / (problem.limits.prices() + 1e-9)).argsort(kind="stable")
         self.guide = search.Guide(order, np.zeros(problem.n_clients))
@@ -120,10 +120,9 @@ class CapacitatedSearch(Search):
         return Solution(centers, labels, np.zeros((len(labels), 1)), np.inf)
 
     def begin(self, start: Start, run: Run) -> tuple[KnapsackGain, Solution, Start]:
-        """Solve the problem without sizes, and make its centers fit."""
+        """Make the centers of the fit without sizes keep them."""
         problem = self.problem
-        loose = replace(run.share(0.2), tol=max(run.tol, FIRST_TOL), cut_short=set())
-        unsized = self.preliminary(problem.unsized, loose, replace(start, duals=None))
+        unsized = self._unsized
         centers, self.bound = unsized.answer.centers, unsized.bound
         if unsized.sites is None:
             problem = self.problem = replace(problem, unsized=unsized.problem)

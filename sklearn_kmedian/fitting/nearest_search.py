@@ -1,7 +1,5 @@
 """The search where each client goes to its nearest center: swaps, and then branching."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..problem.problem import Problem, Solution, Start, cheapest
@@ -11,10 +9,10 @@ from ..relaxation.sums import SumGain
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from ..search.cover import jump_in_costs, serve_everyone
-from ..search.exact import cover_exactly, prove, settle, tighten
+from ..search.exact import prove, settle, tighten
 from ..search.polish import follow_opening, polish
 from ..search.start import recenter, refine, seed
-from .coarse import coarsen
+from .last_resort import cover_exactly
 from .search import Found, Search
 
 # Swaps trust lower bounds on the costs that are at most this much too low.
@@ -26,28 +24,18 @@ WIDE_GAP = 0.01
 class NearestSearch(Search):
     """Swaps on lower bounds on the costs, and checks what it keeps on the exact ones."""
 
-    def _prepare(self, k: int, run: Run) -> None:
-        self.problem = replace(self.problem, costs=self.problem.costs.prepared(k, run))
-
     def begin(self, start: Start, run: Run) -> tuple[SumGain, Solution, Start]:
-        """Seed and swap; for many clients in few dimensions, solve them merged first."""
+        """Seed and swap."""
         self._early = run
-        self._prepare(self.problem.min_open, run)
-        solution = seed(self.problem.lower, start.centers, run)
-        if len(solution.centers) > self.problem.min_open:  # now the number of centers is known
-            self._prepare(len(solution.centers), run)
-        problem, lower = self.problem, self.problem.lower
-        if (coarse := coarsen(problem, solution, run)) is None:
-            solution = refine(lower, solution, run)
-            if problem.costs.is_forbidding:
-                solution = serve_everyone(problem, solution, problem.costs.ceiling, run)
-            return SumGain(problem), solution, start
-        part = replace(run.share(0.5), room=run.room - problem.costs.n_bytes)
-        small = self.preliminary(
-            coarse.problem, part, Start(coarse.sites.searchsorted(solution.centers))
-        )
-        start = coarse.start(small, problem.n_sites)
-        return SumGain(problem), recenter(lower, lower.evaluate(start.centers), run), start
+        problem = self.problem.prepared(self.problem.min_open, run)
+        solution = seed(problem.lower, start.centers, run)
+        if len(solution.centers) > problem.min_open:  # now the number of centers is known
+            problem = problem.prepared(len(solution.centers), run)
+        self.problem = problem
+        solution = refine(problem.lower, solution, run)
+        if problem.costs.is_forbidding:
+            solution = serve_everyone(problem, solution, problem.costs.ceiling, run)
+        return SumGain(problem), solution, start
 
     def follow(self, problem: Problem, best: Solution, radii: Floats, opening: Floats) -> Solution:
         """Swap among the most open sites."""

@@ -1,7 +1,6 @@
 """What a problem plugs into the stages: its gain, and its search for solutions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -42,10 +41,6 @@ class Outcome:
     proof_work: float | None = None
 
 
-#: Solves another problem roughly, for a start.
-Preliminary = Callable[[Problem, Run, Start], Outcome]
-
-
 class Found(NamedTuple):
     """The sites of the best raw draw, the final solution, and the bound."""
 
@@ -60,13 +55,10 @@ class Search(ABC):
     `run` has the gap at which the search may stop. An exact one goes on to that of `finish`.
     """
 
-    def __init__(
-        self, problem: Problem, settings: Settings, run: Run, preliminary: Preliminary
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, run: Run) -> None:
         self.problem = problem
         self.settings = settings
         self.run = run
-        self.preliminary = preliminary
 
     @abstractmethod
     def begin(self, start: Start, run: Run) -> tuple[SiteGain, Solution, Start]:

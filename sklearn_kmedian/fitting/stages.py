@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -63,9 +62,11 @@ def _stages(problem: Problem, settings: Settings, run: Run, start: Start) -> Out
         settings = replace(settings, solver=settings.solver.replace("auto", "dual"))
     search: Search
     if isinstance(problem, CapacitatedProblem):
-        search = CapacitatedSearch(problem, settings, run, partial(_preliminary, solve, settings))
+        loose = replace(run.share(0.17), tol=max(run.tol, 5e-3), cut_short=set())
+        first = _preliminary(solve, settings, problem.unsized, loose, replace(start, duals=None))
+        search = CapacitatedSearch(problem, settings, run, first)
     else:
-        search = NearestSearch(problem, settings, run, partial(_preliminary, _stages, settings))
+        search = NearestSearch(problem, settings, run)
     early = run.share(RELAXATION_TIME)
     gain, solution, start = search.begin(start, early)
 
@@ -171,7 +172,7 @@ def solve(problem: Problem, settings: Settings, run: Run, start: Start) -> Outco
         return _with_distances_resolved(_stages(problem, settings, run, start), settings, run)
     affordable = run.affordable() if problem.costs.has_all_pairs else np.inf
     if pass_work(problem.costs) > affordable:  # codes may bring a pass within reach
-        problem = replace(problem, costs=problem.costs.quantized())
+        problem = problem.quantized()
     if affordable < np.inf and paths.tries_a_sample(pass_work(problem.costs.lower), affordable):
         outcome = _on_a_shortlist(problem, settings, run, start)
     else:

@@ -11,6 +11,7 @@ from ..distances.costs import Costs
 from ..distances.lists import Neighbors
 from ..distances.reductions.nearest import Nearest
 from ..runtime.arrays import Floats, Ints, inner
+from ..runtime.run import Run
 
 # Solutions remember this many centers per client: the radius of neighbor lists that let
 # a swap search close one center, and then another, without looking further.
@@ -118,6 +119,18 @@ class Problem:
         if self.reach is not None or (costs := self.costs.lower) is self.costs:
             return self
         return replace(self, costs=costs)
+
+    def quantized(self) -> "Problem":
+        """Return the problem with `lower` costs that take no preparation."""
+        return replace(self, costs=self.costs.quantized())
+
+    def prepared(self, k: int, run: Run) -> "Problem":
+        """Return the problem with the `lower` costs that suit a fit of about k centers."""
+        return replace(self, costs=self.costs.prepared(k, run))
+
+    def lengthened(self, needed: Floats, run: Run) -> "Problem | None":
+        """Return the problem with longer lists where those end below what a client needs."""
+        return self if self.costs.raise_lower(needed, run) else None
 
     def evaluate(self, centers: Ints) -> Solution:
         """Serve each client from its nearest of the sorted `centers`."""

@@ -308,29 +308,6 @@ def shortlists(
     return _choose("shortlist", work > budget and not can_cover)
 
 
-def coarse_cells(n_clients: int, k: int, effort: float) -> int:
-    """Return into how many cells to merge the clients, of which a cell has five or more.
-
-    The duals' error is in inverse proportion to it: about 0.2% of the bound in the plane.
-    """
-    return int(min(max(20_000, 600 * k) * effort**0.5, n_clients / 5))
-
-
-def coarsens(n_cells: int, k: int, n_sites: int, pair_work: float) -> bool:
-    """Merging pays with enough cells: it saves a fifth on 100,000 points in the plane.
-
-    Finding the cells takes two passes over them. Unless pairs are as quick as in a few columns,
-    that must be less than one pass over the sites.
-    """
-    is_quick = 2 * n_cells <= n_sites or pair_work <= CODE_PAIR + difference_pair(8)
-    return _choose("coarse", is_quick and n_cells >= max(3000, 50 * k))
-
-
-def cells_are_narrow(width: float, cluster_width: float) -> bool:
-    """Cells must be much narrower than clusters. In ten dimensions merging triples the time."""
-    return _choose("narrow", 0 < width <= 0.25 * cluster_width)
-
-
 def covers(work: float, affordable: float) -> bool:
     """Cover if a pass is more than the fit can afford; always if very long, never if cheap."""
     return _choose("covering", work > min(max(affordable, 2e8), 3e10))

@@ -6,17 +6,16 @@ import warnings
 import numpy as np
 
 from ..constraints.selection import Selection
-from ..distances.pairwise.base import BLOCK_PAIRS
 from ..exceptions import SolverError, SolverWarning
 from ..optimize.milp import solve_milp
 from ..problem.problem import RANKS, Problem, Solution, cheapest
+from ..problem.whole import has_whole_costs
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, largest, spans, union
+from ..runtime.arrays import Floats, Ints, largest, union
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from .branching import Tree, cutoff
 from .radii import RadiusService
-from .start import improve_among
 
 # A short search looks at no more sites than this per center, and some more.
 SITES_PER_CENTER, EXTRA_SITES = 10, 200
@@ -67,20 +66,6 @@ def settle(
     if problem.n_clients < SETTLED_CLIENTS or n_left > len(best.centers) + SETTLED_SITES:
         return best
     return tighten(problem, best, duals, gains, bound, run)[0]
-
-
-def _has_whole_costs(problem: Problem, best: Solution, run: Run) -> bool:
-    """Tell whether every solution's cost is an integer, so that a bound can be rounded up."""
-    costs, sites = problem.costs, np.arange(problem.n_sites)
-    if best.objective > 1e12 or (problem.weights % 1).any() or (problem.fees % 1).any():
-        return False
-    radii, ones = np.full(problem.n_clients, costs.ceiling), np.ones(problem.n_clients)
-    if costs.ceiling < np.inf and not costs.is_forbidding and costs.ceiling % 1:
-        return False
-    for span in spans(len(sites), int(8 * BLOCK_PAIRS / (costs.pairs_per_site + 1))):
-        if run.out_of_time() or (costs.pairs(sites[span], radii, ones, np.float64).costs % 1).any():
-            return False
-    return not costs.is_forbidding or problem.serves(best)
 
 
 def _rounded_up(bound: float, grain: float) -> float:
@@ -142,34 +127,13 @@ def _by_milp(
     return best, min(bound, others, without_site[forced].min(initial=math.inf))
 
 
-def cover_exactly(problem: Problem, best: Solution, run: Run) -> Solution:
-    """Return a solution that serves every client, if the MILP of a small problem finds one."""
-    if problem.n_sites * problem.costs.pairs_per_site > paths.LAST_RESORT_PAIRS * run.effort:
-        return best
-    sites, radii = np.arange(problem.n_sites), np.full(problem.n_clients, problem.costs.ceiling)
-    lists = problem.costs.pairs(sites, radii, 1 / radii, np.float64)
-    service = RadiusService(lists._replace(costs=0 * lists.costs), np.zeros(problem.n_clients))
-    n_nodes = int(paths.LAST_RESORT_NODES * run.effort) + 1
-    try:
-        found = solve_milp(service, Selection(problem.limits), 0 * problem.fees, 0.5, run, n_nodes)[
-            0
-        ]
-    except SolverError as error:
-        warnings.warn(f"{error} Going on without it.", SolverWarning, stacklevel=2)
-        return best
-    if found is None:
-        return best
-    solution = problem.evaluate(problem.padded(found, best))
-    return cheapest(best, improve_among(problem, solution, sites, run))
-
-
 def prove(
     problem: Problem, best: Solution, duals: Floats, gains: Floats, bound: float, run: Run
 ) -> tuple[Solution, float]:
     """Search until the gap is closed or the time is up. Return the best solution and a bound."""
     if run.out_of_time():
         return best, bound
-    grain = 1.0 if _has_whole_costs(problem, best, run) else 0.0
+    grain = 1.0 if has_whole_costs(problem, best, run) else 0.0
     reduced, limit = problem.reduced(gains), cutoff(best.objective, grain, run)
     if bound >= limit:
         return best, _rounded_up(bound, grain)

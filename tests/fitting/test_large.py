@@ -11,9 +11,8 @@ from sklearn import config_context
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
-from sklearn_kmedian.fitting import coarse, nearest_search
-from sklearn_kmedian.runtime.paths import coarse_cells, forced
+from sklearn_kmedian import KMedianLP
+from sklearn_kmedian.runtime.paths import forced
 from tests.paths import PATHS, taking
 from tests.random_cases import KINDS, check, random_case
 from tests.reference import best_k, bound_from_duals
@@ -35,28 +34,6 @@ def test_no_matrix_is_held_and_the_bound_covers_all_rows(metric):
     bound = duals.sum() - np.sort(np.concatenate(gains))[-6:].sum()
     assert model.lower_bound_ == pytest.approx(bound, rel=1e-9)
     assert model.optimality_gap_ <= 1e-4
-
-
-@pytest.mark.parametrize("kind", ["plain", "budget", "quotas"])
-def test_a_start_from_merged_rows_loses_nothing(kind, monkeypatch):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(4000, 2))
-    constraint = {
-        "budget": Knapsack(8, rng.uniform(1, 3, 4000)),
-        "quotas": PartitionMatroid(2, rng.integers(3, size=4000)),
-    }.get(kind)
-    model = KMedianLP(6, constraint=constraint, random_state=0)
-    direct = model.fit(X).objective_
-    made = []
-    monkeypatch.setattr(
-        nearest_search, "coarsen", lambda *a: made.append(coarse.coarsen(*a)) or made[-1]
-    )
-    with forced(coarse=True, tiles=True):
-        model.fit(X)
-    assert made[0].problem.weights.sum() == 4000 > 4 * made[0].problem.n_clients
-    assert model.lower_bound_ <= direct
-    assert model.objective_ <= 1.002 * direct
-    assert model.optimality_gap_ < 0.02
 
 
 @pytest.mark.parametrize(
@@ -103,19 +80,6 @@ def test_a_shortlist_in_the_plane_is_not_tied_to_the_first_sample():
     with forced(trial=True, shortlist=True), pytest.warns(ConvergenceWarning, match="effort"):
         costs = [model.fit(X).objective_ for model in models]
     assert np.mean(costs) < 1.007 * bound
-
-
-def test_merging_rows_for_few_candidates_holds_no_matrix_of_rows_by_cells():
-    X = np.random.default_rng(0).random((30_000, 2))
-    model, candidates = KMedianLP(3, tol=0.01, random_state=0), np.arange(len(X)) < 40
-    with forced(coarse=True, narrow=True, tiles=True, quantized=True, held=True) as taken:
-        model.fit(X[:300], candidates=candidates[:300])
-        tracemalloc.start()
-        model.fit(X, candidates=candidates)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    assert {"coarse", "held"} <= taken
-    assert peak < len(X) * coarse_cells(len(X), 3, 1) / 2
 
 
 def test_a_slow_function_is_not_called_for_all_pairs():
