@@ -251,9 +251,9 @@ def cost_path(
         ]
         space = shared_space(space, data, settings[-1], run)
         stretches = spans(len(values), -(-len(values) // _STRETCHES))
-        room = (run.room - space.costs.n_bytes) / len(stretches)
+        room = (run.room - space.n_bytes) / len(stretches)
         tasks = [(space, data, settings[span], room, stop) for span in stretches]
-        is_threaded = space.costs.is_threaded and not base.verbose
+        is_threaded = space.costs.traits.is_threaded and not base.verbose
         try:
             walked = workers.map(_walk, tasks, np.inf if is_threaded else 0.0)
         finally:

@@ -7,7 +7,6 @@ TINY = BlockSizes(
     cells=2,
     block_columns=1,
     pruned_columns=1,
-    screened_columns=1,
     first_radius=0.5,
     leaders=0.9,
     probed=1,

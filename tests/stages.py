@@ -4,6 +4,7 @@ import numpy as np
 
 from sklearn_kmedian.distances.pairwise.base import Precomputed
 from sklearn_kmedian.distances.space import Space, costs_of
+from sklearn_kmedian.distances.traits import METRIC, Traits
 from sklearn_kmedian.fitting.merging import build_problem
 from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
@@ -13,7 +14,9 @@ from sklearn_kmedian.runtime.workers import Workers
 def problem_of(distances, n_clusters=None, constraint=None, is_metric=True, **per_row):
     """A problem in which client j and site j are row j of a square matrix."""
     rows = np.arange(len(distances))
-    source = Precomputed(np.asarray(distances, dtype=float), is_metric, is_square=True)
+    source = Precomputed(np.asarray(distances, dtype=float), is_square=True)
+    if is_metric:
+        source.traits = Traits(METRIC, is_square=True)
     space = Space(costs_of(source, distances.shape, Workers()), rows, rows, sites_are_rows=True)
     data = RowData.checked(distances.shape, **per_row)
     return build_problem(

@@ -150,7 +150,7 @@ class KnapsackGain(SiteGain):
             at = np.arange(len(part))
             return packed(self._offers(part, duals), at, duals, problem.demands, self.is_whole)[:2]
 
-        work = self._site_work * len(sites) * problem.costs.is_threaded
+        work = self._site_work * len(sites) * problem.costs.traits.is_threaded
         found = problem.costs.workers.map(task, self._tasks(sites), work)
         gains, prices = map(np.concatenate, zip(*found, strict=True))
         self.prices[sites] = prices
@@ -253,7 +253,7 @@ class KnapsackGain(SiteGain):
             kept = least_in_lists(starts, losses, self._width(k))
             return np.diff(kept.searchsorted(starts)), clients[kept], costs[kept] / unit
 
-        work = self.work(len(sites)) * problem.costs.is_threaded
+        work = self.work(len(sites)) * problem.costs.traits.is_threaded
         found = problem.costs.workers.map(best_offers, self._tasks(sites), work)
         counts, clients, costs = map(np.concatenate, zip(*found, strict=True))
         capacities = self._capacities[sites]

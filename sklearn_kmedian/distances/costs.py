@@ -11,6 +11,7 @@ from ..runtime.run import Run
 from ..runtime.workers import Workers
 from .lists import ByClient, Neighbors
 from .reductions.nearest import Nearest
+from .traits import Traits
 
 LARGEST_FLOAT = float(np.finfo(float).max)
 
@@ -25,26 +26,15 @@ class Costs(ABC):
     n_clients: int
     n_sites: int
     workers: Workers
+    traits: Traits
     #: The work of one pair in a pass.
     pair_work: float
     #: No cost is larger: one number, or one for each client.
     ceiling: Any = np.inf
-    #: Whether a cost at the ceiling stands for a pair that is ruled out.
-    is_forbidding: bool = False
     #: False if only some pairs are listed, so that a pass is quick and samples save nothing.
     has_all_pairs: bool = True
-    #: Whether several threads may read the costs at once, to any gain.
-    is_threaded: bool = True
-    #: Whether the costs are known to be symmetric and to obey the triangle inequality.
-    is_metric: bool = False
-    #: A factor c with d(j, p) <= c d(j, i) wherever p is as near to i as j is: 2 in a metric.
-    detour: float = np.inf
-    #: Whether near points have near numbers, so that passes skip far pairs.
-    is_tiled: bool = False
     #: The share by which `gains` are raised, to make up for rounding in their sums.
     overshoot: float = 0.0
-    #: The working memory that these costs hold.
-    n_bytes: int = 0
 
     # ---- Reading costs
 
@@ -136,33 +126,6 @@ class Costs(ABC):
         costs = copy(self)
         costs.workers = workers
         return costs
-
-    # ---- Ways to save time, which an implementation need not have
-
-    @property
-    def lower(self) -> "Costs":
-        """Costs that are quicker to read and never higher, once `prepared`; else these."""
-        return self
-
-    def quantized(self) -> "Costs":
-        """Return these costs with `lower` ones that take no preparation."""
-        return self
-
-    def prepared(self, k: int, run: Run) -> "Costs":
-        """Return these costs with the `lower` ones that suit a fit of about k centers."""
-        return self
-
-    def raise_lower(self, needed: Floats, run: Run) -> bool:
-        """Lengthen the lists of `lower` that end below what a client needs; tell if any did."""
-        return False
-
-    def sharing(self, prepared: "Costs") -> "Costs":
-        """Return these costs with what a `prepared` part of them has computed."""
-        return self
-
-    def stored(self) -> "Costs":
-        """Return these costs, computed once and for all."""
-        return self
 
     def leaders(self, sites: Ints, radius: float) -> Ints:
         """Return, for each of the sites, one of them within `radius` that many share."""

@@ -22,6 +22,7 @@ from ..tables.columns import Column, Table, named_table
 from .pairwise.base import PairwiseDistances
 from .quantize.differences import Sums
 from .quantize.encoders import Encoder
+from .traits import METRIC, Traits
 
 # The code of a category that the fit did not see: at least 1 from every other.
 UNSEEN = -1e6
@@ -113,8 +114,8 @@ class _GowerDistances(PairwiseDistances):
         self.pair_work = paths.gower_pair(len(self._gaps), int(self._gaps.sum()))
         self._empty_differs = metric.empty_differs
         # A new row beyond the fitted range can be nearer to a value by way of an empty cell.
-        self.is_metric = not self._gaps.any() or (metric.empty_differs and points is centers)
-        self.detour = 2.0 if self.is_metric else np.inf
+        if not self._gaps.any() or (metric.empty_differs and points is centers):
+            self.traits = Traits(METRIC)
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         out, others = np.empty((len(rows), len(columns))), self._centers[columns].T.copy()

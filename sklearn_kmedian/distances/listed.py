@@ -14,6 +14,7 @@ from .costs import Costs
 from .lists import ByClient, Neighbors
 from .reductions.nearest import Nearest
 from .reductions.nearest_listed import fill_from_lists
+from .traits import Traits
 
 # The entries that one thread reads at a time.
 TASK_ENTRIES = 1 << 18
@@ -61,6 +62,7 @@ class ListedCosts(Costs):
     """
 
     has_all_pairs = False
+    traits = Traits()
 
     def __init__(
         self,
@@ -73,7 +75,6 @@ class ListedCosts(Costs):
         self.lists, self.workers, self.ceiling = lists, workers, ceiling
         self.unit, self.error = unit, error
         self.n_clients, self.n_sites = len(lists.caps), len(lists.sites)
-        self.n_bytes = lists.clients.nbytes + lists.costs.nbytes
         n_pairs = max(1, self.n_clients * (len(lists.starts) - 1))
         self.pair_work = paths.LISTED_PAIR * (len(lists.costs) + len(lists.starts)) / n_pairs
 
@@ -139,8 +140,7 @@ class ListedCosts(Costs):
             return [(counts, clients[:used].copy(), costs[:used].copy())]
 
         found = self.workers.map(task, [(at,) for at in self._tasks(sites)], self.work(len(sites)))
-        with np.errstate(invalid="ignore", over="ignore"):
-            return Neighbors.joined(sites, found, (radii * weights).astype(dtype))
+        return Neighbors.joined(sites, found, radii, weights, dtype)
 
     def gains(
         self,
@@ -197,13 +197,14 @@ class ListedCosts(Costs):
         lists = lists._replace(clients=names[lists.clients], caps=np.zeros(len(clients)))
         ceiling = self.ceiling[clients] if np.ndim(self.ceiling) else self.ceiling
         taken = ListedCosts(lists, self.workers, ceiling, self.unit, self.error)
-        taken.is_forbidding = self.is_forbidding
+        taken.traits = self.traits
         return taken
 
     def capped(self, ceiling: float, is_forbidding: bool) -> "ListedCosts":
         """Share the lists."""
         capped = copy(self)
-        capped.ceiling, capped.is_forbidding = min(self.ceiling, ceiling), is_forbidding
+        capped.ceiling = min(self.ceiling, ceiling)
+        capped.traits = Traits(is_forbidding=is_forbidding)
         return capped
 
     def replaced(self, clients: Ints, other: "ListedCosts") -> "ListedCosts":

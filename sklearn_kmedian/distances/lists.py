@@ -38,14 +38,22 @@ class Neighbors(NamedTuple):
     caps: Floats
 
     @classmethod
-    def joined(cls, sites: Ints, found: list[list[Any]], caps: Floats) -> "Neighbors":
-        """Join the lists of (counts, clients, costs) that some tasks have found."""
+    def joined(
+        cls,
+        sites: Ints,
+        found: list[list[tuple[Ints, Ints, Floats]]],
+        radii: Floats,
+        weights: Floats,
+        dtype: Any,
+    ) -> "Neighbors":
+        """Join the lists of (counts, clients, costs) that some tasks have found inside `radii`."""
         parts = [part for task in found for part in task]
         if len(parts) == 1:
             counts, clients, costs = parts[0]
         else:
             counts, clients, costs = map(np.concatenate, zip(*parts, strict=True))
-        return cls(sites, pointers(counts), clients, costs, caps)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return cls(sites, pointers(counts), clients, costs, (radii * weights).astype(dtype))
 
     def by_client(self) -> ByClient:
         """Return the same pairs, listed by client."""

@@ -17,6 +17,7 @@ from .objects import ObjectMetric, is_objects
 from .pairwise.base import PairwiseDistances
 from .pairwise.features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean, Wide
 from .pairwise.formulas import has_tiny
+from .traits import METRIC, SQUARED_METRIC
 
 ALIASES = {
     "l2": "euclidean",
@@ -126,18 +127,14 @@ class FeatureMetric:
                 kind = Wide if paths.is_wide(points.shape[1]) and name != "chebyshev" else Compiled
             elif name not in ("manhattan", "chebyshev"):
                 kind = SparseEuclidean
-        source = kind(
-            "cityblock" if name == "manhattan" and params else name, params, points, centers
-        )
-        source.is_metric = is_metric
-        is_squared = self.name in ("sqeuclidean", "cosine") and not self.params
+        detour = np.inf
         if is_metric:
-            source.detour = 2.0
-        elif is_squared:
-            source.detour = 4.0
-        else:
-            source.detour = np.inf
-        return source
+            detour = METRIC
+        elif self.name in ("sqeuclidean", "cosine") and not self.params:
+            detour = SQUARED_METRIC
+        if name == "manhattan" and params:
+            name = "cityblock"
+        return kind(name, params, points, centers, detour)
 
 
 def _has_tiny(points: Any) -> bool:

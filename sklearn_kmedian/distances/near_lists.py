@@ -4,20 +4,21 @@ A client's cap is the radius up to which its list is complete. A pair that is no
 cap, which is no more than it really does. So every bound on these lists holds for all pairs.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, pointers, ranges, spans
 from ..runtime.run import Run
+from .dense import DenseCosts
 from .listed import ListedCosts
 from .lists import Neighbors
-from .pairwise.cache import QuantizedCache
 from .quantize import codes
+from .quantize.encoders import Encoder
 from .quantized import QuantizedCosts, lists_inside, lists_task
-from .reductions.passes import in_batches
-from .reductions.within import Balls, column_groups
+from .reductions.nearest import Nearest
+from .reductions.within import Balls
 
 # A code can be too high by the last bits of ``1 + distance`` in float64.
 CODE_ERROR = 2.0**-50
@@ -48,28 +49,16 @@ def _radii(costs: QuantizedCosts, length: float, rng: np.random.Generator) -> Fl
     return np.mean([costs.nearest(sample, 3)[1][:, -1] for sample in samples], axis=0)
 
 
-def _group_task(
-    cache: QuantizedCache, balls: Balls, limits: Ints, columns: Ints, group: slice
-) -> list[_Part]:
-    """List the near clients of a group of sites."""
-    ones, parts, first = np.ones(len(limits), dtype=np.float32), [], group.start
-    for counts, clients, costs in lists_task(cache, balls, limits, ones, columns[group]):
-        parts.append(_Part(first, counts, clients, costs))
-        first += len(counts)
-    return parts
-
-
-def _mirrored_task(
-    cache: QuantizedCache, balls: Balls, limits: Ints, points: Ints, strip: slice
-) -> list[_Part]:
+def _mirrored_task(coder: Encoder, limits: Ints, points: Ints, members: Ints) -> list[_Part]:
     """List the near pairs of a strip of points with themselves and all later ones, both ways."""
+    strip = slice(members[0], members[-1] + 1)
     width, names, parts = strip.stop - strip.start, np.arange(len(points)), []
     ones = np.ones(max(width, BLOCK_LENGTH), dtype=np.float32)
     block, mirror = np.empty((width, len(ones)), np.uint16), np.empty((len(ones), width), np.uint16)
     later = [slice(start, start + BLOCK_LENGTH) for start in names[strip.stop :: BLOCK_LENGTH]]
     for run in [strip, *later]:
         length = len(names[run])
-        cache.encoder.write(points[strip], points[run], block, 0, 0)
+        coder.write(points[strip], points[run], block, 0, 0)
         found = lists_inside(block, np.arange(width), limits[run], names[run], ones)
         parts.append(_Part(strip.start, *found))
         if run is not strip:
@@ -101,35 +90,88 @@ def _gathered(parts: list[_Part], n_clients: int, n_sites: int) -> Neighbors:
 def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | None:
     """Return lists of about `length` sites per client, or None if the time runs out first."""
     # Pairs that tie with the radius are left out, since there may be any number of them.
-    cache, radii = costs.cache, _radii(costs, length, run.rng)
-    radii = np.maximum(radii * (1 - codes.STEP) - codes.STEP * cache.unit, 0)
+    source = costs.source
+    radii = _radii(costs, length, run.rng)
+    radii = np.maximum(radii * (1 - codes.STEP) - codes.STEP * source.unit, 0)
     limits = costs.limits(np.minimum(radii, costs.ceiling))
-    caps = codes.units_of(limits) * cache.unit
-    task: Any = _group_task
-    groups = column_groups(costs.source, costs.columns)
-    is_symmetric = cache.encoder.is_symmetric and np.array_equal(costs.rows, costs.columns)
-    if is_symmetric and paths.mirrors(cache.encoder.pair_work):
+    caps = codes.units_of(limits) * source.unit
+    sites = np.arange(costs.n_sites)
+    is_symmetric = source.coder.is_symmetric and np.array_equal(costs.rows, costs.columns)
+    if is_symmetric and paths.mirrors(source.coder.pair_work):
         strips = spans(costs.n_sites, min(STRIP_WIDTH, 3 * paths.block_sizes().tile))
         # Long strips and short ones take turns, so that the pass advances evenly.
         turns = np.abs(np.arange(len(strips)) - len(strips) / 2 + 0.25).argsort()[::-1]
-        task, groups = _mirrored_task, [strips[turn] for turn in turns]
-    found = list(
-        in_batches(
-            task,
-            cache,
-            (Balls.around(costs.source, costs.rows, caps, caps, caps), limits, costs.columns),
-            groups,
-            work=costs.work(costs.n_sites),
-            is_threaded=costs.is_threaded,
-            is_local=False,
-            workers=costs.workers,
-            run=run,
-        )
-    )
+        groups = [(sites[strips[turn]],) for turn in turns]
+        given = limits, costs.columns
+        both_ways = list(costs.long_pass(_mirrored_task, (source.coder,), given, groups, run))
+        if len(both_ways) < len(groups):
+            return None
+        parts = [part for parts in both_ways for part in parts]
+        del both_ways
+        lists = _gathered(parts, costs.n_clients, costs.n_sites)
+        return _capped(lists, caps, costs)
+    ones = np.ones(costs.n_clients, dtype=np.float32)
+    balls = Balls.around(source, costs.rows, caps, ones)
+    groups = costs.groups(sites)
+    shared = source.exact, source.coder
+    found = list(costs.long_pass(lists_task, shared, (balls, limits), groups, run))
     if len(found) < len(groups):
         return None
-    parts = [part for parts in found for part in parts]
-    del found
-    lists = _gathered(parts, costs.n_clients, costs.n_sites)
-    caps = np.maximum(caps - 2 * CODE_ERROR * (caps + cache.unit), 0)
-    return ListedCosts(lists, costs.workers, caps, cache.unit, CODE_ERROR)
+    return _capped(Neighbors.joined(sites, found, caps, ones, np.float64), caps, costs)
+
+
+def _capped(lists: Neighbors, caps: Floats, costs: QuantizedCosts) -> ListedCosts:
+    unit = costs.source.unit
+    caps = np.maximum(caps - 2 * CODE_ERROR * (caps + unit), 0)
+    return ListedCosts(lists, costs.workers, caps, unit, CODE_ERROR)
+
+
+class NearFirstCosts(DenseCosts):
+    """Exact costs, which skip the pairs that the lists `near` show to be too far."""
+
+    def __init__(self, exact: DenseCosts, near: ListedCosts) -> None:
+        super().__init__(exact.source, exact.rows, exact.columns, exact.workers)
+        self._near = near
+
+    def _exact_lists(self, sites: Ints, radii: Floats) -> ListedCosts:
+        """Return exact costs of the sites, for the near pairs that may lie inside the radii."""
+        near = self._near
+        wider = radii + near.error * (radii + near.unit)
+        lists = near.pairs(sites, wider, np.ones(self.n_clients), np.float64)
+
+        def measure(span: slice) -> None:
+            for s in range(span.start, span.stop):
+                at = slice(lists.starts[s], lists.starts[s + 1])
+                if at.start < at.stop:
+                    rows = self.rows[lists.clients[at]]
+                    lists.costs[at] = self.source.block(rows, self.columns[sites[s : s + 1]])[:, 0]
+
+        # With short lists most of the time goes to Python, which threads do not share.
+        work = (
+            len(lists.costs) * self.pair_work - paths.BLOCK * len(sites)
+        ) * self.traits.is_threaded
+        self.workers.map(measure, [(span,) for span in spans(len(sites), 64)], work)
+        return ListedCosts(lists._replace(sites=np.arange(len(sites))), self.workers, near.ceiling)
+
+    def fill(self, sites: Ints, volumes: Floats) -> Nearest:
+        """Go through whole blocks only for clients whose lists hold less than a unit."""
+        caps = self._near.ceiling
+        found = self._exact_lists(sites, caps).fill(np.arange(len(sites)), volumes)
+        short = np.flatnonzero(found.furthest >= caps)
+        if not len(short):
+            return found
+        return found.replaced(short, self.take(short).fill(sites, volumes))
+
+    def gains(
+        self,
+        sites: Ints,
+        radii: Floats,
+        weights: Floats,
+        reach: Floats | None = None,
+        run: Run | None = None,
+    ) -> tuple[Floats, float]:
+        """Sum over the lists, if those reach as far as the radii."""
+        if (radii <= self._near.ceiling).all():
+            lists = self._exact_lists(sites, radii)
+            return lists.gains(np.arange(len(sites)), radii, weights, reach)
+        return super().gains(sites, radii, weights, reach, run)

@@ -1,7 +1,7 @@
 """Maps the caller's rows to distinct points, and gives the costs between those."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .costs import Costs
 from .dense import DenseCosts
 from .listed import ListedCosts
 from .lists import Neighbors
+from .lower import LowerCosts
 from .metrics import Metric
 from .objects import distinct_objects
 from .pairwise.base import BLOCK_PAIRS, PairwiseDistances, Precomputed
@@ -29,6 +30,7 @@ class Space:
 
     If `sites_are_rows`, clients and sites are the same to the caller, as in the estimator.
     `largest_finite` is the largest cost of a matrix that also rules some pairs out.
+    `shared` are codes that several fits read.
     """
 
     costs: Costs
@@ -36,6 +38,13 @@ class Space:
     site_points: Ints
     sites_are_rows: bool = False
     largest_finite: float | None = None
+    shared: LowerCosts | None = None
+
+    @property
+    def n_bytes(self) -> int:
+        """The working memory that stored distances and shared codes take."""
+        held = self.shared.codes.held if self.shared else None
+        return self.costs.traits.stored_bytes + (held.matrix.nbytes if held else 0)
 
     def view(self, client_points: Ints, site_points: Ints, workers: Workers) -> Costs:
         """Return the costs of some sorted points."""
@@ -43,7 +52,7 @@ class Space:
 
     def own_costs(self) -> Floats:
         """Return what each row pays to be served by itself, where the sites are the rows."""
-        if self.costs.is_metric:
+        if self.costs.traits.is_metric:
             return np.zeros(len(self.client_points))
         return self.costs.paired(np.arange(self.costs.n_clients))[self.client_points]
 
@@ -56,7 +65,7 @@ class Space:
         return silhouettes(self.costs.source, points, points, labels, labels, has_itself, workers)
 
 
-def costs_of(source: PairwiseDistances, shape: tuple[int, int], workers: Workers) -> Costs:
+def costs_of(source: PairwiseDistances, shape: tuple[int, int], workers: Workers) -> DenseCosts:
     """Return the costs of all rows and columns of a source."""
     return DenseCosts(source, np.arange(shape[0]), np.arange(shape[1]), workers)
 
@@ -115,23 +124,23 @@ def feature_space(metric: Metric, encoded: Any, run: Run) -> Space:
     n_points, points = len(rows), encoded[rows]
     del encoded  # it is as large as the points
     source = metric.source(points, points)
-    if not source.is_threaded and run.deadline < np.inf:
+    if not source.traits.is_threaded and run.deadline < np.inf:
         # Under a time limit the clock may decide, and a Python function can be very slow.
         some, before = np.arange(min(n_points, 12)), time.perf_counter()
         source.block(some, some)
         source.pair_work = 1e9 * (time.perf_counter() - before) / len(some) ** 2
-    if source.is_metric and paths.tiles(n_points, run.room):
+    if source.traits.is_metric and paths.tiles(n_points, run.room):
         order, tiles = arrange(source, n_points)
         points, point_of_row = points[order], order.argsort()[point_of_row]
         source = metric.source(points, points)
-        source.tiles = tiles
-    if paths.stores(n_points, source.pair_work, run.affordable(), run.room):
-        matrix = costs_of(source, (n_points, n_points), run.workers).dense()
-        stored = Precomputed(matrix, source.is_metric)
-        stored.n_bytes, stored.tiles, stored.detour = matrix.nbytes, source.tiles, source.detour
-        source = stored
-    source.is_square = True
+        source.traits = replace(source.traits, tiles=tiles)
+    source.traits = replace(source.traits, is_square=True)
     costs = costs_of(source, (n_points, n_points), run.workers)
+    if paths.stores(n_points**2, source.pair_work, run.affordable(), run.room):
+        # With every pair stored, no thread will call the metric.
+        source = costs.stored().source
+        source.traits = replace(source.traits, is_threaded=True)
+        costs = costs_of(source, (n_points, n_points), run.workers)
     return Space(costs, point_of_row, point_of_row, sites_are_rows=True)
 
 

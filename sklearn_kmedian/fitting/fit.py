@@ -178,4 +178,5 @@ def shared_space(space: Space, data: RowData, settings: Settings, run: Run) -> S
     if _is_sized(data, settings):
         return space
     problem = build_problem(with_ceiling(space, data, settings), data, settings, run.workers)[0]
-    return replace(space, costs=space.costs.sharing(problem.costs.prepared(1, run)))
+    lower = problem.prepared(1, run).lower_costs
+    return replace(space, shared=lower) if lower and lower.codes.held else space

@@ -195,6 +195,7 @@ def build_problem(
         limits=limits,
         min_open=limits.max_open if settings.is_plain else 1,
         homes=costs.homes(),
+        lower_costs=space.shared and space.shared.like(costs),
     )
     return problem, Rows(
         everyone,

@@ -33,7 +33,7 @@ class NearestSearch(Search):
             problem = problem.prepared(len(solution.centers), run)
         self.problem = problem
         solution = refine(problem.lower, solution, run)
-        if problem.costs.is_forbidding:
+        if problem.costs.traits.is_forbidding:
             solution = serve_everyone(problem, solution, problem.costs.ceiling, run)
         return SumGain(problem), solution, start
 
@@ -68,7 +68,7 @@ class NearestSearch(Search):
             answer = serve_everyone(problem, answer, costs.ceiling, run)
             return answer if problem.serves(answer) else cover_exactly(problem, answer, run)
         is_wide = bound < (1 - WIDE_GAP) * answer.objective
-        if not is_wide or costs.is_metric or costs.is_forbidding:
+        if not is_wide or costs.traits.is_metric or costs.traits.is_forbidding:
             return answer
         radius = jump_in_costs(answer)
         return answer if radius is None else serve_everyone(problem, answer, radius, run)

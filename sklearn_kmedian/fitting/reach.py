@@ -40,7 +40,7 @@ def with_ceiling(space: Space, data: RowData, settings: Settings) -> Space:
 def check_reachable(problem: Problem, rows: Rows) -> None:
     """Raise if no site can serve some client."""
     costs = problem.costs
-    if not costs.is_forbidding:
+    if not costs.traits.is_forbidding:
         return
     everywhere = np.arange(problem.n_sites)
     if costs.has_all_pairs:
@@ -85,7 +85,7 @@ def check_init_serves(problem: Problem, rows: Rows) -> None:
     if (
         rows.given is not None
         and len(rows.given) == problem.limits.max_open
-        and problem.costs.is_forbidding
+        and problem.costs.traits.is_forbidding
     ):
         lost = problem.costs.nearest(rows.given)[1][:, 0] == problem.costs.ceiling
         if lost.any():

@@ -111,7 +111,7 @@ def _factor(problem: Problem, outcome: Outcome, settings: Settings) -> float | N
         and problem.evaluate(outcome.rounded).objective > limits.factor * outcome.bound
     ):
         return None
-    return limits.factor if problem.costs.is_metric and not is_mixed else None
+    return limits.factor if problem.costs.traits.is_metric and not is_mixed else None
 
 
 def _labels(problem: Problem, rows: Rows, answer: Solution) -> Ints:

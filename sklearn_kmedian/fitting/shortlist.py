@@ -92,8 +92,8 @@ def sample_of(problem: Problem, odds: Floats, n_clients: int, sites: Ints, run: 
     if is_part:
         weights = problem.weights[clients] * factors
         small = small.with_clients(clients, weights, np.zeros(len(sites), dtype=np.intp))
-    if small.costs.pair_work > paths.SLOW and len(clients) * len(sites) <= run.room / 10:
-        small = replace(small, costs=small.costs.stored())
+    if small.lower.costs.pair_work > paths.SLOW:
+        small = small.prepared(1, run)
     return Sample(replace(small, homes=small.costs.homes()) if is_part else small, clients, sites)
 
 
@@ -112,13 +112,13 @@ def _priced(
 ) -> tuple[Floats, float]:
     """Estimate the sites' gains from some of a trial's clients. Return them and the work."""
     some, factors = priority_sample(trial.weights * trial.duals, n_clients, run.rng)
-    costs = problem.costs.lower.take(trial.clients[some])
+    costs = problem.lower.costs.take(trial.clients[some])
     return costs.gains(sites, trial.duals[some], trial.weights[some] * factors)
 
 
 def survey_sites(problem: Problem, trial: Trial, budget: float, run: Run) -> Survey:
     """Price all sites on a few clients, which also shows how many pairs a pass would skip."""
-    lower = problem.costs.lower
+    lower = problem.lower.costs
     count = int(np.clip(budget / 8 / problem.n_sites, 1, len(trial.clients)))
     gains, work = _priced(problem, trial, np.arange(problem.n_sites), count, run)
     full_work = pass_work(lower, work / (count * problem.n_sites * lower.pair_work))

@@ -103,7 +103,7 @@ def _trial(sample: Sample, centers: Ints, settings: Settings, run: Run) -> Trial
 def _on_a_shortlist(problem: Problem, settings: Settings, run: Run, start: Start) -> Outcome:
     """Run the stages on some promising sites, unless a trial shows that all are within reach."""
     n_clients, kept = problem.n_clients, start.centers
-    budget = paths.shortlist_pairs(n_clients, problem.costs.lower.pair_work, run.affordable())
+    budget = paths.shortlist_pairs(n_clients, problem.lower.costs.pair_work, run.affordable())
     first = _trial(first_sample(problem, kept, budget, run), kept, settings, run)
     survey, affordable = survey_sites(problem, first, budget, run), run.affordable()
     if not paths.shortlists(
@@ -112,9 +112,9 @@ def _on_a_shortlist(problem: Problem, settings: Settings, run: Run, start: Start
         return _stages(problem, settings, run, Start(first.centers))
 
     found = []
-    if problem.costs.detour == np.inf:
+    if problem.costs.traits.detour == np.inf:
         found.append(of_few_clients(problem, first, survey.n_clients, run))
-    can_cover = problem.costs.is_tiled and survey.covered_work <= affordable
+    can_cover = problem.costs.traits.is_tiled and survey.covered_work <= affordable
     if can_cover and (covered := by_leaders(problem, first, run.share(0.6))):
         found.append(covered)
     second = _trial(
@@ -173,7 +173,7 @@ def solve(problem: Problem, settings: Settings, run: Run, start: Start) -> Outco
     affordable = run.affordable() if problem.costs.has_all_pairs else np.inf
     if pass_work(problem.costs) > affordable:  # codes may bring a pass within reach
         problem = problem.quantized()
-    if affordable < np.inf and paths.tries_a_sample(pass_work(problem.costs.lower), affordable):
+    if affordable < np.inf and paths.tries_a_sample(pass_work(problem.lower.costs), affordable):
         outcome = _on_a_shortlist(problem, settings, run, start)
     else:
         outcome = _stages(problem, settings, run, start)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..distances.lower import prepared
 from ..distances.pairwise.base import SLACK
 from ..problem.problem import Problem, Solution
 from ..problem.sampling import priority_sample
@@ -43,14 +44,16 @@ def through_groups(problem: Problem, duals: Floats, size: int, run: Run) -> Cert
             return 0.0
         inside = costs.take(group).between_clients()
         assert inside is not None
-        counted[group], lower = duals[group], inside.prepared(1, small).lower
+        counted[group] = duals[group]
+        inside, codes = prepared(inside, None, 1, small)
+        lower = codes.quickest if codes else inside
         return lower.gains(np.arange(len(group)), duals[group], problem.weights[group])[0].max()
 
     order = run.rng.permutation(problem.n_clients)
     groups = [(np.sort(group),) for group in np.array_split(order, -(-len(order) // size))]
-    total = sum(costs.workers.map(best_gain, groups, costs.work(size) * costs.is_threaded))
-    gains = np.full(problem.n_sites, total / costs.detour)
-    return bound_from(SumGain(problem), counted / (costs.detour * SLACK), gains)
+    total = sum(costs.workers.map(best_gain, groups, costs.work(size) * costs.traits.is_threaded))
+    gains = np.full(problem.n_sites, total / costs.traits.detour)
+    return bound_from(SumGain(problem), counted / (costs.traits.detour * SLACK), gains)
 
 
 def of_few_clients(problem: Problem, trial: Trial, count: int, run: Run) -> Certificate:
@@ -59,7 +62,7 @@ def of_few_clients(problem: Problem, trial: Trial, count: int, run: Run) -> Cert
     clients = trial.clients[some]
     duals = np.zeros(problem.n_clients)
     duals[clients] = trial.duals[some]
-    costs = problem.costs.lower.take(clients)
+    costs = problem.lower.costs.take(clients)
     gains = costs.gains(np.arange(problem.n_sites), duals[clients], problem.weights[clients])[0]
     return bound_from(SumGain(problem), duals, gains)
 
@@ -69,7 +72,7 @@ def weak_certificate(
 ) -> Certificate:
     """Return the best of the certificates `found` and of one that reads part of the budget."""
     found = [*found, trivial_certificate(SumGain(problem))]
-    if max(each.bound for each in found) < solution.objective / problem.costs.detour:
+    if max(each.bound for each in found) < solution.objective / problem.costs.traits.detour:
         k = len(solution.centers)
         size = int(np.clip(budget / 4 / problem.n_clients, LEAST_GROUP * k, LARGEST_GROUP * k))
         found.append(through_groups(problem, solution.distances[:, 0], size, run))

@@ -9,6 +9,7 @@ from ..constraints.base import Limits
 from ..constraints.selection import Selection
 from ..distances.costs import Costs
 from ..distances.lists import Neighbors
+from ..distances.lower import LowerCosts, lengthened, on_demand, prepared
 from ..distances.reductions.nearest import Nearest
 from ..runtime.arrays import Floats, Ints, inner
 from ..runtime.run import Run
@@ -93,6 +94,8 @@ class Problem:
         A client close to each site. It only guides the search.
     reach : ndarray of shape (n_clients,) or None
         The furthest that the relaxation may send each client: L_j of section 4.
+    lower_costs : LowerCosts or None
+        Costs that are quicker to read than `costs`, and never higher.
     """
 
     costs: Costs
@@ -102,6 +105,7 @@ class Problem:
     min_open: int
     homes: Ints
     reach: Floats | None = None
+    lower_costs: LowerCosts | None = None
 
     @property
     def n_clients(self) -> int:
@@ -116,21 +120,25 @@ class Problem:
     @property
     def lower(self) -> "Problem":
         """The same on costs that are quicker to read and never higher, if any; else itself."""
-        if self.reach is not None or (costs := self.costs.lower) is self.costs:
+        if self.reach is not None or self.lower_costs is None:
             return self
-        return replace(self, costs=costs)
+        return replace(self, costs=self.lower_costs.quickest, lower_costs=None)
 
     def quantized(self) -> "Problem":
         """Return the problem with `lower` costs that take no preparation."""
-        return replace(self, costs=self.costs.quantized())
+        return replace(self, lower_costs=self.lower_costs or on_demand(self.costs))
 
     def prepared(self, k: int, run: Run) -> "Problem":
-        """Return the problem with the `lower` costs that suit a fit of about k centers."""
-        return replace(self, costs=self.costs.prepared(k, run))
+        """Return the problem with slow costs stored, and `lower` ones that suit about k centers."""
+        costs, lower_costs = prepared(self.costs, self.lower_costs, k, run)
+        return replace(self, costs=costs, lower_costs=lower_costs)
 
     def lengthened(self, needed: Floats, run: Run) -> "Problem | None":
         """Return the problem with longer lists where those end below what a client needs."""
-        return self if self.costs.raise_lower(needed, run) else None
+        both = lengthened(self.costs, self.lower_costs, needed, run)
+        if both is None:
+            return None
+        return replace(self, costs=both[0], lower_costs=both[1])
 
     def evaluate(self, centers: Ints) -> Solution:
         """Serve each client from its nearest of the sorted `centers`."""
@@ -148,13 +156,17 @@ class Problem:
         No cost in it is above the `ceiling`.
         """
         costs = self.costs
-        if not costs.is_forbidding and ceiling < costs.ceiling:
+        lower_costs = self.lower_costs
+        if not costs.traits.is_forbidding and ceiling < costs.ceiling:
             costs = costs.capped(ceiling, is_forbidding=False)
+            lower_costs = None
         fees = np.maximum(self.fees - self.fees[~self.limits.fixed].min(initial=np.inf), 0)
         fees[self.limits.fixed] = 0
         limits = replace(self.limits, max_open=k)
         min_open = k if limits.is_count else self.min_open
-        return replace(self, costs=costs, fees=fees, limits=limits, min_open=min_open)
+        return replace(
+            self, costs=costs, lower_costs=lower_costs, fees=fees, limits=limits, min_open=min_open
+        )
 
     def padded(self, centers: Ints, other: Solution) -> Ints:
         """Return sorted `centers`, with those of `other` added while there are too few."""
@@ -212,7 +224,9 @@ class Problem:
     def serves(self, solution: Solution) -> bool:
         """Tell whether no client is left with a pair that is ruled out."""
         costs = self.costs
-        return not costs.is_forbidding or bool(solution.distances[:, 0].max() < costs.ceiling)
+        return not costs.traits.is_forbidding or bool(
+            solution.distances[:, 0].max() < costs.ceiling
+        )
 
     def listable(self, solution: Solution) -> int:
         """Return how many sites can have neighbor lists at once."""
@@ -233,9 +247,11 @@ class Problem:
 
     def with_sites(self, sites: Ints) -> "Problem":
         """Return the problem on some sorted sites, which include the fixed ones."""
+        costs = self.costs.take(sites=sites)
         return replace(
             self,
-            costs=self.costs.take(sites=sites),
+            costs=costs,
+            lower_costs=self.lower_costs and self.lower_costs.like(costs),
             fees=self.fees[sites],
             limits=self.limits.take(sites),
             homes=self.homes[sites],
@@ -243,9 +259,11 @@ class Problem:
 
     def with_clients(self, clients: Ints, weights: Floats, homes: Ints) -> "Problem":
         """Return the problem for some sorted clients, with new weights."""
+        costs = self.costs.take(clients)
         return replace(
             self,
-            costs=self.costs.take(clients),
+            costs=costs,
+            lower_costs=self.lower_costs and self.lower_costs.like(costs),
             weights=weights,
             homes=homes,
             reach=None,

@@ -14,9 +14,9 @@ def has_whole_costs(problem: Problem, best: Solution, run: Run) -> bool:
     if best.objective > 1e12 or (problem.weights % 1).any() or (problem.fees % 1).any():
         return False
     radii, ones = np.full(problem.n_clients, costs.ceiling), np.ones(problem.n_clients)
-    if costs.ceiling < np.inf and not costs.is_forbidding and costs.ceiling % 1:
+    if costs.ceiling < np.inf and not costs.traits.is_forbidding and costs.ceiling % 1:
         return False
     for span in spans(len(sites), int(8 * BLOCK_PAIRS / (costs.pairs_per_site + 1))):
         if run.out_of_time() or (costs.pairs(sites[span], radii, ones, np.float64).costs % 1).any():
             return False
-    return not costs.is_forbidding or problem.serves(best)
+    return not costs.traits.is_forbidding or problem.serves(best)

@@ -20,6 +20,7 @@ from .certificate import Certificate, sharpened
 from .fractional import Relaxation
 from .gains import SiteGain
 from .pricing import Pricing
+from .sums import SumGain
 
 #: Searches for a better solution: (problem, incumbent, radii, openings).
 Improver = Callable[[Problem, Solution, Floats, Floats], Solution]
@@ -284,8 +285,11 @@ def ascend(
             break
         start = _warm_start(ascent, incumbent, best)
         needed = np.maximum(best.duals, found.distances[:, 0])
-        is_raised = attempt < MAX_LENGTHENINGS and problem.costs.raise_lower(needed, run)
-        lower = gain.lower() if is_raised else gain
+        lower = gain
+        if attempt < MAX_LENGTHENINGS and (longer := problem.lengthened(needed, run)):
+            problem = longer
+            gain = SumGain(problem)
+            lower = gain.lower()
 
     assert best is not None
     corners = []

@@ -31,7 +31,7 @@ def _are_rivals(gain: SiteGain, gains: Floats, is_priced: Floats) -> Floats:
 
 def first_share(costs: Costs, mean_dual: float) -> float:
     """Estimate the share of a full pass that the first, roughest certificate by leaders takes."""
-    if not costs.is_tiled:
+    if not costs.traits.is_tiled:
         return 1.0
     sizes, sites = paths.block_sizes(), np.arange(costs.n_sites)
     sites = sites[sites // sizes.tile % (1 + costs.n_sites // sizes.tile // SAMPLED_RUNS) == 0]

@@ -35,7 +35,7 @@ def travel_limits(problem: Problem, clients: Ints, guess: float, run: Run | None
     only the client's own term counts.
     """
     limits, between = guess / problem.weights[clients], problem.costs.between_clients()
-    if between is not None and between.is_metric:
+    if between is not None and between.traits.is_metric:
         for span in spans(len(clients), 8 * BLOCK_PAIRS // problem.n_clients):
             if run is not None and run.out_of_time():
                 break
@@ -50,7 +50,7 @@ def travel_limits(problem: Problem, clients: Ints, guess: float, run: Run | None
 def overreaching(problem: Problem, traveled: Floats, guess: float, run: Run | None = None) -> Ints:
     """Return clients that have `traveled` further than `guess` allows."""
     load, between = problem.weights * traveled, problem.costs.between_clients()
-    if between is not None and between.is_metric:
+    if between is not None and between.traits.is_metric:
         # The left side of inequality (1) is a gain. Rounding the distances up to a few
         # radii bounds it for all clients in a few passes.
         far = np.flatnonzero(traveled * problem.weights.sum() > guess)

@@ -33,7 +33,7 @@ class SumGain(SiteGain):
         self.weights, self.ceiling = problem.weights, problem.costs.ceiling
         # A light client steps by about the mean distance, a heavy one by at most the total.
         self.step_scales = np.minimum(problem.weights / problem.weights.mean(), problem.n_clients)
-        self.has_leaders = problem.costs.is_tiled and problem.reach is None
+        self.has_leaders = problem.costs.traits.is_tiled and problem.reach is None
         self._site_work = problem.costs.work(1)
         self.overshoot = problem.costs.overshoot
 

@@ -126,6 +126,14 @@ def union(size: int, *members: Ints) -> Ints:
     return present.nonzero()[0]
 
 
+def positions_in(ordered: Ints, wanted: Ints) -> Ints | None:
+    """Return where the `wanted` values are in a sorted array, or None if one is missing."""
+    positions = ordered.searchsorted(wanted)
+    if (ordered.take(positions, mode="clip") == wanted).all():
+        return positions
+    return None
+
+
 def largest(values: Floats, count: int) -> Ints:
     """Return the positions of the `count` largest values, in no particular order."""
     if count >= len(values):

@@ -18,6 +18,8 @@ from .memory import NEGLIGIBLE, available_memory
 
 # A pair that is read from a matrix, and one that a Python function computes.
 STORED_PAIR, CALLED_PAIR = 0.7, 3000.0
+# Asking for a block of distances, however small.
+BLOCK = 5e3
 # A pair that is read from a list.
 LISTED_PAIR = 1.0
 # A pair whose code is read in a pass, and one that is copied across the diagonal.
@@ -109,8 +111,6 @@ class BlockSizes(NamedTuple):
     #: The fewest columns that are worth a block, and worth finding those near a tile.
     block_columns: int = 24
     pruned_columns: int = 96
-    #: With fewer columns, reading wide rows takes longer than all their distances.
-    screened_columns: int = 16
     #: Covering: the first radius as a share of the mean dual; the share of the sites that may
     #: be leaders; and the sites priced at each radius, to learn the thresholds.
     first_radius: float = 1 / 16
@@ -191,10 +191,10 @@ def tiles(n_points: int, room: float) -> bool:
     return _choose("tiles", n_points > 2500 and not _fits(2 * n_points**2, room))
 
 
-def stores(n_points: int, pair_work: float, affordable: float, room: float) -> bool:
+def stores(n_pairs: int, pair_work: float, affordable: float, room: float) -> bool:
     """Store distances that are slow even as codes, if there is room for them and their codes."""
-    in_time = n_points**2 * pair_work <= max(affordable / 2, 1e8)
-    return _choose("stored", pair_work >= SLOW and in_time and _fits(10 * n_points**2, room))
+    in_time = n_pairs * pair_work <= max(affordable / 2, 1e8)
+    return _choose("stored", pair_work >= SLOW and in_time and _fits(10 * n_pairs, room))
 
 
 def quantizes(pass_work: float) -> bool:

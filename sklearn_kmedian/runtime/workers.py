@@ -29,9 +29,12 @@ def _default_threads() -> int:
 
 
 def _run_batch(
-    function: Callable[..., Output], given: Any, tasks: Sequence[Any], shared: Any
+    function: Callable[..., Output],
+    given: tuple[object, ...],
+    tasks: Sequence[Any],
+    *shared: object,
 ) -> list[Output]:
-    return [function(shared, *given, *task) for task in tasks]
+    return [function(*shared, *given, *task) for task in tasks]
 
 
 class Workers:
@@ -117,36 +120,40 @@ class Workers:
     def map_shared(
         self,
         function: Callable[..., Output],
-        shared: Any,
-        given: tuple[Any, ...],
-        tasks: Sequence[Any],
+        shared: tuple[object, ...],
+        given: tuple[object, ...],
         work: float,
-        threaded: bool,
-        is_local: bool,
+        is_threaded: bool,
+        tasks: Sequence[Any],
     ) -> list[Output]:
-        """Return ``function(shared, *given, *task)`` for each task.
+        """Return ``function(*shared, *given, *task)`` for each task, on the cluster if that pays.
 
-        A cluster gets `shared` once per fit.
+        A cluster gets each of `shared` once per fit.
         """
-        if self._client is not None and not is_local and paths.uses_cluster(work):
+        if self._client is not None and paths.uses_cluster(work):
             try:
                 return self._on_cluster(function, shared, given, tasks)
             except CancelledError:  # the data went down with a worker; the next pass sends it again
-                self._sent.pop(id(shared), None)
-        return self.map(partial(function, shared, *given), tasks, work * threaded)
+                self._sent.clear()
+        return self.map(partial(function, *shared, *given), tasks, work * is_threaded)
 
     def _on_cluster(
-        self, function: Callable[..., Output], shared: Any, given: Any, tasks: Sequence[Any]
+        self,
+        function: Callable[..., Output],
+        shared: tuple[object, ...],
+        given: tuple[object, ...],
+        tasks: Sequence[Any],
     ) -> list[Output]:
         client: Any = self._client
-        if id(shared) not in self._sent:
-            self._sent[id(shared)] = shared, client.scatter([shared], broadcast=True, hash=False)[0]
+        for data in shared:
+            if id(data) not in self._sent:
+                self._sent[id(data)] = data, client.scatter([data], broadcast=True, hash=False)[0]
         # The rest travels with each batch: scattering to a worker that has just died hangs.
         batches = BATCHES_PER_WORKER * max(1, joblib.effective_n_jobs(-1))
         futures = [
             client.submit(
                 partial(_run_batch, function, given, tasks[span]),
-                self._sent[id(shared)][1],
+                *(self._sent[id(data)][1] for data in shared),
                 pure=False,
             )
             for span in spans(len(tasks), -(-len(tasks) // batches))

@@ -11,7 +11,8 @@ from sklearn_kmedian import KMedianLP
 from sklearn_kmedian.distances.dense import DenseCosts
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.pairwise.base import Precomputed
-from sklearn_kmedian.distances.pairwise.cache import QuantizedCache
+from sklearn_kmedian.distances.pairwise.rounded import Rounded
+from sklearn_kmedian.distances.quantize.codes import units_of
 from sklearn_kmedian.distances.quantized import QuantizedCosts
 from sklearn_kmedian.runtime.arrays import owners
 from sklearn_kmedian.runtime.paths import forced
@@ -59,12 +60,12 @@ def source_of(metric, shape, n_features):
 def test_codes_round_down(metric, n_features):
     for shape in SHAPES:
         source = source_of(metric, shape, n_features)
-        cache, exact = QuantizedCache(source, ALL, ALL), source.block(ALL, ALL)
-        made = cache.block(ALL, ALL)
-        cache = cache.holding(ALL, ALL, Workers())
-        for low in (made, cache.block(ALL, ALL)):
+        rounded = Rounded(source, ALL, ALL)
+        exact = source.block(ALL, ALL)
+        held = units_of(rounded.held(ALL, ALL, Workers()).matrix.T) * rounded.unit
+        for low in (rounded.block(ALL, ALL), held):
             assert (low >= 0).all()
-            assert (low <= exact + 2.0**-52 * (exact + cache.unit)).all(), shape
+            assert (low <= exact + 2.0**-52 * (exact + rounded.unit)).all(), shape
             if shape in ("plain", "tiny", "huge", "float32"):
                 assert low.sum() > (1 - 3e-4) * exact.sum(), shape
 
@@ -75,10 +76,9 @@ def test_passes_over_codes(is_held, seed):
     """Small whole numbers have exact codes, so only the passes' own rounding is left."""
     rng, rows, sites = np.random.default_rng(seed), np.arange(3000), np.arange(41)
     matrix = rng.integers(0, 200, (3000, 41)).astype(float)
-    cache = QuantizedCache(source := Precomputed(matrix), rows, sites)
-    if is_held:
-        cache = cache.holding(rows, sites, Workers())
-    lower = QuantizedCosts(DenseCosts(source, rows, sites, Workers()), cache)
+    rounded = Rounded(source := Precomputed(matrix), rows, sites)
+    held = rounded.held(rows, sites, Workers()) if is_held else None
+    lower = QuantizedCosts(rounded, rows, sites, Workers(), held)
     weights = 10 ** rng.uniform(-20 * seed, 0, 3000)
     for radii in (
         rng.uniform(0, 300, 3000),
@@ -102,6 +102,17 @@ def test_passes_over_codes(is_held, seed):
         listed[~is_tied], np.where(matrix < radii[:, None], matrix, -1)[~is_tied]
     )
     np.testing.assert_array_equal(lower.nearest(sites, 3), exact.nearest(sites, 3))
+
+
+def test_held_codes_serve_only_the_pairs_that_they_have():
+    X = np.random.default_rng(0).integers(0, 50, (N, 1)).astype(float)
+    rounded = Rounded(Precomputed(cdist(X, X), is_square=True), ALL, ALL)
+    lower = QuantizedCosts(
+        rounded, ALL, ALL[::2], Workers(), rounded.held(ALL, ALL[::2], Workers())
+    )
+    assert lower.take(sites=ALL[:5]).held is lower.held
+    found = lower.between_clients().nearest(ALL[:9])[1][:, 0]
+    np.testing.assert_array_equal(found, cdist(X, X[:9]).min(axis=1))
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from sklearn_kmedian.distances.dense import DenseCosts
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.pairwise.base import Precomputed
-from sklearn_kmedian.distances.pairwise.cache import QuantizedCache
-from sklearn_kmedian.distances.pairwise.screening import Screened
+from sklearn_kmedian.distances.pairwise.rounded import Rounded
 from sklearn_kmedian.distances.quantize.codes import units_of
 from sklearn_kmedian.distances.quantize.differences import Differences, Sums
 from sklearn_kmedian.distances.quantize.inner_products import Products
 from sklearn_kmedian.distances.quantized import QuantizedCosts
 from sklearn_kmedian.distances.space import feature_space
+from sklearn_kmedian.distances.traits import METRIC, Traits
 from sklearn_kmedian.fitting.merging import build_problem
 from sklearn_kmedian.fitting.weak_bounds import through_groups
 from sklearn_kmedian.inputs.row_data import RowData
@@ -59,24 +58,8 @@ def test_the_margin_of_rows_with_nothing_in_common():
 
 def test_the_margin_of_a_client_too_light_for_float32():
     rows, source = np.arange(2), Precomputed(np.array([[0.0, 9], [9, 0]]))
-    lower = QuantizedCosts(
-        DenseCosts(source, rows, rows, Workers()), QuantizedCache(source, rows, rows)
-    )
+    lower = QuantizedCosts(Rounded(source, rows, rows), rows, rows, Workers())
     assert lower.gains(rows, np.full(2, 5.0), np.array([1, 1e-60]))[0][1] >= 5e-60
-
-
-def test_the_margin_of_the_screen():
-    """Far from the middle, codes cannot tell near pairs apart."""
-    X = np.random.default_rng(0).normal(size=(200, 100)) + 300.0 * (np.arange(200) % 2)[:, None]
-    rows, source = np.arange(200), fit_metric("euclidean", {}, X).source(X, X)
-    screened = DenseCosts(source, rows, rows, Workers(), QuantizedCache(source, rows, rows))
-    np.testing.assert_array_equal(screened.nearest(rows, 3)[0], cdist(X, X).argsort(axis=1)[:, :3])
-    X = X[::2].copy()
-    rows, source = rows[:100], fit_metric("euclidean", {}, X).source(X, X)
-    exact = source.block(rows, rows)
-    radii = np.median(exact, axis=1)
-    found = Screened(source, QuantizedCache(source, rows, rows)).block_within(rows, rows, radii)
-    np.testing.assert_array_equal(found[exact <= radii[:, None]], exact[exact <= radii[:, None]])
 
 
 def test_the_margin_of_leaders():
@@ -102,7 +85,7 @@ def test_the_margin_of_groups():
     distances[6, :6] = distances[:6, 6] = 1
     weights, sites = np.array([1, 1, 1, 1, 1, 40, 0.0]), np.ones(7, dtype=bool)
     problem = problem_of(distances, 1, sample_weight=weights, candidates=sites)
-    problem.costs.detour = 2.0
+    problem.costs.traits = Traits(METRIC, is_square=True)
     found = through_groups(problem, np.full(6, 4.0), 6, RUN)
     assert (found.gains >= certify(SumGain(problem), found.duals, None)[0].gains).all()
 
@@ -110,8 +93,6 @@ def test_the_margin_of_groups():
 def test_the_margin_of_float32_sums():
     """After the heavy clients, float32 adds nothing for each of the light ones."""
     rows, source = np.arange(1024), Precomputed(np.zeros((1024, 1)))
-    lower = QuantizedCosts(
-        DenseCosts(source, rows, rows[:1], Workers()), QuantizedCache(source, rows, rows[:1])
-    )
+    lower = QuantizedCosts(Rounded(source, rows, rows[:1]), rows, rows[:1], Workers())
     weights = np.where(rows < 64, 1, 2.0**-24.1)
     assert lower.gains(rows[:1], np.full(1024, 256.0), weights)[0][0] >= 256 * weights.sum()

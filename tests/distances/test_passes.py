@@ -22,7 +22,7 @@ def view(request):
     X = make_blobs(3000, n_features, centers=6, random_state=0)[0] * scale + offset
     with Workers(2) as workers:
         space = feature_space(fit_metric(name, {}, X), X, Run(None, 0.0, room=0, workers=workers))
-        assert space.costs.is_tiled == (name != "sqeuclidean")
+        assert space.costs.traits.is_tiled == (name != "sqeuclidean")
         X = X[space.client_points.argsort()]
         rows = np.flatnonzero(np.arange(3000) % 10)
         yield space.costs.take(rows), cdist(X[rows], X, name)

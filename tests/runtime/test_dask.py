@@ -88,5 +88,5 @@ def test_data_that_the_cluster_loses_is_sent_again(client, monkeypatch):
     monkeypatch.setattr(client, "scatter", lose_the_first)
     with joblib.parallel_config(backend="dask"):
         model = KMedianLP(8, random_state=0).fit(X)
-    assert len(sent) == 2
+    assert len(sent) == 4  # the rows and their encoder, twice
     assert_equals_the_local_fit(model)

@@ -1,8 +1,10 @@
 """Distances cut off at a ceiling: that of outliers, or a large one in place of infinity."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...runtime.arrays import Floats, Ints, Mask
+from ...runtime.arrays import Floats, Ints
 from ..quantize.codes import encode_exact
 from ..quantize.encoders import Encoder
 from .base import PairwiseDistances
@@ -24,22 +26,15 @@ class Capped(PairwiseDistances):
     """The lesser of a source's distance and a `ceiling`, which of a metric is a metric."""
 
     def __init__(self, source: PairwiseDistances, ceiling: float, is_forbidding: bool) -> None:
-        self._source, self.ceiling, self.is_forbidding = source, ceiling, is_forbidding
-        self.pair_work, self.is_threaded = source.pair_work, source.is_threaded
-        self.is_metric, self.detour, self.tiles = source.is_metric, source.detour, source.tiles
-        self.group_width, self.n_bytes = source.group_width, source.n_bytes
-        self.is_square, self.can_skip = source.is_square, source.can_skip
-        self.copied_bytes = source.copied_bytes
+        self._source = source
+        self.ceiling = ceiling
+        self.pair_work = source.pair_work
+        self.traits = replace(source.traits, is_forbidding=is_forbidding)
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Cut the source's block off."""
         block = self._source.block(rows, columns)
         return np.minimum(block, self.ceiling, out=block)
-
-    def block_where(self, rows: Ints, columns: Ints, wanted: Mask) -> Floats:
-        """Cut the wanted pairs off."""
-        block = self._source.block_where(rows, columns, wanted)
-        return np.minimum(block, self.ceiling, out=block, where=wanted)
 
     def encoder(self, scale: float) -> Encoder:
         """Cut the source's codes off."""

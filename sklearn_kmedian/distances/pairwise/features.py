@@ -10,12 +10,13 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import manhattan_distances
 
 from ...runtime import paths
-from ...runtime.arrays import Floats, Ints, Mask, spans
+from ...runtime.arrays import Floats, Ints, spans
 from ...runtime.interrupts import is_interruption
 from ..quantize.differences import Differences, Sums
 from ..quantize.encoders import Encoder
 from ..quantize.inner_products import Products
 from ..round_off import is_half_precision, round_off
+from ..traits import Traits
 from . import formulas, kernels
 from .base import BLOCK_PAIRS, PairwiseDistances
 
@@ -36,10 +37,18 @@ LARGEST_SCALED = 1e5
 class Features(PairwiseDistances):
     """Costs of serving rows of `points` from rows of `centers`."""
 
-    def __init__(self, name: Any, params: Mapping[str, Any], points: Any, centers: Any) -> None:
+    def __init__(
+        self,
+        name: Any,
+        params: Mapping[str, Any],
+        points: Any,
+        centers: Any,
+        detour: float = np.inf,
+    ) -> None:
         self.name, self.params, self.points, self.centers = name, params, points, centers
         self.pair_work = self._pair_work(points.shape[-1])
-        self.copied_bytes = 8 * points.size  # of a sparse matrix, that counts the entries
+        # The size of a sparse matrix counts its entries.
+        self.traits = Traits(detour, is_threaded=not callable(name), copied_bytes=8 * points.size)
 
     def _pair_work(self, n_features: int) -> float:
         return paths.library_pair(self.name, n_features)
@@ -104,17 +113,9 @@ class Compiled(Features):
 class Wide(Compiled):
     """The same on rows so long that each pair is worth a loop of its own."""
 
-    can_skip = True
-
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Compute every pair."""
-        return self._filled(rows, columns, np.zeros((len(rows), len(columns))))
-
-    def block_where(self, rows: Ints, columns: Ints, wanted: Mask) -> Floats:
-        """Compute the wanted pairs."""
-        return self._filled(rows, columns, np.where(wanted, 0.0, np.inf))
-
-    def _filled(self, rows: Ints, columns: Ints, out: Floats) -> Floats:
+        out = np.zeros((len(rows), len(columns)))
         power, root = 2, self.name == "euclidean"
         if self.name == "manhattan":
             power = 1
@@ -153,9 +154,9 @@ def _as_euclidean(source: Features, scale: float) -> Floats | None:
         if is_safe and scale < LARGEST_SCALED:
             return moved / norms
         return None
-    if source.name == "seuclidean" and source.is_metric:
+    if source.name == "seuclidean" and source.traits.is_metric:
         moved = (points - points[0]) / np.sqrt(params["V"])
-    elif source.name == "mahalanobis" and source.is_metric:
+    elif source.name == "mahalanobis" and source.traits.is_metric:
         factor = np.linalg.cholesky((params["VI"] + params["VI"].T) / 2)
         moved = np.einsum("if,fg->ig", points - points[0], factor)
     else:
@@ -194,7 +195,7 @@ class Library(Features):
             return super().encoder(scale)
         if self.name == "hamming":
             return Sums.hamming(points, scale)
-        if self.name == "haversine" and self.is_metric:
+        if self.name == "haversine" and self.traits.is_metric:
             (cos_lat, cos_lon), (sin_lat, sin_lon) = np.cos(points.T), np.sin(points.T)
             on_sphere = np.column_stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
             return Differences(on_sphere, scale, root=True, is_sphere=True)
@@ -217,8 +218,6 @@ def _arguments(points: Any) -> list[Any]:
 
 class Called(Features):
     """A Python function of two rows."""
-
-    is_threaded = False
 
     def _pair_work(self, n_features: int) -> float:
         return paths.CALLED_PAIR

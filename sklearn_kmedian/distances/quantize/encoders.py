@@ -30,6 +30,12 @@ class Encoder(ABC):
     def write(self, columns: Ints, rows: Ints, out: Ints, top: int, left: int) -> None:
         """Write the codes, a row per column, into `out` from (top, left) on."""
 
+    def codes(self, columns: Ints, rows: Ints) -> Ints:
+        """Return the codes as a new matrix, with a row per column."""
+        matrix = np.empty((len(columns), len(rows)), dtype=np.uint16)
+        self.write(columns, rows, matrix, 0, 0)
+        return matrix
+
 
 class Exact(Encoder):
     """Codes of any float64 blocks, times `scale`."""

@@ -36,5 +36,5 @@ def leaders_within(
         for group in column_groups(source, columns)
         for start in range(group.start, group.stop, 2 * tile)
     ]
-    work = tile * len(columns) * source.pair_work * source.is_threaded
+    work = tile * len(columns) * source.pair_work * source.traits.is_threaded
     return np.concatenate(workers.map(lead, tasks, work))

@@ -144,23 +144,13 @@ def _fill_block(block: Floats, volumes: Floats, longest: int) -> tuple[Ints, Int
     return filled(ByClient(starts, names, block.ravel()), volumes, np.empty(0), names[:0], size)
 
 
-def _fill_rows(
-    source: PairwiseDistances, rows: Ints, columns: Ints, volumes: Floats, longest: int
-) -> tuple[Ints, Ints, Floats, Floats]:
-    def radii_in(block: Floats) -> Floats:
-        counts, _, distances, _ = _fill_block(block, volumes, longest)
-        return distances[counts.cumsum() - 1]
-
-    return _fill_block(source.block_nearest(rows, columns, radii_in), volumes, longest)
-
-
 def row_groups(
     source: PairwiseDistances, rows: Ints, n_columns: int, size: int
 ) -> list[tuple[slice, int | None]]:
     """Cut the rows into runs of about `size`, or into their tiles if those can rule columns out."""
-    if source.tiles is None or n_columns < paths.block_sizes().pruned_columns:
+    if source.traits.tiles is None or n_columns < paths.block_sizes().pruned_columns:
         return [(span, None) for span in spans(len(rows), size)]
-    cuts = rows.searchsorted(source.tiles.starts)
+    cuts = rows.searchsorted(source.traits.tiles.starts)
     return [(slice(cuts[t], cuts[t + 1]), t) for t in np.flatnonzero(np.diff(cuts)).tolist()]
 
 
@@ -171,10 +161,10 @@ def near_columns(
 
     `longest` is the most columns that a unit can take.
     """
-    assert source.tiles is not None
-    from_pivot = source.block(source.tiles.pivots[tile : tile + 1], columns)
+    assert source.traits.tiles is not None
+    from_pivot = source.exact.block(source.traits.tiles.pivots[tile : tile + 1], columns)
     unit_radius = _fill_block(from_pivot, volumes, longest)[2][-1]
-    radius = (unit_radius + 2 * source.tiles.to_pivot[rows].max()) * SLACK
+    radius = (unit_radius + 2 * source.traits.tiles.to_pivot[rows].max()) * SLACK
     near = np.flatnonzero(from_pivot[0] <= radius)
     if volumes.min() < volumes.max():  # ties matter only among whole centers
         near = near[from_pivot[0, near].argsort(kind="stable")]  # so that few insertions move
@@ -190,10 +180,10 @@ def _task(
     tile: int | None,
 ) -> tuple[Ints, Ints, Floats, Floats]:
     if tile is None:
-        return _fill_rows(source, rows, columns, volumes, longest)
+        return _fill_block(source.block(rows, columns), volumes, longest)
     near = near_columns(source, tile, rows, columns, volumes, longest)
-    counts, found, distances, shares = _fill_rows(
-        source, rows, columns[near], volumes[near], longest
+    counts, found, distances, shares = _fill_block(
+        source.block(rows, columns[near]), volumes[near], longest
     )
     return counts, near.astype(np.int32)[found], distances, shares
 
@@ -213,7 +203,7 @@ def nearest(
     parts = row_groups(source, rows, len(columns), BLOCK_PAIRS // len(columns))
     tasks = [(rows[span], columns, volumes, longest, tile) for span, tile in parts]
     # These results are as large as the work, so a cluster would only slow them down.
-    work = len(rows) * len(columns) * (source.pair_work + 1) * source.is_threaded
+    work = len(rows) * len(columns) * (source.pair_work + 1) * source.traits.is_threaded
     fields: list[Any] = []
     for batch in spans(len(tasks), BATCH):
         results = workers.map(_task, [(source, *task) for task in tasks[batch]], work)

@@ -51,7 +51,7 @@ def _sums(
     n_clusters = membership.shape[0]
     parts = spans(len(columns), WIDTH)
     pieces = [membership[:, part] for part in parts]
-    is_square = source.is_metric and np.array_equal(rows, columns)
+    is_square = source.traits.is_metric and np.array_equal(rows, columns)
     is_mirrored = is_square and n_clusters * len(rows) <= MAX_SUMS
     is_mirrored = is_mirrored and paths.mirrors(source.pair_work / 4)  # float64 is slower to copy
 
@@ -68,7 +68,7 @@ def _sums(
 
     runs, work = (
         spans(len(rows), WIDTH),
-        len(rows) * len(columns) * source.pair_work * source.is_threaded,
+        len(rows) * len(columns) * source.pair_work * source.traits.is_threaded,
     )
     total = np.zeros((n_clusters, len(rows) * is_mirrored))
     for batch in spans(len(runs), min(4 * workers.threads, 32)):

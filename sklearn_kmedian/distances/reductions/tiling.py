@@ -4,7 +4,8 @@ import numpy as np
 
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, pointers, spans
-from ..pairwise.base import BLOCK_PAIRS, PairwiseDistances, Tiles
+from ..pairwise.base import BLOCK_PAIRS, PairwiseDistances
+from ..traits import Tiles
 
 # The cells are found on a sample of this many points.
 CELL_SAMPLE = 768

@@ -28,24 +28,31 @@ class Balls:
 
     @classmethod
     def around(
-        cls, source: PairwiseDistances, rows: Ints, radii: Floats, weights: Floats, reach: Floats
+        cls,
+        source: PairwiseDistances,
+        rows: Ints,
+        radii: Floats,
+        weights: Floats,
+        reach: Floats | None = None,
     ) -> "Balls":
         """Describe the balls; a pair further apart than its row's `reach` never counts."""
-        if source.tiles is None:
+        if reach is None:
+            reach = radii
+        if source.traits.tiles is None:
             return cls(rows, radii, weights, reach, rows[:0], rows[:0], radii[:0])
-        cuts = rows.searchsorted(source.tiles.starts)
+        cuts = rows.searchsorted(source.traits.tiles.starts)
         used = np.flatnonzero(np.diff(cuts))
         starts = np.append(cuts[used], len(rows))
-        extent = np.maximum.reduceat(source.tiles.to_pivot[rows] + radii, starts[:-1])
-        return cls(rows, radii, weights, reach, starts, source.tiles.pivots[used], extent)
+        extent = np.maximum.reduceat(source.traits.tiles.to_pivot[rows] + radii, starts[:-1])
+        return cls(rows, radii, weights, reach, starts, source.traits.tiles.pivots[used], extent)
 
 
 def column_groups(source: PairwiseDistances, columns: Ints) -> list[slice]:
     """Cut sorted columns into runs that lie close together."""
-    if source.tiles is None:
-        return spans(len(columns), source.group_width)
+    if source.traits.tiles is None:
+        return spans(len(columns), source.traits.block_width)
     groups, start = [], 0
-    for cut in np.unique(columns.searchsorted(source.tiles.starts)).tolist():
+    for cut in np.unique(columns.searchsorted(source.traits.tiles.starts)).tolist():
         if cut - start >= paths.block_sizes().block_columns or cut == len(columns) > start:
             groups.append(slice(start, cut))
             start = cut
@@ -57,10 +64,12 @@ def near_rows(source: PairwiseDistances, balls: Balls, columns: Ints, by_row: bo
 
     Unless `by_row`, only whole tiles are ruled out.
     """
-    if source.tiles is None:
+    if source.traits.tiles is None:
         return np.arange(len(balls.rows))
-    tile = int(source.tiles.starts.searchsorted(columns[len(columns) // 2], side="right")) - 1
-    pivot = source.tiles.pivots[tile : tile + 1]
+    tile = (
+        int(source.traits.tiles.starts.searchsorted(columns[len(columns) // 2], side="right")) - 1
+    )
+    pivot = source.traits.tiles.pivots[tile : tile + 1]
     spread = source.block(pivot, columns).max()
     to_tiles = source.block(balls.tile_pivots, pivot)[:, 0]
     near = entries(
@@ -77,7 +86,7 @@ def _blocks(
 ) -> Iterator[tuple[Ints, Floats]]:
     for span in spans(len(near), BLOCK_PAIRS // len(columns)):
         at = near[span]
-        yield at, source.block_within(balls.rows[at], columns, balls.radii[at])
+        yield at, source.block(balls.rows[at], columns)
 
 
 @kernel()
@@ -144,7 +153,7 @@ def _lists(
 
 
 def pairs_task(
-    source: PairwiseDistances, balls: Balls, columns: Ints, dtype: Any
+    source: PairwiseDistances, balls: Balls, dtype: Any, columns: Ints
 ) -> list[tuple[Ints, Ints, Floats]]:
     """Return, for runs of columns: how many rows hold each, those rows, weight * distance."""
     near = near_rows(source, balls, columns)

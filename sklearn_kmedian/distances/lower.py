@@ -1,0 +1,112 @@
+"""Chooses the costs that stand in for exact ones: quicker to read, and never higher."""
+
+from dataclasses import dataclass
+from typing import TypeGuard
+
+import numpy as np
+
+from ..runtime import paths
+from ..runtime.arrays import Floats
+from ..runtime.run import Run
+from .costs import Costs
+from .dense import DenseCosts
+from .listed import ListedCosts
+from .near_lists import NearFirstCosts, near_lists
+from .pairwise.rounded import Rounded
+from .quantized import QuantizedCosts
+
+# A list that proves too short is made this many times as long.
+LENGTHENING = 4
+
+
+@dataclass(frozen=True)
+class LowerCosts:
+    """The `codes` of all pairs, and with many centers lists of about `length` sites per client."""
+
+    codes: QuantizedCosts
+    near: ListedCosts | None = None
+    length: float = 0.0
+
+    @property
+    def quickest(self) -> Costs:
+        """The lists if there are any, or else the codes."""
+        return self.near or self.codes
+
+    def like(self, exact: Costs) -> "LowerCosts":
+        """Return the codes of other pairs of the same distances, without any lists."""
+        assert isinstance(exact, DenseCosts)
+        return LowerCosts(self.codes.like(exact))
+
+
+def _is_exact_and_dense(costs: Costs) -> TypeGuard[DenseCosts]:
+    """Lists and codes are as quick to read as costs get."""
+    return isinstance(costs, DenseCosts) and not isinstance(costs, QuantizedCosts)
+
+
+def _codes(exact: DenseCosts) -> QuantizedCosts:
+    source = Rounded(exact.source, exact.rows, exact.columns)
+    return QuantizedCosts(source, exact.rows, exact.columns, exact.workers)
+
+
+def on_demand(exact: Costs) -> LowerCosts | None:
+    """Return codes that take no preparation, if making them is quicker than exact costs are."""
+    # Codes would saturate far below the cost of a pair that is ruled out.
+    if not _is_exact_and_dense(exact) or exact.traits.is_forbidding:
+        return None
+    codes = _codes(exact)
+    return LowerCosts(codes) if codes.pair_work < exact.pair_work else None
+
+
+def prepared(
+    exact: Costs, lower: LowerCosts | None, k: int, run: Run
+) -> tuple[Costs, LowerCosts | None]:
+    """Return the exact and the lower costs that suit a fit of about k centers.
+
+    Slow exact costs are stored. The lower ones are the first of these that pays and fits: codes
+    that are held, lists of near pairs, codes on demand, and none.
+    """
+    if not _is_exact_and_dense(exact) or (lower and (lower.near or lower.codes.held)):
+        return exact, lower
+    n_pairs = exact.n_clients * exact.n_sites
+    if paths.stores(n_pairs, exact.pair_work, np.inf, run.room):
+        lower = lower or on_demand(exact)
+        if lower is None:
+            exact = exact.stored()
+    traits = exact.traits
+    if traits.is_forbidding or not paths.quantizes(n_pairs * exact.pair_work):
+        return exact, lower
+    codes = lower.codes if lower else _codes(exact)
+    source = codes.source
+    room = run.room - traits.stored_bytes
+    if paths.holds_codes(n_pairs, source.coder.pair_work, traits.is_tiled, run.affordable(), room):
+        pairs = exact.rows, exact.columns, exact.workers
+        return exact, LowerCosts(QuantizedCosts(source, *pairs, source.held(*pairs)))
+    length = paths.list_length(exact.n_clients, exact.n_sites, k, room, traits.copied_bytes)
+    if length and (near := near_lists(codes, length, run)):
+        return NearFirstCosts(exact, near), LowerCosts(codes, near, length)
+    return exact, LowerCosts(codes) if codes.pair_work < exact.pair_work else None
+
+
+def lengthened(
+    exact: Costs, lower: LowerCosts | None, needed: Floats, run: Run
+) -> tuple[Costs, LowerCosts] | None:
+    """Return both costs with longer lists where those end below what a client needs.
+
+    That takes one more pass for those clients. Return None if no list can or need grow.
+    """
+    if lower is None or lower.near is None or lower.length >= 2 * exact.n_sites:
+        return None
+    caps = lower.near.ceiling
+    short = np.flatnonzero((needed >= caps * (1 - 1e-6)) & (caps < lower.codes.ceiling))
+    if not len(short):
+        return None
+    room_length = run.room / paths.BYTES_PER_LISTED_PAIR / len(short)
+    if room_length < 2 * lower.length < exact.n_sites:
+        return None
+    length = min(LENGTHENING * lower.length, max(room_length, 2 * lower.length))
+    assert isinstance(exact, DenseCosts)
+    longer = near_lists(lower.codes.like(exact.take(short)), length, run)
+    if longer is None:
+        return None
+    near = lower.near.replaced(short, longer)
+    return NearFirstCosts(exact, near), LowerCosts(lower.codes, near, length)
