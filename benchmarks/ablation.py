@@ -21,7 +21,6 @@ ABLATIONS = [
     ("quantized", False, "gower-5k"),
     ("held", False, "mnist-10"),
     ("listed", False, "tokens-40k"),
-    ("mirrored", False, "tokens-40k"),
     ("tiles", False, "blobs-100k"),
     ("early", False, "gower-10k"),
     ("brief", False, "adult-10k-20"),

@@ -22,7 +22,7 @@ PATHS = {
     "zeros": CODES | {"products": True, "zeros": True},
     "sparse": CODES | {"sparse": True},
     "unheld": CODES | {"held": False, "listed": False},
-    "listed": CODES | {"held": False, "listed": True, "mirrored": True},
+    "listed": CODES | {"held": False, "listed": True},
     "tiles": {"tiles": True, "quantized": False},
     "quantized tiles": CODES | {"tiles": True, "held": False, "listed": False},
     "listed tiles": CODES | {"tiles": True, "held": False, "listed": True},

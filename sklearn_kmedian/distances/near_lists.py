@@ -4,19 +4,16 @@ A client's cap is the radius up to which its list is complete. A pair that is no
 cap, which is no more than it really does. So every bound on these lists holds for all pairs.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, pointers, ranges, spans
+from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.run import Run
 from .dense import DenseCosts
 from .listed import ListedCosts
 from .lists import Neighbors
 from .quantize import codes
-from .quantize.encoders import Encoder
-from .quantized import QuantizedCosts, lists_inside, lists_task
+from .quantized import QuantizedCosts, lists_task
 from .reductions.nearest import Nearest
 from .reductions.within import Balls
 
@@ -24,17 +21,6 @@ from .reductions.within import Balls
 CODE_ERROR = 2.0**-50
 # The radius of a client's list is the mean of this many estimates.
 RADIUS_SAMPLES = 3
-# Where each block serves its rows and its columns, it has this shape.
-STRIP_WIDTH, BLOCK_LENGTH = 768, 4096
-
-
-class _Part(NamedTuple):
-    """Some entries of the lists of the sites from `first` on: so many `counts` for each."""
-
-    first: int
-    counts: Ints
-    clients: Ints
-    costs: Floats
 
 
 def _radii(costs: QuantizedCosts, length: float, rng: np.random.Generator) -> Floats:
@@ -49,44 +35,6 @@ def _radii(costs: QuantizedCosts, length: float, rng: np.random.Generator) -> Fl
     return np.mean([costs.nearest(sample, 3)[1][:, -1] for sample in samples], axis=0)
 
 
-def _mirrored_task(coder: Encoder, limits: Ints, points: Ints, members: Ints) -> list[_Part]:
-    """List the near pairs of a strip of points with themselves and all later ones, both ways."""
-    strip = slice(members[0], members[-1] + 1)
-    width, names, parts = strip.stop - strip.start, np.arange(len(points)), []
-    ones = np.ones(max(width, BLOCK_LENGTH), dtype=np.float32)
-    block, mirror = np.empty((width, len(ones)), np.uint16), np.empty((len(ones), width), np.uint16)
-    later = [slice(start, start + BLOCK_LENGTH) for start in names[strip.stop :: BLOCK_LENGTH]]
-    for run in [strip, *later]:
-        length = len(names[run])
-        coder.write(points[strip], points[run], block, 0, 0)
-        found = lists_inside(block, np.arange(width), limits[run], names[run], ones)
-        parts.append(_Part(strip.start, *found))
-        if run is not strip:
-            codes.put_transposed(block, 0, 0, width, length, mirror, 0, 0)
-            counts, *found_too = lists_inside(
-                mirror, np.arange(length), limits[strip], names[strip], ones
-            )
-            parts.append(_Part(run.start, counts.astype(np.int16), *found_too))
-    return parts
-
-
-def _gathered(parts: list[_Part], n_clients: int, n_sites: int) -> Neighbors:
-    """Join the parts into one list per site. This empties `parts`, to free their memory."""
-    totals = np.zeros(n_sites, dtype=np.intp)
-    for first, counts, _, _ in parts:
-        totals[first : first + len(counts)] += counts
-    starts = pointers(totals)
-    clients, costs = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.float32)
-    ends = starts[1:].copy()
-    while parts:
-        part = parts.pop()
-        sites = slice(part.first, part.first + len(part.counts))
-        ends[sites] -= part.counts
-        at = ranges(ends[sites], part.counts.astype(np.intp))
-        clients[at], costs[at] = part.clients, part.costs
-    return Neighbors(np.arange(n_sites), starts, clients, costs, np.zeros(n_clients))
-
-
 def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | None:
     """Return lists of about `length` sites per client, or None if the time runs out first."""
     # Pairs that tie with the radius are left out, since there may be any number of them.
@@ -96,20 +44,6 @@ def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | 
     limits = costs.limits(np.minimum(radii, costs.ceiling))
     caps = codes.units_of(limits) * source.unit
     sites = np.arange(costs.n_sites)
-    is_symmetric = source.coder.is_symmetric and np.array_equal(costs.rows, costs.columns)
-    if is_symmetric and paths.mirrors(source.coder.pair_work):
-        strips = spans(costs.n_sites, min(STRIP_WIDTH, 3 * paths.block_sizes().tile))
-        # Long strips and short ones take turns, so that the pass advances evenly.
-        turns = np.abs(np.arange(len(strips)) - len(strips) / 2 + 0.25).argsort()[::-1]
-        groups = [(sites[strips[turn]],) for turn in turns]
-        given = limits, costs.columns
-        both_ways = list(costs.long_pass(_mirrored_task, (source.coder,), given, groups, run))
-        if len(both_ways) < len(groups):
-            return None
-        parts = [part for parts in both_ways for part in parts]
-        del both_ways
-        lists = _gathered(parts, costs.n_clients, costs.n_sites)
-        return _capped(lists, caps, costs)
     ones = np.ones(costs.n_clients, dtype=np.float32)
     balls = Balls.around(source, costs.rows, caps, ones)
     groups = costs.groups(sites)
@@ -117,13 +51,9 @@ def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | 
     found = list(costs.long_pass(lists_task, shared, (balls, limits), groups, run))
     if len(found) < len(groups):
         return None
-    return _capped(Neighbors.joined(sites, found, caps, ones, np.float64), caps, costs)
-
-
-def _capped(lists: Neighbors, caps: Floats, costs: QuantizedCosts) -> ListedCosts:
-    unit = costs.source.unit
-    caps = np.maximum(caps - 2 * CODE_ERROR * (caps + unit), 0)
-    return ListedCosts(lists, costs.workers, caps, unit, CODE_ERROR)
+    lists = Neighbors.joined(sites, found, caps, ones, np.float64)
+    caps = np.maximum(caps - 2 * CODE_ERROR * (caps + source.unit), 0)
+    return ListedCosts(lists, costs.workers, caps, source.unit, CODE_ERROR)
 
 
 class NearFirstCosts(DenseCosts):

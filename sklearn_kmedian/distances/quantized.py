@@ -44,7 +44,7 @@ def _gains_task(
     return gains, len(near) * len(columns)
 
 
-def lists_inside(
+def _lists_inside(
     matrix: Ints, at: Ints, limits: Ints, names: Ints, weights: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """List the codes of the rows `at` that are below the `limits` of the clients `names`."""
@@ -66,7 +66,7 @@ def lists_task(
     per_client = limits[near], near, balls.weights[near]
     runs = spans(len(columns), max(24, 4 * HELD_PAIRS // (len(near) + 1)))
     return [
-        lists_inside(coder.codes(columns[run], rows), np.arange(run.stop - run.start), *per_client)
+        _lists_inside(coder.codes(columns[run], rows), np.arange(run.stop - run.start), *per_client)
         for run in runs
     ]
 
@@ -183,5 +183,5 @@ class QuantizedCosts(DenseCosts):
                 (self.held.matrix, self._lines[sites[part]], limits, everyone, per_unit)
                 for part in spans(len(sites), max(8, MADE_PAIRS // self.n_clients))
             ]
-            found = [self.workers.map(lists_inside, tasks, work)]
+            found = [self.workers.map(_lists_inside, tasks, work)]
         return Neighbors.joined(sites, found, radii, weights, np.float32)

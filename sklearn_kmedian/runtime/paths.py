@@ -268,14 +268,6 @@ def idle_runs(run_work: float, n_pairs: int) -> float:
     return max(3, max(8e7, 2 * n_pairs) / run_work)
 
 
-def mirrors(pair_work: float) -> bool:
-    """A symmetric distance serves both its rows, if computing it takes longer than copying it.
-
-    That saves a quarter on 40,000 embeddings.
-    """
-    return _choose("mirrored", pair_work > 2 * MIRRORED_PAIR)
-
-
 def uses_threads(work: float) -> bool:
     """Handing tasks to threads takes longer than a little work does."""
     return _choose("threads", work >= THREAD_WORK)

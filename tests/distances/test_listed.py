@@ -73,13 +73,12 @@ def test_a_fill_takes_the_nearest_and_no_more_than_is_open(both):
     np.testing.assert_array_equal(costs.nearest(sites, 3)[1], np.sort(matrix)[:, :3])
 
 
-@pytest.mark.parametrize("is_mirrored", [False, True])
 @pytest.mark.parametrize("is_whole", [False, True])
-def test_near_lists_are_complete_below_their_caps(is_mirrored, is_whole):
+def test_near_lists_are_complete_below_their_caps(is_whole):
     X = np.random.default_rng(0).normal(size=(700, 12))
     X, run = np.round(X) if is_whole else X, Run(np.random.default_rng(0), 0.0)  # whole ones tie
     space = feature_space(fit_metric("manhattan", {}, X), X, run)
-    with forced(BlockSizes(tile=30), held=False, listed=True, mirrored=is_mirrored):
+    with forced(BlockSizes(tile=30), held=False, listed=True):
         costs, lists = prepared(space.costs, None, 70, run)
     exact, lengths = costs.dense(), []
     for _ in range(2):

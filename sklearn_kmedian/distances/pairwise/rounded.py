@@ -57,7 +57,6 @@ class Rounded(PairwiseDistances):
         columns = np.unique(columns)
         matrix = np.empty((len(columns), len(rows)), dtype=np.uint16)
         is_mirrored = self.coder.is_symmetric and np.array_equal(rows, columns)
-        is_mirrored = is_mirrored and paths.mirrors(self.coder.pair_work)
 
         def fill(down: slice, across: slice) -> None:
             self.coder.write(columns[down], rows[across], matrix, down.start, across.start)

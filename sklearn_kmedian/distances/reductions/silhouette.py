@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, pointers, spans
 from ...runtime.workers import Workers
 from ..pairwise.base import PairwiseDistances
@@ -53,7 +52,6 @@ def _sums(
     pieces = [membership[:, part] for part in parts]
     is_square = source.traits.is_metric and np.array_equal(rows, columns)
     is_mirrored = is_square and n_clusters * len(rows) <= MAX_SUMS
-    is_mirrored = is_mirrored and paths.mirrors(source.pair_work / 4)  # float64 is slower to copy
 
     def task(span: slice) -> Floats:
         """Return the sums. If mirrored, only of pairs with later rows, but for both rows."""
