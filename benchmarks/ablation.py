@@ -16,7 +16,6 @@ ABLATIONS = [
     ("wide", True, "silhouettes"),
     ("products", False, "mnist-10"),
     ("products", True, "plane-30k"),
-    ("zeros", False, "adult-32k"),
     ("stored", False, "function"),
     ("quantized", False, "gower-5k"),
     ("held", False, "mnist-10"),

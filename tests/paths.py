@@ -19,7 +19,6 @@ PATHS = {
     "codes": CODES | {"early": True},
     "stored": {"stored": True},
     "products": CODES | {"products": True, "wide": True},
-    "zeros": CODES | {"products": True, "zeros": True},
     "sparse": CODES | {"sparse": True},
     "unheld": CODES | {"held": False, "listed": False},
     "listed": CODES | {"held": False, "listed": True},

@@ -174,14 +174,6 @@ def multiplies(n_features: int) -> bool:
     return _choose("products", n_features > 8)
 
 
-def skips_zeros(n_nonzero: float, n_features: int) -> bool:
-    """Products skip the zeros of dense rows that have many.
-
-    A fit of one-hot Adult gets 1.1 to 1.7 times as quick, depending on the processor.
-    """
-    return _choose("zeros", n_nonzero < 0.4 * n_features)
-
-
 def _fits(n_bytes: float, room: float) -> bool:
     return n_bytes <= room and (n_bytes < NEGLIGIBLE or 1.5 * n_bytes < available_memory())
 

@@ -57,10 +57,9 @@ class Exact(Encoder):
 
 @np.errstate(over="ignore")
 def centered(points: Floats, scale: float, dtype: Any) -> Floats:
-    """Move the points near the origin and scale them. A column of mostly zeros keeps those."""
+    """Move the points near the origin and scale them."""
     some = np.sort(points[:: 1 + len(points) // 32], axis=0)
     middle = some[len(some) // 8 : len(some) - len(some) // 8].mean(axis=0)  # without outliers
-    middle[(some == 0).mean(axis=0) >= 0.5] = 0
     out = np.empty(points.shape, dtype=dtype)
     for span in spans(len(points), 2**16 // points.shape[1]):
         out[span] = ((points[span] - middle) * scale).clip(-FURTHEST, FURTHEST)

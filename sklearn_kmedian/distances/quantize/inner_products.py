@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ...runtime import paths
-from ...runtime.arrays import Floats, Ints, aligned_rows, kernel, part, pointers
+from ...runtime.arrays import Floats, Ints, aligned_rows, kernel, part
 from .codes import encode
 from .encoders import FURTHEST, ROUNDOFF, Encoder, centered
-from .product import HEIGHT, LANES, combine, multiply
+from .product import HEIGHT, LANES, multiply
 
 
 @part(fastmath=True)
@@ -37,7 +37,6 @@ def _parts(matrix: Any) -> _Sparse:
 @kernel(fastmath=True)
 def _dense_products(
     points: Floats,
-    nonzeros: _Sparse,
     norms: Floats,
     columns: Ints,
     n_columns: int,
@@ -50,8 +49,7 @@ def _dense_products(
 ) -> None:
     """Write the codes of the first `n_columns` columns by the `rows` into `out` at (top, left).
 
-    `nonzeros` are the same points as a sparse matrix, or empty. `columns` are padded to a multiple
-    of HEIGHT. Each row of the scratch `space` has LANES numbers.
+    `columns` are padded to a multiple of HEIGHT. Each row of the scratch `space` has LANES numbers.
     """
     products, across, panel = space[:HEIGHT], space[HEIGHT], space[HEIGHT + 1 :]
     for begin in range(0, len(rows), LANES):
@@ -61,14 +59,9 @@ def _dense_products(
             for f in range(len(x)):
                 panel[f, j] = x[f]
         for s in range(n_columns):
-            line = 0
-            if len(nonzeros.starts) > 1:
-                low, high = nonzeros.starts[columns[s]], nonzeros.starts[columns[s] + 1]
-                combine(nonzeros.indices[low:high], nonzeros.values[low:high], panel, products)
-            else:
-                line = s % HEIGHT
-                if line == 0:
-                    multiply(points, columns[s:], panel, products)
+            line = s % HEIGHT
+            if line == 0:
+                multiply(points, columns[s:], panel, products)
             codes = out[top + s, left + begin : left + begin + width]
             _from_products(products[line], norms[columns[s]], across, root, codes)
 
@@ -109,18 +102,7 @@ class Products(Encoder):
         else:
             self._points, n_terms = centered(points, scale, np.float32), points.shape[1]
             norms = np.einsum("ij,ij->i", self._points, self._points, dtype=np.float64)
-            some = self._points[:: 1 + len(norms) // 64]
-            n_nonzero = np.count_nonzero(some) / len(some)
-            self._nonzeros = _Sparse(
-                np.zeros(1, np.intp), np.empty(0, np.int32), np.empty(0, np.float32)
-            )
             self.pair_work = paths.product_pair(n_terms)
-            if paths.skips_zeros(n_nonzero, n_terms):
-                is_nonzero = self._points != 0
-                features = (np.flatnonzero(is_nonzero) % n_terms).astype(np.int32)
-                starts = pointers(is_nonzero.sum(axis=1))
-                self._nonzeros = _Sparse(starts, features, self._points[is_nonzero])
-                self.pair_work = paths.product_pair(2 * n_nonzero)
         # A sum of n products errs by n roundoffs of the two norms, and so does a float32 norm.
         error = (n_terms * (1 + sparse.issparse(points)) + 20) * ROUNDOFF
         self._norms = (norms * max(0.0, 1 - error / (1 - min(error, 0.5))) - 2 * ROUNDOFF).astype(
@@ -143,7 +125,6 @@ class Products(Encoder):
             )
             _dense_products(
                 points,
-                self._nonzeros,
                 norms,
                 padded,
                 len(columns),

@@ -59,36 +59,8 @@ def _multiply_compiled(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> An
     return types.none(left, rows, panel, out), build
 
 
-@intrinsic
-def _combine_compiled(_: Any, lines: Any, factors: Any, panel: Any, out: Any) -> Any:
-    """Set ``out[0] = factors @ panel[lines]``: the same product for one sparse row."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lines, factors, panel, out = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args, arguments, strict=True)
-        )
-        vector, index = ir.VectorType(ir.FloatType(), LANES), cgutils.intp_t
-        total = cgutils.alloca_once_value(builder, ir.Constant(vector, None))
-        with cgutils.for_range(builder, builder.extract_value(lines.shape, 0)) as loop:
-            number = builder.sext(builder.load(builder.gep(lines.data, [loop.index])), index)
-            first = builder.gep(panel.data, [builder.mul(number, index(LANES))])
-            others = builder.load(builder.bitcast(first, vector.as_pointer()), align=4)
-            factor = builder.load(builder.gep(factors.data, [loop.index]))
-            _add_product(builder, total, factor, others)
-        builder.store(builder.load(total), builder.bitcast(out.data, vector.as_pointer()), align=4)
-        return context.get_dummy_value()
-
-    return types.none(lines, factors, panel, out), build
-
-
-def _combine_in_python(lines: Any, factors: Any, panel: Any, out: Any) -> None:
-    out[0] = factors @ panel[lines]
-
-
 def _multiply_in_python(left: Any, rows: Any, panel: Any, out: Any) -> None:
     out[:HEIGHT] = left[rows[:HEIGHT]] @ panel
 
 
 multiply = _multiply_in_python if config.DISABLE_JIT else _multiply_compiled
-combine = _combine_in_python if config.DISABLE_JIT else _combine_compiled
