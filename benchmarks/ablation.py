@@ -12,8 +12,6 @@ from .suite import CASES
 #: A choice, the answer to force, and a case on which the usual answer should win.
 ABLATIONS = [
     ("sparse", True, "sparse-rows"),
-    ("wide", False, "mnist-100"),
-    ("wide", True, "silhouettes"),
     ("products", False, "mnist-10"),
     ("products", True, "plane-30k"),
     ("stored", False, "function"),

@@ -18,7 +18,7 @@ PATHS = {
     "default": {},
     "codes": CODES | {"early": True},
     "stored": {"stored": True},
-    "products": CODES | {"products": True, "wide": True},
+    "products": CODES | {"products": True},
     "sparse": CODES | {"sparse": True},
     "unheld": CODES | {"held": False, "listed": False},
     "listed": CODES | {"held": False, "listed": True},

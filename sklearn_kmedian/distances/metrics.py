@@ -15,7 +15,7 @@ from ..runtime.checks import LARGEST
 from .gower import fit_gower
 from .objects import ObjectMetric, is_objects
 from .pairwise.base import PairwiseDistances
-from .pairwise.features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean, Wide
+from .pairwise.features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean
 from .pairwise.formulas import has_tiny
 from .traits import METRIC, SQUARED_METRIC
 
@@ -124,7 +124,7 @@ class FeatureMetric:
             kind = Called
         elif name in COMPILED and not params:
             if not self.is_sparse:
-                kind = Wide if paths.is_wide(points.shape[1]) and name != "chebyshev" else Compiled
+                kind = Compiled
             elif name not in ("manhattan", "chebyshev"):
                 kind = SparseEuclidean
         detour = np.inf

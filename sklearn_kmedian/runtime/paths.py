@@ -164,11 +164,6 @@ def stays_sparse(n_cells: int, n_values: int) -> bool:
     return _choose("sparse", n_cells > max(1 << 21, 16 * n_values))
 
 
-def is_wide(n_features: int) -> bool:
-    """A pair of long rows is worth a loop of its own, and skipping: it saves a third on MNIST."""
-    return _choose("wide", n_features >= 96)
-
-
 def multiplies(n_features: int) -> bool:
     """Products are 1.5 times as quick as differences on MNIST, but lose near pairs' digits."""
     return _choose("products", n_features > 8)

@@ -110,19 +110,6 @@ class Compiled(Features):
         return out
 
 
-class Wide(Compiled):
-    """The same on rows so long that each pair is worth a loop of its own."""
-
-    def block(self, rows: Ints, columns: Ints) -> Floats:
-        """Compute every pair."""
-        out = np.zeros((len(rows), len(columns)))
-        power, root = 2, self.name == "euclidean"
-        if self.name == "manhattan":
-            power = 1
-        kernels.wide(self.points, rows, self.centers, columns, power, root, out)
-        return out
-
-
 class SparseEuclidean(Features):
     """Euclidean distances, or their squares, between sparse rows."""
 

@@ -1,7 +1,7 @@
 """Compiled distances, from exact differences in float64.
 
-A pair's distance does not depend on the block that it is in. The kernels for narrow rows
-take the centers as the columns of ``others``, and vectorize over those.
+A pair's distance does not depend on the block that it is in. The kernels take
+the centers as the columns of ``others``, and vectorize over those.
 """
 
 import numpy as np
@@ -10,8 +10,6 @@ from ...runtime.arrays import Floats, Ints, kernel
 
 # Blocks narrower than a vector register are quicker one pair at a time.
 NARROW = 8
-# So many wide centers stay in the cache while the rows go by.
-CACHED = 24
 
 
 @kernel()
@@ -61,23 +59,3 @@ def absolute(points: Floats, rows: Ints, others: Floats, summed: bool, out: Floa
             else:
                 for b in range(width):
                     totals[b] = max(totals[b], abs(x - y[b]))
-
-
-@kernel(fastmath=True)
-def wide(
-    points: Floats, rows: Ints, centers: Floats, columns: Ints, power: int, root: bool, out: Floats
-) -> None:
-    """Replace each zero in `out` by a sum of differences to the `power` 1 or 2, or its root."""
-    for begin in range(0, len(columns), CACHED):
-        for a in range(len(rows)):
-            x = points[rows[a]]
-            for b in range(begin, min(begin + CACHED, len(columns))):
-                if out[a, b] == 0:
-                    y, total = centers[columns[b]], 0.0
-                    if power == 2:
-                        for f in range(len(x)):
-                            total += (x[f] - y[f]) * (x[f] - y[f])
-                    else:
-                        for f in range(len(x)):
-                            total += abs(x[f] - y[f])
-                    out[a, b] = np.sqrt(total) if root else total
