@@ -36,10 +36,11 @@ def _gains_task(
     near = _near(source, balls, columns)
     width = max(codes.RUN, MADE_PAIRS // len(columns))
     # One buffer, since a Dask worker hands each freed one back to the system.
-    made = np.empty((len(columns), min(width, len(near))), np.uint16)
+    buffer = np.empty(len(columns) * min(width, len(near)), np.uint16)
     for span in spans(len(near), width):
         some = near[span]
-        coder.write(columns, balls.rows[some], made, 0, 0)
+        made = buffer[: len(columns) * len(some)].reshape(len(columns), -1)
+        coder.write(columns, balls.rows[some], made)
         codes.add_gains(made, np.arange(len(columns)), levels[some], balls.weights[some], gains)
     return gains, len(near) * len(columns)
 

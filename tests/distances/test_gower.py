@@ -253,7 +253,7 @@ def test_an_empty_cell_that_differs(first, table):
 def test_codes_of_empty_cells_that_differ(table):
     metric, rows, scale = fit_gower(DIFFERS, table), np.arange(16), 30_000
     points, codes = metric.encode(table), np.zeros((16, 16), dtype=np.uint16)
-    metric.source(points, points).encoder(scale).write(rows, rows, codes, 0, 0)
+    metric.source(points, points).encoder(scale).write(rows, rows, codes)
     shortfall = scale * slow_gower(table, table, differs=True) - units_of(codes)
     assert 0 <= shortfall.min() <= shortfall.max() < 3e-4 * scale
 

@@ -29,9 +29,7 @@ RUN = Run(np.random.default_rng(0), 0.0)
 
 
 def decoded(encoder, n):
-    out = np.empty((n, n), dtype=np.uint16)
-    encoder.write(np.arange(n), np.arange(n), out, 0, 0)
-    return units_of(out)
+    return units_of(encoder.codes(np.arange(n), np.arange(n)))
 
 
 @pytest.mark.parametrize("size", [2.0**-13, 1.0])

@@ -16,10 +16,9 @@ class _CappedEncoder(Encoder):
         self.pair_work, self.is_symmetric = encoder.pair_work, encoder.is_symmetric
         encode_exact(np.full((1, 1), units), 1.0, self._last)
 
-    def write(self, columns: Ints, rows: Ints, out: Ints, top: int, left: int) -> None:
-        self._encoder.write(columns, rows, out, top, left)
-        written = out[top : top + len(columns), left : left + len(rows)]
-        np.minimum(written, self._last[0, 0], out=written)
+    def write(self, columns: Ints, rows: Ints, out: Ints) -> None:
+        self._encoder.write(columns, rows, out)
+        np.minimum(out, self._last[0, 0], out=out)
 
 
 class Capped(PairwiseDistances):

@@ -56,14 +56,14 @@ class Rounded(PairwiseDistances):
         """Return the codes of these sorted rows and columns."""
         columns = np.unique(columns)
         matrix = np.empty((len(columns), len(rows)), dtype=np.uint16)
+        # A symmetric distance is computed once, for both its rows.
         is_mirrored = self.coder.is_symmetric and np.array_equal(rows, columns)
 
         def fill(down: slice, across: slice) -> None:
-            self.coder.write(columns[down], rows[across], matrix, down.start, across.start)
-            if is_mirrored and (first := max(across.start, down.stop)) < across.stop:
-                height = down.stop - down.start
-                width = across.stop - first
-                put_transposed(matrix, down.start, first, height, width, matrix, first, down.start)
+            block = self.coder.codes(columns[down], rows[across])
+            matrix[down, across] = block
+            if is_mirrored:
+                put_transposed(block, matrix, across.start, down.start)
 
         tasks = [
             (down, slice(start, min(start + BLOCK_ROWS, len(rows))))

@@ -36,6 +36,17 @@ def decode(code: np.uint16) -> np.float32:
     return np.uint32(np.uint32(np.uint32(code) << SHIFT) + ONE).view(np.float32)
 
 
+@part(fastmath=True)
+def encode_products(
+    products: Floats, norm: np.float32, norms: Floats, root: bool, codes: Ints
+) -> None:
+    """Encode the squared distances of one point from others, or the distances if `root`."""
+    for j in range(len(codes)):
+        square = norm + norms[j] - np.float32(2) * products[j]
+        square = square if square > np.float32(0) else np.float32(0)
+        codes[j] = encode(np.sqrt(square) if root else square)
+
+
 def units_of(codes: Ints) -> Floats:
     """Return the distances of an array of codes."""
     return ((codes.astype(np.uint32) << SHIFT) + ONE).view(np.float32) - np.float64(1)
@@ -57,17 +68,17 @@ def encode_exact(block: Floats, scale: float, out: Ints) -> None:
 
 
 @kernel()
-def put_transposed(
-    codes: Ints, top: int, left: int, height: int, width: int, out: Ints, down: int, across: int
-) -> None:
-    """Write the block of `codes` at (top, left), transposed, to `out` at (down, across)."""
+def put_transposed(codes: Ints, out: Ints, top: int, left: int) -> None:
+    """Write the transpose of `codes` into `out`, from (top, left) on."""
+    height, width = codes.shape
     for begin in range(0, height, 32):
         count = np.uintp(min(32, height - begin))
-        first, to = np.uintp(top + begin), np.uintp(across + begin)
+        first = np.uintp(begin)
+        to = np.uintp(left + begin)
         for b in range(width):
-            row, column = np.uintp(down + b), np.uintp(left + b)
+            row = np.uintp(top + b)
             for a in range(count):
-                out[row, to + a] = codes[first + a, column]
+                out[row, to + a] = codes[first + a, np.uintp(b)]
 
 
 @kernel(fastmath=True)

@@ -63,8 +63,6 @@ def _squares(
     curvature: np.float32,
     scratch: _Scratch,
     out: Ints,
-    top: int,
-    left: int,
 ) -> None:
     others, errors, totals, zero = scratch.others, scratch.errors, scratch.totals, np.float32(0)
     for begin in range(0, len(rows), WIDTH):
@@ -78,7 +76,7 @@ def _squares(
                 for j in range(width):
                     d0, d1, d2 = x0 - y0[j], x1 - y1[j], x2 - y2[j]
                     totals[j] = (totals[j] if f else zero) + d0 * d0 + d1 * d1 + d2 * d2
-            codes = out[top + s, left + begin : left + begin + width]
+            codes = out[s, begin : begin + width]
             for j in range(width):
                 length = np.sqrt(totals[j]) * given.shrink - error - errors[j]
                 totals[j] = length if length > zero else zero
@@ -109,10 +107,10 @@ class Differences(Encoder):
         self._given = _Coordinates(rounded, errors, shrink)
         self.pair_work = paths.difference_pair(points.shape[1] + 5 * is_sphere)
 
-    def write(self, columns: Ints, rows: Ints, out: Ints, top: int, left: int) -> None:
+    def write(self, columns: Ints, rows: Ints, out: Ints) -> None:
         """Run the kernel."""
         scratch = _scratch(self._given, len(rows))
-        _squares(self._given, columns, rows, self._root, self._curvature, scratch, out, top, left)
+        _squares(self._given, columns, rows, self._root, self._curvature, scratch, out)
 
 
 class _Terms(NamedTuple):
@@ -138,8 +136,6 @@ def _sums(
     terms: _Terms,
     scratch: _Scratch,
     out: Ints,
-    top: int,
-    left: int,
 ) -> None:
     (others, errors, totals, seen), zero = scratch, np.float32(0)
     w, caps, n_full = terms.weights, terms.caps, len(terms.weights) - len(terms.shares)
@@ -166,7 +162,7 @@ def _sums(
                     apart = x0 - y0[j]
                     totals[j] += w0 * _capped(apart, c0) if apart == apart else zero
                     seen[j] += share if apart == apart else zero
-            codes = out[top + s, left + begin : left + begin + width]
+            codes = out[s, begin : begin + width]
             for j in range(width):
                 total = totals[j] * given.shrink - error - errors[j]
                 codes[j] = encode(total / seen[j] if seen[j] > zero else terms.unrelated)
@@ -208,7 +204,7 @@ class Sums(Encoder):
         ones = np.ones(points.shape[1])
         return cls(np.column_stack(ranks).astype(np.float64), ones, ones, scale)
 
-    def write(self, columns: Ints, rows: Ints, out: Ints, top: int, left: int) -> None:
+    def write(self, columns: Ints, rows: Ints, out: Ints) -> None:
         """Run the kernel."""
         scratch = _scratch(self._given, len(rows))
-        _sums(self._given, columns, rows, self._terms, scratch, out, top, left)
+        _sums(self._given, columns, rows, self._terms, scratch, out)

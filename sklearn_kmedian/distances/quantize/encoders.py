@@ -27,13 +27,13 @@ class Encoder(ABC):
     is_symmetric = True
 
     @abstractmethod
-    def write(self, columns: Ints, rows: Ints, out: Ints, top: int, left: int) -> None:
-        """Write the codes, a row per column, into `out` from (top, left) on."""
+    def write(self, columns: Ints, rows: Ints, out: Ints) -> None:
+        """Write the codes, a row per column, into the C-ordered `out`."""
 
     def codes(self, columns: Ints, rows: Ints) -> Ints:
         """Return the codes as a new matrix, with a row per column."""
         matrix = np.empty((len(columns), len(rows)), dtype=np.uint16)
-        self.write(columns, rows, matrix, 0, 0)
+        self.write(columns, rows, matrix)
         return matrix
 
 
@@ -46,13 +46,13 @@ class Exact(Encoder):
         self._block, self._scale = block, scale
         self.pair_work, self.is_symmetric = pair_work + paths.MIRRORED_PAIR, is_metric
 
-    def write(self, columns: Ints, rows: Ints, out: Ints, top: int, left: int) -> None:
+    def write(self, columns: Ints, rows: Ints, out: Ints) -> None:
         """Encode and transpose blocks that stay in the cache."""
         for span in spans(len(rows), 2**17 // len(columns) + 1):
             block = self._block(rows[span], columns)
             codes = np.empty(block.shape, dtype=np.uint16)
             encode_exact(block, self._scale, codes)
-            put_transposed(codes, 0, 0, len(block), len(columns), out, top, left + span.start)
+            put_transposed(codes, out, 0, span.start)
 
 
 @np.errstate(over="ignore")

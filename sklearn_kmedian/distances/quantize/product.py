@@ -1,18 +1,24 @@
-"""A small float32 matrix product for kernels, whose sums stay in vector registers.
+"""Codes of dense rows by a float32 matrix product, whose sums stay in vector registers.
 
 BLAS would do, but its last bits depend on its number of threads, and that is a setting of the
-whole process. This one also spares the copies in and out.
+whole process. This one also spares the copies in and out. It is written in LLVM's own terms,
+which a new Numba may refuse, so `inner_products` tries it before relying on it.
 """
 
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ...runtime.arrays import Floats, Ints, aligned_rows, kernel
+from .codes import encode_products
+
 #: The sums that are held at a time: they fill three quarters of the processor's vector registers.
-HEIGHT, VECTOR = 6, 64 if "+avx512f" in binding.get_host_cpu_features().flatten() else 16
+HEIGHT = 6
+VECTOR = 64 if "+avx512f" in binding.get_host_cpu_features().flatten() else 16
 # The columns of a panel. The loops that read its products need so many to be vectorized.
 LANES = 64
 
@@ -26,7 +32,7 @@ def _add_product(builder: Any, total: Any, number: Any, vector: Any) -> None:
 
 
 @intrinsic
-def _multiply_compiled(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
+def _multiply(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
     """Set ``out[:HEIGHT] = left[rows[:HEIGHT]] @ panel``. The last two have LANES columns."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -59,8 +65,36 @@ def _multiply_compiled(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> An
     return types.none(left, rows, panel, out), build
 
 
-def _multiply_in_python(left: Any, rows: Any, panel: Any, out: Any) -> None:
-    out[:HEIGHT] = left[rows[:HEIGHT]] @ panel
+multiply: Any = _multiply
 
 
-multiply = _multiply_in_python if config.DISABLE_JIT else _multiply_compiled
+@kernel(fastmath=True)
+def _dense_products(
+    points: Floats, norms: Floats, columns: Ints, rows: Ints, root: bool, space: Floats, out: Ints
+) -> None:
+    """`columns` has HEIGHT spare entries. Each row of the scratch `space` has LANES numbers."""
+    products = space[:HEIGHT]
+    across = space[HEIGHT]
+    panel = space[HEIGHT + 1 :]
+    for begin in range(0, len(rows), LANES):
+        width = min(LANES, len(rows) - begin)
+        for j in range(width):
+            x = points[rows[begin + j]]
+            across[j] = norms[rows[begin + j]]
+            for f in range(len(x)):
+                panel[f, j] = x[f]
+        for s in range(len(out)):
+            line = s % HEIGHT
+            if line == 0:
+                multiply(points, columns[s:], panel, products)
+            codes = out[s, begin : begin + width]
+            encode_products(products[line], norms[columns[s]], across, root, codes)
+
+
+def write_in_registers(
+    points: Floats, norms: Floats, columns: Ints, rows: Ints, root: bool, out: Ints
+) -> None:
+    """Write the codes of the `columns` by the `rows` into `out`."""
+    size = (HEIGHT + 1 + points.shape[1]) * LANES
+    space = aligned_rows(1, size, np.float32)[0, :size].reshape(-1, LANES)
+    _dense_products(points, norms, np.append(columns, [0] * HEIGHT), rows, root, space, out)
