@@ -10,8 +10,8 @@ from ..distances.lists import ByClient, Neighbors
 from ..problem.problem import Problem, Solution
 from ..runtime.arrays import UNDERFLOW, Floats, Ints, inner, owners
 
-# Demands of 0.1 and 0.2 fit a limit of 0.3, although their float sum exceeds it.
-ALLOWANCE = 1e-9
+# A sum of demands may be off by this share.
+ROUND_OFF = 1e-12
 
 #: A plan is a `Solution` that keeps the sizes, with -1 for outliers. This one stands for none.
 NO_PLAN = Solution(np.arange(0), np.arange(0), np.empty((0, 1)), np.inf)
@@ -35,6 +35,8 @@ class CapacitatedProblem(Problem):
         The client that must be in an open site's cluster, which is then its home; or -1.
     radius : float
         No member is further from its center, and any client may stay out at this distance.
+    rows : ndarray of shape (n_clients,)
+        The caller's row of each client.
     unsized : Problem
         The same sites without limits on size, at distances that are no larger.
     merged_into : ndarray of shape (n_clients,)
@@ -46,6 +48,7 @@ class CapacitatedProblem(Problem):
     capacities: Floats
     own: Ints
     radius: float
+    rows: Ints
     unsized: Problem
     merged_into: Ints
 
@@ -70,10 +73,17 @@ class CapacitatedProblem(Problem):
         n_inside = np.sort(self.demands).cumsum().searchsorted(room * (1 + 1e-9), side="right")
         return self.n_clients - int(n_inside)
 
+    @cached_property
+    def max_open(self) -> int:
+        """The most centers that the limits allow, and whose clusters the demands can fill."""
+        if not self.min_size:
+            return self.limits.max_open
+        return min(self.limits.max_open, int(self.demands.sum() * (1 + ROUND_OFF) // self.min_size))
+
     @property
     def has_fixed_count(self) -> bool:
         """Whether every plan has the same number of centers."""
-        return self.min_open >= self.limits.max_open
+        return self.min_open >= self.max_open
 
     def _weighted(self, distances: Floats, weights: Floats) -> Floats:
         """Multiply in place, with infinity where a pair is ruled out."""
@@ -139,7 +149,8 @@ class CapacitatedProblem(Problem):
 
     def with_free_clients_nearest(self, plan: Solution) -> Solution:
         """Send each client that takes no room to its nearest center, as annealing may not have."""
-        is_free, own = self.demands == 0, self.own[plan.centers]
+        is_free = self.demands == 0
+        own = self.own[plan.centers]
         is_free[own[own >= 0]] = False
         if not is_free.any():
             return plan
@@ -148,7 +159,9 @@ class CapacitatedProblem(Problem):
 
     def plan(self, centers: Ints, labels: Ints) -> Solution:
         """Return the plan of these sites in any order, or NO_PLAN if it breaks any limit."""
-        limits, inside, own = self.limits, labels >= 0, self.own[centers]
+        limits = self.limits
+        inside = labels >= 0
+        own = self.own[centers]
         sizes = np.bincount(labels[inside], self.demands[inside], len(centers))
         is_feasible = (
             len(set(centers.tolist())) == len(centers) >= self.min_open

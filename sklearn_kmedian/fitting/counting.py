@@ -5,16 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..capacitated.problem import ALLOWANCE, CapacitatedProblem
+from ..capacitated.problem import ROUND_OFF, CapacitatedProblem
 from ..distances.space import Space
 from ..inputs.row_data import RowData
 from ..problem.problem import Problem
 from ..problem.settings import Settings
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Mask
 from .merging import Rows
 
 # Sums of whole numbers are exact in float64 up to this.
 LARGEST_WHOLE = 2.0**53
+# Demands of 0.1 and 0.2 fit a limit of 0.3, although their float sum exceeds it.
+ALLOWANCE = 1e-9
+# A limit such as 1.1 * 100 is off by a rounding error, which must not cost a unit of demand.
+# Such an error is at most this large.
+MAX_ERROR = 1e-3
 
 
 def _in_steps(data: RowData, settings: Settings) -> tuple[Floats, float, Floats, float]:
@@ -30,11 +35,11 @@ def _in_steps(data: RowData, settings: Settings) -> tuple[Floats, float, Floats,
     min_size = float(settings.min_cluster_size or 0)
     step = float(demands.max()) if len(np.unique(demands[demands > 0])) == 1 else 1.0
     if not (demands % 1).any() and demands.sum() <= LARGEST_WHOLE:
-        # A limit such as 1.1 * 100 is off by a rounding error, which must not cost a unit.
-        min_size -= min(1e-12 * min_size, 1e-3)
-        capacities += np.minimum(1e-12 * capacities, 1e-3)
+        min_size -= min(ROUND_OFF * min_size, MAX_ERROR)
+        capacities += np.minimum(ROUND_OFF * capacities, MAX_ERROR)
     else:
-        min_size, capacities = min_size * (1 - ALLOWANCE), capacities * (1 + ALLOWANCE)
+        min_size *= 1 - ALLOWANCE
+        capacities *= 1 + ALLOWANCE
     demands = demands / step
     if (demands % 1).any():
         return demands, min_size, capacities, step
@@ -66,12 +71,14 @@ def usable_sites(space: Space, data: RowData, settings: Settings) -> Mask:
     return is_usable
 
 
-def _check_counts(problem: CapacitatedProblem, rows: Ints, step: float, are_rows: bool) -> None:
-    """Raise if counting shows that no plan exists. The clients are the caller's `rows`."""
-    demands, limits, total = problem.demands, problem.limits, problem.demands.sum()
+def _check_counts(problem: CapacitatedProblem, step: float, are_rows: bool) -> None:
+    """Raise if counting shows that no plan exists."""
+    demands = problem.demands
+    limits = problem.limits
+    total = demands.sum()
     whole = f"{total * step:.9g} {'rows' if are_rows else 'units of demand'}"
     fewest = max(problem.min_open, len(limits.fixed_sites))
-    if fewest * problem.min_size > total * (1 + 1e-12):
+    if fewest * problem.min_size > total * (1 + ROUND_OFF):
         raise ValueError(
             f"{fewest} clusters of at least {problem.min_size * step:.9g} need "
             f"{fewest * problem.min_size * step:.9g} of {whole}."
@@ -81,16 +88,12 @@ def _check_counts(problem: CapacitatedProblem, rows: Ints, step: float, are_rows
     capacities = problem.capacities.clip(max=total)
     if demands.max() > capacities.max():
         raise ValueError(
-            f"Nothing can serve row {rows[demands.argmax()]}: its demand is "
+            f"Nothing can serve row {problem.rows[demands.argmax()]}: its demand is "
             f"{demands.max() * step:.9g}, and a cluster holds at most "
             f"{capacities.max() * step:.9g}."
         )
-    if problem.min_size:
-        limits = replace(
-            limits, max_open=min(limits.max_open, int(total * (1 + 1e-12) // problem.min_size))
-        )
-    sites, amounts, held = limits.best(capacities)
-    if held < total * (1 - 1e-12):
+    sites, amounts, held = replace(limits, max_open=problem.max_open).best(capacities)
+    if held < total * (1 - ROUND_OFF):
         raise ValueError(
             f"{amounts.sum():.4g} clusters of at most {capacities[sites].max() * step:.9g} hold "
             f"{held * step:.9g} of {whole}."
@@ -102,14 +105,16 @@ def _fewest_centers(problem: CapacitatedProblem) -> int:
     if problem.radius < np.inf:
         return 1
     capacities = -np.sort(-problem.capacities.clip(max=problem.demands.sum()))
-    for_all = capacities.cumsum().searchsorted(problem.demands.sum() * (1 - 1e-12)) + 1
-    return int(max(for_all, np.count_nonzero(problem.demands > capacities[0] / 2 * (1 + 1e-12))))
+    for_all = capacities.cumsum().searchsorted(problem.demands.sum() * (1 - ROUND_OFF)) + 1
+    return int(
+        max(for_all, np.count_nonzero(problem.demands > capacities[0] / 2 * (1 + ROUND_OFF)))
+    )
 
 
 def capacitated_problem(
     space: Space, unsized: Problem, rows: Rows, data: RowData, settings: Settings
-) -> tuple[CapacitatedProblem, Ints]:
-    """Return the problem with sizes on the sites of `unsized`, and the row of each of its clients.
+) -> CapacitatedProblem:
+    """Return the problem with sizes on the sites of `unsized`.
 
     A row with neither weight nor demand need not be served, so it is no client.
     """
@@ -132,13 +137,14 @@ def capacitated_problem(
         capacities=capacities[rows.site_rows],
         own=own,
         radius=float(settings.outlier_distance or math.inf),
+        rows=client_rows,
         unsized=unsized,
         merged_into=rows.client_of_row[client_rows],
     )
-    _check_counts(problem, client_rows, step, are_rows=step == 1 and bool((demands == 1).all()))
+    _check_counts(problem, step, are_rows=step == 1 and bool((demands == 1).all()))
     if (fewest := _fewest_centers(problem)) > min(problem.limits.max_open, problem.n_sites):
         raise ValueError(
             f"No answer exists: the demands need at least {fewest} centers, since no two that "
             "each take over half of the largest capacity can share one."
         )
-    return replace(problem, min_open=max(problem.min_open, fewest)), client_rows
+    return replace(problem, min_open=max(problem.min_open, fewest))

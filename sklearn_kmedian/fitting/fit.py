@@ -11,15 +11,14 @@ from .._result import Result
 from ..distances.space import Space
 from ..exceptions import DataWarning
 from ..inputs.row_data import RowData
-from ..problem.problem import Problem, Start
+from ..problem.problem import Start
 from ..problem.settings import Settings
-from ..relaxation.certificate import Certificate
 from ..runtime.memory import require_memory
 from ..runtime.run import PASS_WORK_PER_SECOND, Run
 from .counting import capacitated_problem, usable_sites
-from .merging import Rows, build_problem
-from .reach import check_init_serves, check_reachable, check_served, true_nearest, with_ceiling
-from .report import relabeled, report
+from .merging import build_problem
+from .reach import check_init_serves, check_reachable, check_served, with_ceiling
+from .report import report
 from .search import Outcome
 from .stages import solve
 
@@ -94,51 +93,6 @@ def _is_sized(data: RowData, settings: Settings) -> bool:
     return is_sized
 
 
-def _fit_with_sizes(
-    space: Space,
-    unsized: Problem,
-    rows: Rows,
-    data: RowData,
-    settings: Settings,
-    run: Run,
-    start: Start,
-) -> tuple[Result, Outcome]:
-    """Solve the problem with sizes. Its phases are those of `unsized`, which the rounding read."""
-    problem, client_rows = capacitated_problem(space, unsized, rows, data, settings)
-    outcome = solve(problem, settings, run, start)
-    plan, relaxation = problem.with_free_clients_nearest(outcome.answer), outcome.relaxation
-    bound = max(relaxation.certificate.bound, 0.0)
-    value = max(bound, min(relaxation.fractional.value, plan.objective))
-    shown = replace(
-        relaxation,
-        fractional=replace(relaxation.fractional, value=value),
-        certificate=Certificate(np.zeros(unsized.n_clients), np.empty(0), bound, is_priced=False),
-        status="optimal" if run.closed(value, bound) else relaxation.status,
-    )
-    answer = replace(unsized.evaluate(plan.centers), objective=plan.objective)
-    shown_outcome = replace(outcome, problem=unsized, relaxation=shown, answer=answer)
-    result = report(rows, shown_outcome, settings, is_sized=True)
-
-    # A row that takes no room goes to its nearest center, unless it is a center itself.
-    nearest, distances = true_nearest(space, result.centers, settings.outlier_distance, run)
-    labels, duals = nearest.copy(), np.zeros(len(nearest))
-    is_placed = problem.demands > 0
-    is_placed[problem.own[plan.centers][problem.own[plan.centers] >= 0]] = True
-    labels[client_rows[is_placed]] = plan.labels[is_placed]
-    distances[client_rows[is_placed]] = plan.distances[is_placed, 0]
-    if space.sites_are_rows:
-        labels[result.centers] = np.arange(len(result.centers))
-    duals[client_rows] = relaxation.certificate.duals / np.where(
-        problem.weights > 0, problem.weights, 1
-    )
-    demands = None
-    if data.demand is not None:
-        demands = np.bincount(labels + 1, data.demand, len(result.centers) + 1)[1:]
-    result = relabeled(result, labels, distances, data.weights, settings.outlier_distance)
-    lp = replace(result.lp, duals=duals)
-    return replace(result, lp=lp, _cluster_demands=demands, _nearest_labels=nearest), outcome
-
-
 def fit(
     space: Space, data: RowData, settings: Settings, run: Run, start: Start | None = None
 ) -> Result:
@@ -155,18 +109,13 @@ def fit(
     if rows.given is not None:
         check_init_serves(problem, rows)
         start = Start(rows.given, is_given=True)
-    radius = settings.outlier_distance
     if is_sized:
-        result, outcome = _fit_with_sizes(space, problem, rows, data, settings, run, start)
-    else:
-        outcome = solve(problem, settings, run, start)
-        if outcome.sites is not None:
-            rows = rows.with_sites(outcome.sites)
-        check_served(outcome, rows, space, data, settings)
-        result = report(rows, outcome, settings)
-        if capped is not space:
-            labels, distances = true_nearest(space, result.centers, radius, run)
-            result = relabeled(result, labels, distances, data.weights, radius)
+        problem = capacitated_problem(space, problem, rows, data, settings)
+    outcome = solve(problem, settings, run, start)
+    if outcome.sites is not None:
+        rows = rows.with_sites(outcome.sites)
+    check_served(outcome, rows, space, data, settings)
+    result = report(rows, outcome, space, data, settings, run)
     run.progress.show(result.objective, result.lower_bound)
     run.progress.stage("done")
     _warn_if_cut_short(result, outcome, settings, run)

@@ -11,8 +11,6 @@ from ..distances.space import Space
 from ..inputs.row_data import RowData
 from ..problem.problem import Problem
 from ..problem.settings import Settings
-from ..runtime.arrays import Floats, Ints
-from ..runtime.run import Run
 from .merging import Rows
 from .search import Outcome
 
@@ -99,25 +97,13 @@ def check_served(
     if outcome.problem.serves(outcome.answer):
         return
     lost = rows.client_rows[outcome.answer.distances[:, 0] == outcome.problem.costs.ceiling]
-    state = f"The best found leave {len(lost)} unserved, such as row {lost.min()}."
+    state = (
+        f"The best found leave {len(lost)} unserved, such as row {lost.min()}. Allow more centers, "
+        "give each row more neighbors or allowed pairs, or set outlier_distance."
+    )
     if outcome.bound > _costliest(space, data, settings):
-        raise ValueError(
-            f"No answer exists: no allowed centers can serve every row. {state} Allow more "
-            "centers, give each row more neighbors or allowed pairs, or set outlier_distance."
-        )
+        raise ValueError(f"No answer exists: no allowed centers can serve every row. {state}")
     raise ValueError(
-        f"The search found no centers that serve every row, but some may exist. {state} Allow more "
-        "centers, give each row more neighbors or allowed pairs, or set outlier_distance. To "
-        'search longer, raise solver_options={"effort": ...}, or set exact=True to settle it.'
+        f"The search found no centers that serve every row, but some may exist. {state} To search "
+        'longer, raise solver_options={"effort": ...}, or set exact=True to settle it.'
     )
-
-
-def true_nearest(
-    space: Space, centers: Ints, radius: float | None, run: Run
-) -> tuple[Ints, Floats]:
-    """Return each row's nearest center, or -1 if that is too far, and its true distance."""
-    points, point_of_row = np.unique(space.client_points, return_inverse=True)
-    labels, distances = space.view(points, space.site_points[centers], run.workers).nearest_within(
-        radius
-    )
-    return labels[point_of_row], distances[point_of_row]

@@ -8,15 +8,19 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from .._result import Bundle, LPSolution, Result
+from ..capacitated.problem import CapacitatedProblem
 from ..distances.reductions.nearest import BLOCK_ROWS, Nearest
+from ..distances.space import Space
+from ..inputs.row_data import RowData
 from ..problem.problem import Problem, Solution
 from ..problem.settings import Settings
-from ..relaxation.certificate import with_repeats
+from ..relaxation.certificate import Certificate, with_repeats
 from ..relaxation.fractional import Relaxation
 from ..relaxation.sums import SumGain
 from ..rounding.phases import Rounding
-from ..runtime.arrays import EPSILON, Floats, Ints, entries, inner, pointers, spans
+from ..runtime.arrays import EPSILON, Floats, Ints, entries, pointers, spans
 from ..runtime.progress import relative_gap
+from ..runtime.run import Run
 from .merging import Rows
 from .search import Outcome
 
@@ -25,34 +29,48 @@ def _assignment(served: Nearest, rows: Rows, sites: Ints) -> sparse.csr_array:
     """Return x by the caller's rows. It can be a fit's largest array, so it is filled in blocks."""
     starts = pointers(np.diff(served.starts)[rows.point_of_row])
     index = np.int32 if max(starts[-1], rows.n_site_rows) < 2**31 else np.int64
-    shares, columns = np.empty(starts[-1]), np.empty(starts[-1], dtype=index)
+    shares = np.empty(starts[-1])
+    columns = np.empty(starts[-1], dtype=index)
     for span in spans(len(rows.point_of_row), BLOCK_ROWS):
         at = entries(served.starts, rows.point_of_row[span])
         to = slice(starts[span.start], starts[span.stop])
-        shares[to], columns[to] = served.shares[at], sites[served.columns[at]]
+        shares[to] = served.shares[at]
+        columns[to] = sites[served.columns[at]]
     shape = (len(rows.point_of_row), rows.n_site_rows)
     assignment = sparse.csr_array((shares, columns, starts.astype(index)), shape=shape)
     assignment.sort_indices()
     return assignment
 
 
-def _lp(problem: Problem, rows: Rows, relaxation: Relaxation) -> LPSolution:
-    fractional, certificate = relaxation.fractional, relaxation.certificate
+def _duals(problem: Problem, rows: Rows, certificate: Certificate) -> tuple[Floats, float]:
+    """Return the dual of each of the caller's rows, per unit of its weight, and their bound."""
+    if isinstance(problem, CapacitatedProblem):
+        duals = np.zeros(len(rows.client_of_row))
+        duals[problem.rows] = certificate.duals / np.where(problem.weights > 0, problem.weights, 1)
+        return duals, certificate.bound
     is_count = problem.limits.is_count and not problem.limits.fixed.any()
     if is_count and certificate.is_priced and certificate.bound > 0 and (rows.repeats > 1).any():
         certificate = with_repeats(SumGain(problem), certificate, rows.repeats)
-    served, support = fractional.assignment, fractional.support
-    if rows.everyone.n_clients > problem.n_clients:
+    return np.append(certificate.duals, 0.0)[rows.client_of_row], certificate.bound
+
+
+def _lp(problem: Problem, rows: Rows, relaxation: Relaxation) -> LPSolution:
+    """Return both sides of the relaxation, by the caller's rows."""
+    fractional = relaxation.fractional
+    served = fractional.assignment
+    support = fractional.support
+    if rows.everyone.n_clients > len(rows.client_rows):
         served = rows.everyone.fill(support, fractional.opening[support])
     opening = np.zeros(rows.n_site_rows)
     opening[rows.site_rows] = fractional.opening
+    duals, bound = _duals(problem, rows, relaxation.certificate)
     return LPSolution(
         opening=opening,
         assignment=_assignment(served, rows, rows.site_rows[support]),
         client_cost=served.averages()[rows.point_of_row],
         value=fractional.value,
-        bound=max(certificate.bound, 0.0),
-        duals=np.append(certificate.duals, 0.0)[rows.client_of_row],
+        bound=max(bound, 0.0),
+        duals=duals,
         solver=relaxation.solver,
         status=relaxation.status,
     )
@@ -103,7 +121,7 @@ def _factor(problem: Problem, outcome: Outcome, settings: Settings) -> float | N
         or (problem.fees.any() and not limits.is_count)
         or (limits.needs_guess and settings.n_clusters is not None)
     )
-    if outcome.rounding.is_greedy:
+    if outcome.rounding.is_greedy or isinstance(problem, CapacitatedProblem):
         return None
     # The knapsack's factor needs L_j, which an approximate or hurried LP may not respect.
     if (
@@ -114,21 +132,55 @@ def _factor(problem: Problem, outcome: Outcome, settings: Settings) -> float | N
     return limits.factor if problem.costs.traits.is_metric and not is_mixed else None
 
 
-def _labels(problem: Problem, rows: Rows, answer: Solution) -> Ints:
-    if rows.everyone.n_clients == problem.n_clients:
+def _nearest_labels(
+    problem: Problem, rows: Rows, answer: Solution, space: Space, radius: float | None
+) -> Ints:
+    """Return the nearest center of each of the caller's rows, or -1 if none is within reach."""
+    has_ceiling = radius is not None or space.largest_finite is not None
+    has_all_rows = rows.everyone.n_clients == len(rows.client_rows)
+    if has_all_rows and not has_ceiling and not isinstance(problem, CapacitatedProblem):
         return answer.labels[rows.point_of_row]
-    return rows.everyone.nearest(answer.centers)[0][rows.point_of_row, 0]
+    sites = space.site_points[rows.site_rows[answer.centers]]
+    true_costs = space.view(np.unique(space.client_points), sites, problem.costs.workers)
+    return true_costs.nearest_within(radius)[0][rows.point_of_row]
 
 
-def report(rows: Rows, outcome: Outcome, settings: Settings, is_sized: bool = False) -> Result:
+def _sums(labels: Ints, values: Floats, k: int) -> Floats:
+    """Add up the values in each of k clusters, without the outliers."""
+    return np.bincount(labels + 1, values, k + 1)[1:]
+
+
+def report(
+    rows: Rows, outcome: Outcome, space: Space, data: RowData, settings: Settings, run: Run
+) -> Result:
     """Return the result, after a last check that the answer is feasible."""
-    problem, answer = outcome.problem, outcome.answer
-    if not is_sized:
-        answer = _without_idle_centers(problem, answer, settings)
-    limits, centers, rounding = problem.limits, answer.centers, outcome.rounding
+    problem = outcome.problem
+    limits = problem.limits
+    radius = settings.outlier_distance
+    lp = _lp(problem, rows, outcome.relaxation)
+    nearest = demands = None
+    if isinstance(problem, CapacitatedProblem):
+        answer = problem.with_free_clients_nearest(outcome.answer)
+        client_rows = problem.rows
+        nearest = _nearest_labels(problem, rows, answer, space, radius)
+        labels = nearest.copy()
+        labels[client_rows] = answer.labels
+        if space.sites_are_rows:  # even a center that is no client belongs to its cluster
+            labels[rows.site_rows[answer.centers]] = np.arange(len(answer.centers))
+        if data.demand is not None:
+            demands = _sums(labels, data.demand, len(answer.centers))
+        # The ascent knows no point of this LP that is cheaper than the answer.
+        lp = replace(lp, value=max(lp.bound, min(lp.value, answer.objective)))
+        if run.closed(lp.value, lp.bound):
+            lp = replace(lp, status="optimal")
+    else:
+        answer = _without_idle_centers(problem, outcome.answer, settings)
+        client_rows = rows.client_rows
+        labels = _nearest_labels(problem, rows, answer, space, radius)
+
+    centers = answer.centers
     if not limits.allows(centers) or limits.fixed[centers].sum() < len(limits.fixed_sites):
         limits.refute("the centers that were found break the constraint")
-    lp = _lp(problem, rows, outcome.relaxation)
     bound = max(outcome.bound, lp.bound)
     if bound > answer.objective * (1 + 1e-9):
         limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {answer.objective:g}")
@@ -139,38 +191,28 @@ def report(rows: Rows, outcome: Outcome, settings: Settings, is_sized: bool = Fa
     # A solver's point is feasible only to its tolerance, so it can cost a hair less than the bound.
     # Young's opens more than k sites, and can cost much less.
     lp = replace(lp, bound=min(lp.bound, bound, np.inf if lp.solver == "young" else lp.value))
+
+    rounding = outcome.rounding
+    clusters = labels[client_rows]
     costs = problem.weights * answer.distances[:, 0]
     return Result(
         centers=rows.site_rows[centers],
-        labels=_labels(problem, rows, answer),
-        inertia=inner(problem.weights, answer.distances[:, 0]),
+        labels=labels,
+        inertia=float(costs[clusters >= 0].sum()),
         objective=answer.objective,
         lower_bound=bound,
         optimality_gap=relative_gap(answer.objective, bound),
-        approximation_factor=None if is_sized else _factor(problem, outcome, settings),
+        approximation_factor=_factor(problem, outcome, settings),
         lp=lp,
         filtered_clients=rows.client_rows[rounding.filtered.clients],
         bundles=_bundles(rows, rounding),
         matching=rounding.matching,
         rounded_indices=rows.site_rows[outcome.rounded],
         _sampler=rounding.sampler.renamed(rows.site_rows),
-        _cluster_weights=np.bincount(answer.labels, problem.weights, minlength=len(centers)),
-        _cluster_costs=np.bincount(answer.labels, costs, minlength=len(centers)),
+        _cluster_weights=_sums(clusters, problem.weights, len(centers)),
+        _cluster_costs=_sums(clusters, costs, len(centers)),
         _usage=limits.usage(centers),
-    )
-
-
-def relabeled(
-    result: Result, labels: Ints, distances: Floats, weights: Floats, radius: float | None
-) -> Result:
-    """Return the result for these clusters of the caller's rows, of which -1 are outliers."""
-    inside, k = labels >= 0, len(result.centers)
-    costs = weights[inside] * distances[inside]
-    return replace(
-        result,
-        labels=labels,
-        inertia=float(costs.sum()),
-        _cluster_weights=np.bincount(labels[inside], weights[inside], k),
-        _cluster_costs=np.bincount(labels[inside], costs, k),
-        _outlier_cost=float(weights[~inside].sum() * radius) if radius else 0.0,
+        _outlier_cost=float(costs[clusters < 0].sum()),
+        _cluster_demands=demands,
+        _nearest_labels=nearest,
     )

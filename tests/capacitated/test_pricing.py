@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from sklearn_kmedian import KMedianLP
 from sklearn_kmedian.capacitated.gain import KnapsackGain
-from sklearn_kmedian.fitting import fit, stages
+from sklearn_kmedian.fitting.capacitated_search import CapacitatedSearch
 from sklearn_kmedian.relaxation.certificate import certify
 from tests.paths import taking
 
@@ -16,13 +16,12 @@ LEAST, MOST, FEE = 6.0, 25.0, 0.5
 
 def gain_of(monkeypatch, model, X, **per_row):
     """Fit, and return the gain as the relaxation got it, and the row of X of each client."""
-    seen, relax, build = [], stages.relax, fit.capacitated_problem
-    monkeypatch.setattr(stages, "relax", lambda *args: seen.append(args[0]) or relax(*args))
+    seen, begin = [], CapacitatedSearch.begin
     monkeypatch.setattr(
-        fit, "capacitated_problem", lambda *args: seen.append(build(*args)) or seen[0]
+        CapacitatedSearch, "begin", lambda *args: seen.append(args[0]) or begin(*args)
     )
     model.set_params(n_jobs=1, random_state=0).fit(X, **per_row)
-    return seen[-1], seen[0][1]
+    return seen[0].gain, seen[0].problem.rows
 
 
 @pytest.mark.parametrize("is_quantized", [False, True])
