@@ -46,7 +46,9 @@ class DenseCosts(Costs):
 
     def block(self, clients: Ints, sites: Ints) -> Floats:
         """Ask the source: for a large block, in parts and on all threads."""
-        rows, columns, size = self.rows[clients], self.columns[sites], len(clients) * len(sites)
+        rows = self.rows[clients]
+        columns = self.columns[sites]
+        size = len(clients) * len(sites)
         if 0 < size <= 8 * BLOCK_PAIRS:
             return self.source.block(rows, columns)
         require_memory(8 * size, f"A {len(rows):,} by {len(columns):,} distance matrix")

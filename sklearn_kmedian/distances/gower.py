@@ -44,11 +44,15 @@ def _gower(
 ) -> None:
     n_features, width = others.shape
     for a in range(len(rows)):
-        totals, always_seen = out[a], 0.0
+        totals = out[a]
+        always_seen = 0.0
         for b in range(width):
             totals[b] = seen[b] = 0.0
         for f in range(n_features):
-            x, y, weight, cap = points[rows[a], f], others[f], weights[f], caps[f]
+            x = points[rows[a], f]
+            y = others[f]
+            weight = weights[f]
+            cap = caps[f]
             if empty_differs and (gaps[f] or x != x):
                 always_seen += weight
                 for b in range(width):
@@ -106,7 +110,8 @@ class Scale:
 
 class _GowerDistances(PairwiseDistances):
     def __init__(self, metric: "Gower", points: Floats, centers: Floats) -> None:
-        self._points, self._centers = points, centers
+        self._points = points
+        self._centers = centers
         weights = np.array([scale.weight for scale in metric.scales])
         self._weights = np.ldexp(weights, 1 - np.frexp(weights.max())[1])  # so that none underflows
         self._caps = np.array([1.0 if scale.codes else np.inf for scale in metric.scales])
@@ -118,7 +123,8 @@ class _GowerDistances(PairwiseDistances):
             self.traits = Traits(METRIC)
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
-        out, others = np.empty((len(rows), len(columns))), self._centers[columns].T.copy()
+        out = np.empty((len(rows), len(columns)))
+        others = self._centers[columns].T.copy()
         seen = np.empty(len(columns))
         terms = self._weights, self._caps, self._gaps, self._empty_differs
         _gower(self._points, rows, others, *terms, seen, out)

@@ -26,7 +26,8 @@ def _sum_gains(lists: Neighbors, at: Ints, unit: float, per_client: Floats, gain
     for s in range(len(at)):
         total = 0.0
         for entry in range(np.uintp(lists.starts[at[s]]), np.uintp(lists.starts[at[s] + 1])):
-            client, cost = lists.clients[entry], lists.costs[entry] * unit
+            client = lists.clients[entry]
+            cost = lists.costs[entry] * unit
             radius = per_client[client, 0]
             is_inside = (cost < radius) & (cost <= per_client[client, 2])
             total += per_client[client, 1] * (radius - cost) if is_inside else 0.0
@@ -46,7 +47,8 @@ def _keep_inside(
     for s in range(len(at)):
         start = end
         for entry in range(np.uintp(lists.starts[at[s]]), np.uintp(lists.starts[at[s] + 1])):
-            client, cost = lists.clients[entry], lists.costs[entry] * unit
+            client = lists.clients[entry]
+            cost = lists.costs[entry] * unit
             clients[end] = client  # without a branch, which would be mispredicted
             costs[end] = per_client[client, 1] * cost
             end += np.uintp(cost < per_client[client, 0])
@@ -72,9 +74,13 @@ class ListedCosts(Costs):
         unit: float = 1.0,
         error: float = 0.0,
     ) -> None:
-        self.lists, self.workers, self.ceiling = lists, workers, ceiling
-        self.unit, self.error = unit, error
-        self.n_clients, self.n_sites = len(lists.caps), len(lists.sites)
+        self.lists = lists
+        self.workers = workers
+        self.ceiling = ceiling
+        self.unit = unit
+        self.error = error
+        self.n_clients = len(lists.caps)
+        self.n_sites = len(lists.sites)
         n_pairs = max(1, self.n_clients * (len(lists.starts) - 1))
         self.pair_work = paths.LISTED_PAIR * (len(lists.costs) + len(lists.starts)) / n_pairs
 
@@ -85,7 +91,8 @@ class ListedCosts(Costs):
 
     def _entries(self, sites: Ints) -> tuple[Ints, Ints, Floats]:
         """Return each entry's position in `sites`, its client, and its cost."""
-        lists, at = self.lists, self.lists.sites[sites]
+        lists = self.lists
+        at = self.lists.sites[sites]
         positions = entries(lists.starts, at)
         columns = np.repeat(np.arange(len(at)), lists.starts[at + 1] - lists.starts[at])
         return columns, lists.clients[positions], lists.costs[positions] * np.float64(self.unit)
@@ -95,7 +102,8 @@ class ListedCosts(Costs):
 
     def _tasks(self, sites: Ints) -> list[Ints]:
         """Cut the lists of some sites into runs of about TASK_ENTRIES entries."""
-        starts, at = self.lists.starts, self.lists.sites[sites]
+        starts = self.lists.starts
+        at = self.lists.sites[sites]
         ends = np.cumsum(starts[at + 1] - starts[at])
         cuts = ends.searchsorted(np.arange(TASK_ENTRIES, ends[-1:].sum(), TASK_ENTRIES))
         return np.split(at, cuts)
@@ -129,12 +137,14 @@ class ListedCosts(Costs):
 
     def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
         """Filter the sites' lists."""
-        lists, radii = self.lists, np.minimum(radii, self.ceiling)
+        lists = self.lists
+        radii = np.minimum(radii, self.ceiling)
         per_client = np.column_stack([radii, weights])
 
         def task(at: Ints) -> list[tuple[Ints, Ints, Floats]]:
             size = int((lists.starts[at + 1] - lists.starts[at]).sum()) + 1
-            counts, clients = np.empty(len(at), np.intp), np.empty(size, np.uint32)
+            counts = np.empty(len(at), np.intp)
+            clients = np.empty(size, np.uint32)
             costs = np.empty(size, dtype)
             used = _keep_inside(lists, at, self.unit, per_client, (counts, clients, costs))
             return [(counts, clients[:used].copy(), costs[:used].copy())]
@@ -209,7 +219,8 @@ class ListedCosts(Costs):
 
     def replaced(self, clients: Ints, other: "ListedCosts") -> "ListedCosts":
         """Return these costs with those of `other`, which has the same unit, for some clients."""
-        old, new = self.lists, other.lists
+        old = self.lists
+        new = other.lists
         is_kept = np.ones(self.n_clients, dtype=bool)
         is_kept[clients] = False
         is_kept = is_kept[old.clients]

@@ -117,7 +117,9 @@ class FeatureMetric:
     def source(self, points: Any, centers: Any) -> PairwiseDistances:
         """Pick the quickest way to compute this metric."""
         kind: type[Features] = Library
-        name, params, is_metric = self.name, self.params, self.is_metric
+        name = self.name
+        params = self.params
+        is_metric = self.is_metric
         if name in SQUARING and any(map(_has_tiny, {id(p): p for p in (points, centers)}.values())):
             name, params, is_metric = _without_squares(self)
         if callable(name):
@@ -258,7 +260,8 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
         power = params.get("p", 2)
         is_metric = power >= 1
         if params.get("w") is None and power in (1, 2, np.inf):
-            name, params = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}[power], {}
+            name = {1: "manhattan", 2: "euclidean", np.inf: "chebyshev"}[power]
+            params = {}
     elif name == "mahalanobis":
         is_metric = _conditioning(params["VI"]) < 1e6
     elif name == "seuclidean":

@@ -86,18 +86,22 @@ def _distinct_dense(points: Floats) -> tuple[Ints, Ints]:
 
     NaN equals NaN, and comes last.
     """
-    order, is_new = np.arange(len(points)), np.arange(len(points)) == 0
-    tied, width = np.arange(len(points)), 1
+    order = np.arange(len(points))
+    is_new = np.arange(len(points)) == 0
+    tied = np.arange(len(points))
+    width = 1
     first = 0
     while first < points.shape[1] and len(tied):
         keys = points[order[tied], first : first + width]
         keys = keys[:, (keys != keys[0]).any(axis=0)]
         moved = np.lexsort((*keys.T[::-1], is_new.cumsum()[tied]))
-        order[tied], keys = order[tied[moved]], keys[moved]
+        order[tied] = order[tied[moved]]
+        keys = keys[moved]
         differs = (keys[1:] != keys[:-1]) & ~(np.isnan(keys[1:]) & np.isnan(keys[:-1]))
         is_new[tied[1:]] |= differs.any(axis=1)
         tied = np.flatnonzero(~(is_new & np.append(is_new[1:], True)))
-        first, width = first + width, min(2 * width, 16)
+        first = first + width
+        width = min(2 * width, 16)
     point_of_row = np.empty(len(order), dtype=np.intp)
     point_of_row[order] = is_new.cumsum() - 1
     return order[is_new], point_of_row
@@ -121,17 +125,20 @@ def distinct_rows(points: Any) -> tuple[Ints, Ints]:
 def feature_space(metric: Metric, encoded: Any, run: Run) -> Space:
     """Return the space of rows that `metric` has encoded."""
     rows, point_of_row = distinct_rows(encoded)
-    n_points, points = len(rows), encoded[rows]
+    n_points = len(rows)
+    points = encoded[rows]
     del encoded  # it is as large as the points
     source = metric.source(points, points)
     if not source.traits.is_threaded and run.deadline < np.inf:
         # Under a time limit the clock may decide, and a Python function can be very slow.
-        some, before = np.arange(min(n_points, 12)), time.perf_counter()
+        some = np.arange(min(n_points, 12))
+        before = time.perf_counter()
         source.block(some, some)
         source.pair_work = 1e9 * (time.perf_counter() - before) / len(some) ** 2
     if source.traits.is_metric and paths.tiles(n_points, run.room):
         order, tiles = arrange(source, n_points)
-        points, point_of_row = points[order], order.argsort()[point_of_row]
+        points = points[order]
+        point_of_row = order.argsort()[point_of_row]
         source = metric.source(points, points)
         source.traits = replace(source.traits, tiles=tiles)
     source.traits = replace(source.traits, is_square=True)

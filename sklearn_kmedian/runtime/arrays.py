@@ -102,8 +102,10 @@ def spliced(starts: Ints, lists: Ints, other_starts: Ints) -> tuple[Ints, Ints]:
 
     Return the new starts, and the new entries' positions among the old ones followed by the others.
     """
-    firsts, counts = starts[:-1].copy(), np.diff(starts)
-    firsts[lists], counts[lists] = other_starts[:-1] + starts[-1], np.diff(other_starts)
+    firsts = starts[:-1].copy()
+    counts = np.diff(starts)
+    firsts[lists] = other_starts[:-1] + starts[-1]
+    counts[lists] = np.diff(other_starts)
     return pointers(counts), ranges(firsts, counts)
 
 
@@ -151,7 +153,8 @@ def least_in_lists(starts: Ints, keys: Floats, count: int) -> Ints:
     if lengths.min() < lengths.max():
         is_kept = np.ones(len(keys), dtype=bool)
         for at in np.flatnonzero(lengths > count).tolist():
-            begin, end = starts[at], starts[at + 1]
+            begin = starts[at]
+            end = starts[at + 1]
             is_kept[begin + keys[begin:end].argpartition(count - 1)[count:]] = False
         return is_kept.nonzero()[0]
     table = keys.reshape(len(lengths), -1)

@@ -18,7 +18,9 @@ class _Compiling(event.Listener):
     """Says on a bar when Numba compiles a kernel."""
 
     def __init__(self, bar: Any) -> None:
-        self._bar, self._depth, self._stage = bar, 0, ""
+        self._bar = bar
+        self._depth = 0
+        self._stage = ""
 
     def on_start(self, _: Any) -> None:
         if not self._depth:
@@ -43,7 +45,8 @@ class Progress:
     def __init__(self, shown: bool = False) -> None:
         self.is_shown = self._has_figures = shown
         self._bar: Any = None
-        self._cost, self._bound = math.inf, 0.0
+        self._cost = math.inf
+        self._bound = 0.0
         self._before_pass: tuple[float, int, str, str] | None = None
         if shown:
             from tqdm.auto import tqdm
@@ -101,7 +104,9 @@ class Progress:
             return
         if self._before_pass is None:
             self._before_pass = time.monotonic(), bar.n, bar.desc, bar.postfix
-        bar.n, bar.desc, bar.postfix = share * bar.total, "pass", f"{share:.0%}"
+        bar.n = share * bar.total
+        bar.desc = "pass"
+        bar.postfix = f"{share:.0%}"
         if share > 0:
             left = (time.monotonic() - self._before_pass[0]) * (1 - share) / share
             bar.postfix += f", {bar.format_interval(left)} left"

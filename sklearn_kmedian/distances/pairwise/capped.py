@@ -12,8 +12,10 @@ from .base import PairwiseDistances
 
 class _CappedEncoder(Encoder):
     def __init__(self, encoder: Encoder, units: float) -> None:
-        self._encoder, self._last = encoder, np.empty((1, 1), dtype=np.uint16)
-        self.pair_work, self.is_symmetric = encoder.pair_work, encoder.is_symmetric
+        self._encoder = encoder
+        self._last = np.empty((1, 1), dtype=np.uint16)
+        self.pair_work = encoder.pair_work
+        self.is_symmetric = encoder.is_symmetric
         encode_exact(np.full((1, 1), units), 1.0, self._last)
 
     def write(self, columns: Ints, rows: Ints, out: Ints) -> None:

@@ -45,7 +45,10 @@ class Features(PairwiseDistances):
         centers: Any,
         detour: float = np.inf,
     ) -> None:
-        self.name, self.params, self.points, self.centers = name, params, points, centers
+        self.name = name
+        self.params = params
+        self.points = points
+        self.centers = centers
         self.pair_work = self._pair_work(points.shape[-1])
         # The size of a sparse matrix counts its entries.
         self.traits = Traits(detour, is_threaded=not callable(name), copied_bytes=8 * points.size)
@@ -122,7 +125,8 @@ class SparseEuclidean(Features):
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Use inner products, and exact differences wherever those have lost digits."""
-        left, right = self.points[rows], self.centers[columns]
+        left = self.points[rows]
+        right = self.centers[columns]
         norms = left.power(2).sum(axis=1)[:, None] + right.power(2).sum(axis=1)
         squares: Floats = norms - 2 * (left @ right.T).toarray(order="C")
         a, b = np.nonzero(squares < 0.02 * norms)
@@ -133,7 +137,8 @@ class SparseEuclidean(Features):
 
 def _as_euclidean(source: Features, scale: float) -> Floats | None:
     """Return points with the source's distances, if float64 moves none by 1e-8 of a unit."""
-    points, params = source.points, source.params
+    points = source.points
+    params = source.params
     if source.name == "correlation" and not params:
         moved = points - points.mean(axis=1, keepdims=True)
         norms = np.sqrt(2 * (moved * moved).sum(axis=1, keepdims=True))
@@ -177,13 +182,15 @@ class Library(Features):
 
     def encoder(self, scale: float) -> Encoder:
         """Work in float32, where the metric is a Euclidean one in other coordinates."""
-        points, params = self.points, self.params
+        points = self.points
+        params = self.params
         if sparse.issparse(points) or "w" in params or not 1e-15 < scale < 1e15:
             return super().encoder(scale)
         if self.name == "hamming":
             return Sums.hamming(points, scale)
         if self.name == "haversine" and self.traits.is_metric:
-            (cos_lat, cos_lon), (sin_lat, sin_lon) = np.cos(points.T), np.sin(points.T)
+            cos_lat, cos_lon = np.cos(points.T)
+            sin_lat, sin_lon = np.sin(points.T)
             on_sphere = np.column_stack([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
             return Differences(on_sphere, scale, root=True, is_sphere=True)
         if (moved := _as_euclidean(self, scale)) is None:
@@ -212,7 +219,8 @@ class Called(Features):
     def block(self, rows: Ints, columns: Ints) -> Floats:
         """Call the function on copies of the rows, or on the caller's objects."""
         function: Callable[..., float] = self.name
-        left, right = _arguments(self.points[rows]), _arguments(self.centers[columns])
+        left = _arguments(self.points[rows])
+        right = _arguments(self.centers[columns])
         out = np.empty((len(rows), len(columns)))
         try:
             for number, row in enumerate(left):

@@ -32,10 +32,12 @@ def euclidean(points: Floats, rows: Ints, others: Floats, root: bool, out: Float
         for f in range(0, paired, 2):
             x0, x1, y0, y1 = x[f], x[f + 1], others[f], others[f + 1]
             for b in range(width):
-                d0, d1 = x0 - y0[b], x1 - y1[b]
+                d0 = x0 - y0[b]
+                d1 = x1 - y1[b]
                 totals[b] = totals[b] + d0 * d0 + d1 * d1
         if paired < n_features:
-            x0, y0 = x[paired], others[paired]
+            x0 = x[paired]
+            y0 = others[paired]
             for b in range(width):
                 totals[b] += (x0 - y0[b]) * (x0 - y0[b])
         if root:
@@ -52,7 +54,8 @@ def absolute(points: Floats, rows: Ints, others: Floats, summed: bool, out: Floa
         for b in range(width):
             totals[b] = 0.0
         for f in range(n_features):
-            x, y = points[rows[a], f], others[f]
+            x = points[rows[a], f]
+            y = others[f]
             if summed:
                 for b in range(width):
                     totals[b] += abs(x - y[b])

@@ -12,7 +12,9 @@ import numpy as np
 
 from ...runtime.arrays import Floats, Ints, kernel, part
 
-ONE, SHIFT, LAST = 0x3F800000, 11, 0xFFFF
+ONE = 0x3F800000
+SHIFT = 11
+LAST = 0xFFFF
 # Neighboring codes differ by at most this share of ``1 + d``.
 STEP = 2.0**-12
 # Gains are added in float32 for this many clients at a time, which errs by less than SUM_ERROR.
@@ -84,13 +86,16 @@ def put_transposed(codes: Ints, out: Ints, top: int, left: int) -> None:
 @kernel(fastmath=True)
 def add_gains(codes: Ints, at: Ints, levels: Floats, weights: Floats, gains: Floats) -> None:
     """Add to each site's gain its sum of weight * max(0, level - decoded distance)."""
-    zero, n_clients = np.float32(0), len(levels)
+    zero = np.float32(0)
+    n_clients = len(levels)
     for s in range(0, len(at), 2):  # two sites share each load of a level and a weight
-        row, next_row = codes[at[s]], codes[at[min(s + 1, len(at) - 1)]]
+        row = codes[at[s]]
+        next_row = codes[at[min(s + 1, len(at) - 1)]]
         for begin in range(0, n_clients, RUN):
             total = next_total = zero
             for j in range(np.uintp(begin), np.uintp(min(begin + RUN, n_clients))):
-                surplus, next_surplus = levels[j] - decode(row[j]), levels[j] - decode(next_row[j])
+                surplus = levels[j] - decode(row[j])
+                next_surplus = levels[j] - decode(next_row[j])
                 total += weights[j] * (surplus if surplus > zero else zero)
                 next_total += weights[j] * (next_surplus if next_surplus > zero else zero)
             gains[s] += total
@@ -102,7 +107,8 @@ def add_gains(codes: Ints, at: Ints, levels: Floats, weights: Floats, gains: Flo
 def count_inside(codes: Ints, at: Ints, limits: Ints, counts: Ints) -> None:
     """Count for each site the clients whose code is below their limit."""
     for s in range(len(at)):
-        row, count = codes[at[s]], np.int32(0)
+        row = codes[at[s]]
+        count = np.int32(0)
         for j in range(len(limits)):
             count = np.int32(count + (row[j] < limits[j]))
         counts[s] = count
@@ -113,9 +119,11 @@ def collect_inside(
     codes: Ints, at: Ints, limits: Ints, names: Ints, weights: Floats, clients: Ints, costs: Floats
 ) -> None:
     """List those clients by their `names`, with weighted distances. Both have a spare entry."""
-    end, n_clients = np.uintp(0), len(limits)
+    end = np.uintp(0)
+    n_clients = len(limits)
     for s in range(len(at)):
-        row, start = codes[at[s]], end
+        row = codes[at[s]]
+        start = end
         for begin in range(0, n_clients, STRIDE):
             has_any = begin + STRIDE > n_clients
             if not has_any:
@@ -127,14 +135,16 @@ def collect_inside(
                     end += np.uintp(row[j] < limits[j])
         for entry in range(start, end):
             j = clients[entry]
-            clients[entry], costs[entry] = names[j], weights[j] * (decode(row[j]) - np.float32(1))
+            clients[entry] = names[j]
+            costs[entry] = weights[j] * (decode(row[j]) - np.float32(1))
 
 
 @kernel()
 def rank_three(codes: Ints, at: Ints, names: Ints, first: Ints, second: Ints, third: Ints) -> None:
     """Keep each client's three least keys: a code, and below it the name of its site."""
     for s in range(len(at)):
-        row, name = codes[at[s]], np.uint32(names[s])
+        row = codes[at[s]]
+        name = np.uint32(names[s])
         for j in range(len(first)):
             key = np.uint32(np.uint32(np.uint32(row[j]) << 16) | name)
             third[j] = min(third[j], max(second[j], key))

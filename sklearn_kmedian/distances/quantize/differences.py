@@ -64,12 +64,16 @@ def _squares(
     scratch: _Scratch,
     out: Ints,
 ) -> None:
-    others, errors, totals, zero = scratch.others, scratch.errors, scratch.totals, np.float32(0)
+    others = scratch.others
+    errors = scratch.errors
+    totals = scratch.totals
+    zero = np.float32(0)
     for begin in range(0, len(rows), WIDTH):
         width = min(WIDTH, len(rows) - begin)
         _gather(given, rows[begin : begin + width], scratch)
         for s in range(len(columns)):
-            x, error = given.points[columns[s]], given.errors[columns[s]]
+            x = given.points[columns[s]]
+            error = given.errors[columns[s]]
             for f in range(0, len(x), 3):
                 x0, x1, x2 = x[f], x[f + 1], x[f + 2]
                 y0, y1, y2 = others[f], others[f + 1], others[f + 2]
@@ -81,7 +85,8 @@ def _squares(
                 length = np.sqrt(totals[j]) * given.shrink - error - errors[j]
                 totals[j] = length if length > zero else zero
             for j in range(width if curvature else 0):
-                square, series = totals[j] * totals[j] * curvature, zero
+                square = totals[j] * totals[j] * curvature
+                series = zero
                 for term in range(len(ARCSINE)):
                     series = series * square + ARCSINE[term]
                 totals[j] *= series
@@ -98,7 +103,8 @@ class Differences(Encoder):
     """
 
     def __init__(self, points: Floats, scale: float, root: bool, is_sphere: bool = False) -> None:
-        scale, self._root = scale if root else scale**0.5, root
+        scale = scale if root else scale**0.5
+        self._root = root
         self._curvature = np.float32(0.25 / scale**2 if is_sphere else 0)
         rounded = _padded(centered(points, scale, np.float32), 3)
         errors = 1.01 * ROUNDOFF * np.sqrt(np.einsum("ij,ij->i", rounded, rounded)) + ROUNDOFF
@@ -137,15 +143,20 @@ def _sums(
     scratch: _Scratch,
     out: Ints,
 ) -> None:
-    (others, errors, totals, seen), zero = scratch, np.float32(0)
-    w, caps, n_full = terms.weights, terms.caps, len(terms.weights) - len(terms.shares)
+    others, errors, totals, seen = scratch
+    zero = np.float32(0)
+    w = terms.weights
+    caps = terms.caps
+    n_full = len(terms.weights) - len(terms.shares)
     for begin in range(0, len(rows), WIDTH):
         width = min(WIDTH, len(rows) - begin)
         _gather(given, rows[begin : begin + width], scratch)
         for s in range(len(columns)):
-            x, error = given.points[columns[s]], given.errors[columns[s]]
+            x = given.points[columns[s]]
+            error = given.errors[columns[s]]
             for j in range(width):
-                totals[j], seen[j] = zero, terms.full_share
+                totals[j] = zero
+                seen[j] = terms.full_share
             for f in range(0, n_full, 3):
                 x0, x1, x2 = x[f], x[f + 1], x[f + 2]
                 y0, y1, y2 = others[f], others[f + 1], others[f + 2]
@@ -157,7 +168,11 @@ def _sums(
                         + w2 * _capped(x2 - y2[j], c2)
                     )
             for f in range(n_full, len(x)):
-                x0, y0, w0, c0, share = x[f], others[f], w[f], caps[f], terms.shares[f - n_full]
+                x0 = x[f]
+                y0 = others[f]
+                w0 = w[f]
+                c0 = caps[f]
+                share = terms.shares[f - n_full]
                 for j in range(width):
                     apart = x0 - y0[j]
                     totals[j] += w0 * _capped(apart, c0) if apart == apart else zero
@@ -172,10 +187,12 @@ class Sums(Encoder):
     """The weighted mean of capped absolute differences, times `scale`. NaN leaves a term out."""
 
     def __init__(self, points: Floats, weights: Floats, caps: Floats, scale: float) -> None:
-        shares, has_gaps = weights / weights.sum(), np.isnan(points).any(axis=0)
+        shares = weights / weights.sum()
+        has_gaps = np.isnan(points).any(axis=0)
 
         def arranged(array: Floats) -> Floats:
-            full, gappy = _padded(array[..., ~has_gaps], 3), array[..., has_gaps]
+            full = _padded(array[..., ~has_gaps], 3)
+            gappy = array[..., has_gaps]
             return np.ascontiguousarray(np.concatenate([full, gappy], axis=-1, dtype=np.float32))
 
         moved = np.nan_to_num(abs(points.astype(np.float32) - points) + 1e-15 * abs(points))

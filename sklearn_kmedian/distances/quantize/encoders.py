@@ -43,8 +43,10 @@ class Exact(Encoder):
     def __init__(
         self, block: Callable[[Ints, Ints], Floats], scale: float, pair_work: float, is_metric: bool
     ) -> None:
-        self._block, self._scale = block, scale
-        self.pair_work, self.is_symmetric = pair_work + paths.MIRRORED_PAIR, is_metric
+        self._block = block
+        self._scale = scale
+        self.pair_work = pair_work + paths.MIRRORED_PAIR
+        self.is_symmetric = is_metric
 
     def write(self, columns: Ints, rows: Ints, out: Ints) -> None:
         """Encode and transpose blocks that stay in the cache."""

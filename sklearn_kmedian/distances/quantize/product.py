@@ -40,7 +40,8 @@ def _multiply(_: Any, left: Any, rows: Any, panel: Any, out: Any) -> Any:
             context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, arguments, strict=True)
         )
-        vector, index = ir.VectorType(ir.FloatType(), VECTOR), cgutils.intp_t
+        vector = ir.VectorType(ir.FloatType(), VECTOR)
+        index = cgutils.intp_t
         depth = builder.extract_value(left.shape, 1)
 
         def line(array: Any, number: Any, offset: Any) -> Any:

@@ -88,12 +88,15 @@ def fill_units(
     counts, columns, distances, shares = out
     start = 0
     for a in range(len(counts)):
-        end, total, limit = start, 0.0, np.inf
+        end = start
+        total = 0.0
+        limit = np.inf
         for entry in range(np.uintp(starts[a]), np.uintp(starts[a + 1])):
             distance = costs[entry]
             if distance >= limit:
                 continue
-            at, column = end, names[np.uint32(entry) % np.uint32(len(names))]
+            at = end
+            column = names[np.uint32(entry) % np.uint32(len(names))]
             while at > start and distances[at - 1] > distance:
                 distances[at] = distances[at - 1]
                 columns[at] = columns[at - 1]
@@ -107,9 +110,11 @@ def fill_units(
                 total -= volumes[columns[end]]
             if total >= FULL:
                 limit = distances[end - 1]
-        listed_end, turn = end, 0
+        listed_end = end
+        turn = 0
         while total < FULL and turn < len(spare):
-            column, at = spare[(a + turn) % len(spare)], start
+            column = spare[(a + turn) % len(spare)]
+            at = start
             while at < listed_end and columns[at] != column:
                 at += 1
             if at == listed_end:
@@ -131,15 +136,18 @@ def filled(
     lists: ByClient, volumes: Floats, caps: Floats, spare: Ints, size: int
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """Return what `fill_units` finds, which is at most `size` entries."""
-    counts, columns = np.empty(len(lists.starts) - 1, np.intp), np.empty(size, np.int32)
-    distances, shares = np.empty(size), np.empty(size)
+    counts = np.empty(len(lists.starts) - 1, np.intp)
+    columns = np.empty(size, np.int32)
+    distances = np.empty(size)
+    shares = np.empty(size)
     used = fill_units(*lists, volumes, caps, spare, (counts, columns, distances, shares))
     return counts, columns[:used].copy(), distances[:used].copy(), shares[:used].copy()
 
 
 def _fill_block(block: Floats, volumes: Floats, longest: int) -> tuple[Ints, Ints, Floats, Floats]:
     height, width = block.shape
-    starts, names = np.arange(0, block.size + 1, width), np.arange(width, dtype=np.uint32)
+    starts = np.arange(0, block.size + 1, width)
+    names = np.arange(width, dtype=np.uint32)
     size = height * min(longest, width) + 1
     return filled(ByClient(starts, names, block.ravel()), volumes, np.empty(0), names[:0], size)
 

@@ -27,7 +27,8 @@ def sample_of(rows: Ints, size: int = SAMPLE) -> Ints:
 def _from_sums(sums: Floats, sizes: Ints, own: Ints, has_itself: bool) -> Floats:
     if np.count_nonzero(sizes) < 2:
         return np.full(len(own), np.nan)
-    mates, at = sizes[own] - has_itself, (np.arange(len(own)), own)
+    mates = sizes[own] - has_itself
+    at = (np.arange(len(own)), own)
     inside = sums[at] / np.maximum(mates, 1)
     means = np.where(sizes > 0, sums / np.maximum(sizes, 1), np.inf)
     means[at] = np.inf
@@ -64,10 +65,8 @@ def _sums(
                 sums[:, part] += pieces[first] @ block
         return sums
 
-    runs, work = (
-        spans(len(rows), WIDTH),
-        len(rows) * len(columns) * source.pair_work * source.traits.is_threaded,
-    )
+    runs = spans(len(rows), WIDTH)
+    work = len(rows) * len(columns) * source.pair_work * source.traits.is_threaded
     total = np.zeros((n_clusters, len(rows) * is_mirrored))
     for batch in spans(len(runs), min(4 * workers.threads, 32)):
         found = workers.map(task, [(span,) for span in runs[batch]], work)
@@ -102,7 +101,8 @@ def silhouettes(
         for k, labels in zip(counts, theirs, strict=True)
     ]
     membership = sparse.hstack(members, format="csr").T.tocsr()
-    sizes, scores = membership.sum(axis=1).astype(np.intp), np.empty((len(own), len(rows)))
+    sizes = membership.sum(axis=1).astype(np.intp)
+    scores = np.empty((len(own), len(rows)))
     for span, sums in _sums(source, rows, columns, membership, workers):
         for number, labels in enumerate(own):
             at = slice(ends[number], ends[number + 1])

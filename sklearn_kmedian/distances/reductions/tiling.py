@@ -16,7 +16,8 @@ def _cell_medoids(source: PairwiseDistances, n_points: int) -> Ints:
     rng = np.random.default_rng(0)
     sample = rng.permutation(n_points)[:CELL_SAMPLE]
     matrix = source.block(sample, sample)
-    medoids, nearest = [0], matrix[0]
+    medoids = [0]
+    nearest = matrix[0]
     while len(medoids) < paths.block_sizes().cells and nearest.any():
         odds = (nearest / nearest.max()) ** 4  # a high power reaches every separate cluster
         medoids.append(int(rng.choice(len(sample), p=odds / odds.sum())))
@@ -47,10 +48,12 @@ def _halve(source: PairwiseDistances, members: Ints) -> list[tuple[Ints, int, Fl
 def arrange(source: PairwiseDistances, n_points: int) -> tuple[Ints, Tiles]:
     """Return an order of the points, and their tiles once they are put in that order."""
     medoids = _cell_medoids(source, n_points)
-    labels, to_medoid = np.empty(n_points, dtype=np.intp), np.empty(n_points)
+    labels = np.empty(n_points, dtype=np.intp)
+    to_medoid = np.empty(n_points)
     for span in spans(n_points, BLOCK_PAIRS // len(medoids)):
         matrix = source.block(np.arange(span.start, span.stop), medoids)
-        labels[span], to_medoid[span] = matrix.argmin(axis=1), matrix.min(axis=1)
+        labels[span] = matrix.argmin(axis=1)
+        to_medoid[span] = matrix.min(axis=1)
 
     tiles = []
     for label, medoid in enumerate(medoids):

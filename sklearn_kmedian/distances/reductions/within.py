@@ -51,7 +51,8 @@ def column_groups(source: PairwiseDistances, columns: Ints) -> list[slice]:
     """Cut sorted columns into runs that lie close together."""
     if source.traits.tiles is None:
         return spans(len(columns), source.traits.block_width)
-    groups, start = [], 0
+    groups = []
+    start = 0
     for cut in np.unique(columns.searchsorted(source.traits.tiles.starts)).tolist():
         if cut - start >= paths.block_sizes().block_columns or cut == len(columns) > start:
             groups.append(slice(start, cut))
@@ -94,7 +95,9 @@ def _add_gains(
     block: Floats, near: Ints, radii: Floats, weights: Floats, reach: Floats, gains: Floats
 ) -> None:
     for a in range(len(near)):
-        radius, weight, furthest = radii[near[a]], weights[near[a]], reach[near[a]]
+        radius = radii[near[a]]
+        weight = weights[near[a]]
+        furthest = reach[near[a]]
         distances = block[a]
         for b in range(len(gains)):
             inside = (distances[b] < radius) & (distances[b] <= furthest)
@@ -103,7 +106,8 @@ def _add_gains(
 
 def gains_task(source: PairwiseDistances, balls: Balls, columns: Ints) -> tuple[Floats, int]:
     """Return each column's sum of weight * max(0, radius - distance), and the pairs seen."""
-    gains, near = np.zeros(len(columns)), near_rows(source, balls, columns)
+    gains = np.zeros(len(columns))
+    near = near_rows(source, balls, columns)
     for at, block in _blocks(source, balls, near, columns):
         _add_gains(block, at, balls.radii, balls.weights, balls.reach, gains)
     return gains, len(near) * len(columns)
@@ -121,7 +125,9 @@ def _collect(
     costs: Floats,
 ) -> None:
     for a in range(len(near)):
-        row, distances, n_hits = near[a], block[a], 0
+        row = near[a]
+        distances = block[a]
+        n_hits = 0
         radius = radii[row]
         for b in range(len(ends)):  # without a branch, which would be mispredicted
             hits[np.uintp(n_hits)] = b
@@ -129,7 +135,8 @@ def _collect(
         for hit in range(n_hits):
             b = hits[hit]
             at = np.uintp(ends[b])
-            rows[at], costs[at] = row, weights[row] * distances[b]
+            rows[at] = row
+            costs[at] = weights[row] * distances[b]
             ends[b] += 1
 
 
@@ -143,7 +150,8 @@ def _lists(
             (block < balls.radii[at, None]).view(np.uint8), axis=0, dtype=np.int32
         )
     ends = counts.cumsum()
-    rows, costs = np.empty(ends[-1], dtype=np.uint32), np.empty(ends[-1])
+    rows = np.empty(ends[-1], dtype=np.uint32)
+    costs = np.empty(ends[-1])
     ends -= counts
     hits = np.empty(len(columns) + 1, dtype=np.uint32)
     for at, block in blocks:
