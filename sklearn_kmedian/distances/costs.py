@@ -5,6 +5,7 @@ from copy import copy
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
@@ -51,7 +52,7 @@ class Costs(ABC):
         """List for each client at least those of the sites that cost less than the ceiling."""
 
     @abstractmethod
-    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
+    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: DTypeLike) -> Neighbors:
         """List the pairs that cost less than their client's radius, with weighted costs.
 
         A radius may be cut off at the ceiling, as the lists' `caps` then show.

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, clusters, spans
@@ -116,7 +117,7 @@ class DenseCosts(Costs):
         balls = Balls.around(self.source, self.rows, radii, weights, reach)
         return self._summed(gains_task, (self.source,), (balls,), sites, run)
 
-    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
+    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: DTypeLike) -> Neighbors:
         """Go through blocks."""
         balls = Balls.around(self.source, self.rows, radii, weights)
         task = partial(pairs_task, self.source, balls, dtype)

@@ -4,6 +4,7 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, entries, inner, kernel, owners, pointers, spans
@@ -100,13 +101,9 @@ class ListedCosts(Costs):
     def _caps(self) -> Floats:
         return np.broadcast_to(np.float64(self.ceiling), self.n_clients)
 
-    def _tasks(self, sites: Ints) -> list[Ints]:
-        """Cut the lists of some sites into runs of about TASK_ENTRIES entries."""
-        starts = self.lists.starts
-        at = self.lists.sites[sites]
-        ends = np.cumsum(starts[at + 1] - starts[at])
-        cuts = ends.searchsorted(np.arange(TASK_ENTRIES, ends[-1:].sum(), TASK_ENTRIES))
-        return np.split(at, cuts)
+    def _runs(self, n_sites: int) -> list[slice]:
+        """Cut some sites into runs whose lists have about TASK_ENTRIES entries."""
+        return spans(n_sites, int(TASK_ENTRIES / (self.pairs_per_site + 1)))
 
     def block(self, clients: Ints, sites: Ints) -> Floats:
         """Scatter the sites' lists into a matrix."""
@@ -135,7 +132,7 @@ class ListedCosts(Costs):
         """Transpose the sites' lists."""
         return self.pairs(sites, self._caps(), np.ones(self.n_clients), np.float64).by_client()
 
-    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
+    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: DTypeLike) -> Neighbors:
         """Filter the sites' lists."""
         lists = self.lists
         radii = np.minimum(radii, self.ceiling)
@@ -149,7 +146,8 @@ class ListedCosts(Costs):
             used = _keep_inside(lists, at, self.unit, per_client, (counts, clients, costs))
             return [(counts, clients[:used].copy(), costs[:used].copy())]
 
-        found = self.workers.map(task, [(at,) for at in self._tasks(sites)], self.work(len(sites)))
+        tasks = [(lists.sites[sites[span]],) for span in self._runs(len(sites)) or [slice(0)]]
+        found = self.workers.map(task, tasks, self.work(len(sites)))
         return Neighbors.joined(sites, found, radii, weights, dtype)
 
     def gains(
@@ -166,13 +164,14 @@ class ListedCosts(Costs):
         inside = np.where(reach < self.ceiling, radii, np.minimum(radii, self.ceiling))
         per_client = np.column_stack([inside, weights, np.where(inside < radii, np.inf, reach)])
 
-        def task(at: Ints) -> Floats:
-            gains = np.empty(len(at))
-            _sum_gains(self.lists, at, self.unit, per_client, gains)
-            return gains
-
+        at = self.lists.sites[sites]
+        gains = np.empty(len(sites))
+        tasks = [
+            (self.lists, at[span], self.unit, per_client, gains[span])
+            for span in self._runs(len(sites))
+        ]
         work = self.work(len(sites))
-        gains = np.concatenate(self.workers.map(task, [(at,) for at in self._tasks(sites)], work))
+        self.workers.map(_sum_gains, tasks, work)
         return gains + inner(weights, radii - inside), work
 
     def fill(self, sites: Ints, volumes: Floats) -> Nearest:
@@ -182,7 +181,7 @@ class ListedCosts(Costs):
     def homes(self) -> Ints:
         """Return the cheapest client in each list."""
         homes = np.zeros(self.n_sites, dtype=np.intp)
-        for span in spans(self.n_sites, int(TASK_ENTRIES / self.work(1)) + 1):
+        for span in self._runs(self.n_sites):
             columns, clients, costs = self._entries(np.arange(span.start, span.stop))
             least = np.full(span.stop - span.start, np.inf)
             np.minimum.at(least, columns, costs)

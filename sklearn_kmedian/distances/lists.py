@@ -1,8 +1,9 @@
 """The two layouts in which the stages get pairs: lists by site, and lists by client."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from ..runtime.arrays import Floats, Ints, entries, pointers
@@ -44,7 +45,7 @@ class Neighbors(NamedTuple):
         found: list[list[tuple[Ints, Ints, Floats]]],
         radii: Floats,
         weights: Floats,
-        dtype: Any,
+        dtype: DTypeLike,
     ) -> "Neighbors":
         """Join the lists of (counts, clients, costs) that some tasks have found inside `radii`."""
         parts = [part for task in found for part in task]

@@ -47,8 +47,7 @@ def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | 
     ones = np.ones(costs.n_clients, dtype=np.float32)
     balls = Balls.around(source, costs.rows, caps, ones)
     groups = costs.groups(sites)
-    shared = source.exact, source.coder
-    found = list(costs.long_pass(lists_task, shared, (balls, limits), groups, run))
+    found = list(costs.long_pass(lists_task, (source,), (balls, limits), groups, run))
     if len(found) < len(groups):
         return None
     lists = Neighbors.joined(sites, found, caps, ones, np.float64)

@@ -1,9 +1,9 @@
 """Costs that are rounded down to 16 bits, on which the ascent and the swaps run."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, positions_in, spans
@@ -21,11 +21,14 @@ from .reductions.within import Balls, near_rows
 # Pairs whose codes a task makes at a time, and reads at a time where they are held.
 MADE_PAIRS = 1 << 19
 HELD_PAIRS = 1 << 22
+# Codes that a task makes at a time for lists, which need all clients of a site at once.
+LISTED_PAIRS = 1 << 24
 
 
 def _near(source: PairwiseDistances, balls: Balls, columns: Ints) -> Ints:
-    """An exact distance per row, to rule it out, costs as much as some dozens of codes."""
-    return near_rows(source, balls, columns, by_row=len(columns) >= 64)
+    """Ruling a row out takes an exact distance, which only pays if that spares many codes."""
+    by_row = len(columns) >= paths.block_sizes().pruned_columns
+    return near_rows(source, balls, columns, by_row)
 
 
 def _gains_task(
@@ -59,15 +62,17 @@ def _lists_inside(
 
 
 def lists_task(
-    source: PairwiseDistances, coder: Encoder, balls: Balls, limits: Ints, columns: Ints
+    source: Rounded, balls: Balls, limits: Ints, columns: Ints
 ) -> list[tuple[Ints, Ints, Floats]]:
     """Return, for runs of the columns, the counts, clients and costs of their lists."""
-    near = _near(source, balls, columns)
+    near = _near(source.exact, balls, columns)
     rows = balls.rows[near]
     per_client = limits[near], near, balls.weights[near]
-    runs = spans(len(columns), max(24, 4 * HELD_PAIRS // (len(near) + 1)))
+    runs = spans(len(columns), LISTED_PAIRS // (len(near) + 1))
     return [
-        _lists_inside(coder.codes(columns[run], rows), np.arange(run.stop - run.start), *per_client)
+        _lists_inside(
+            source.coder.codes(columns[run], rows), np.arange(run.stop - run.start), *per_client
+        )
         for run in runs
     ]
 
@@ -113,22 +118,24 @@ class QuantizedCosts(DenseCosts):
         keys = np.full((3, self.n_clients), 2**32 - 1, dtype=np.uint32)
         columns = self.columns[sites]
         everywhere = np.arange(len(sites))
+        count = min(count, len(sites))
+        volumes = np.full(len(sites), 1 / count)
 
         def rank(span: slice, tile: int | None) -> None:
             rows = self.rows[span]
             near = everywhere
             if tile is not None:
-                near = near_columns(self.source, tile, rows, columns, np.full(len(sites), 1 / 3), 5)
+                near = near_columns(self.source, tile, rows, columns, volumes)
             matrix = self.source.coder.codes(columns[near], rows)
             codes.rank_three(matrix, everywhere[: len(near)], near, *(key[span] for key in keys))
 
         if self.held is None:
             size = max(codes.RUN, MADE_PAIRS // len(sites))
-            tasks = row_groups(self.source, self.rows, len(sites) if len(sites) > 3 else 0, size)
+            tasks = row_groups(self.source, self.rows, len(sites), size)
             self.workers.map(rank, tasks, self.work(len(sites)) * self.traits.is_threaded)
         else:
             codes.rank_three(self.held.matrix, self._lines[sites], everywhere, *keys)
-        keys = keys[: min(count, len(sites))].T
+        keys = keys[:count].T
         return (keys & 0xFFFF).astype(np.intp), codes.units_of(keys >> 16) * self.source.unit
 
     def gains(
@@ -167,7 +174,7 @@ class QuantizedCosts(DenseCosts):
         limits = (bits - (codes.ONE + 1 - (1 << codes.SHIFT))) >> codes.SHIFT
         return np.minimum(limits, codes.LAST).astype(np.uint16)
 
-    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: Any) -> Neighbors:
+    def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: DTypeLike) -> Neighbors:
         """List the pairs inside the clients' radii, in float32."""
         source = self.source
         limits = self.limits(radii)
@@ -176,13 +183,13 @@ class QuantizedCosts(DenseCosts):
         work = self.work(len(sites)) + paths.STEP_PAIR * len(sites) * self.n_clients
         if self.held is None:
             balls = Balls.around(source, self.rows, radii, per_unit)
-            task = partial(lists_task, source.exact, source.coder, balls, limits)
+            task = partial(lists_task, source, balls, limits)
             found = self.workers.map(task, self.groups(sites), work * self.traits.is_threaded)
         else:
             everyone = np.arange(self.n_clients)
             tasks = [
                 (self.held.matrix, self._lines[sites[part]], limits, everyone, per_unit)
-                for part in spans(len(sites), max(8, MADE_PAIRS // self.n_clients))
+                for part in spans(len(sites), MADE_PAIRS // self.n_clients)
             ]
             found = [self.workers.map(_lists_inside, tasks, work)]
         return Neighbors.joined(sites, found, radii, weights, np.float32)

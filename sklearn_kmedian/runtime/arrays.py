@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from .interrupts import tolerating
 
@@ -60,7 +60,7 @@ def part(*, fastmath: bool = False) -> Callable[[Function], Function]:
     return cast(Any, njit(**_options(fastmath, no_cpython_wrapper=True, forceinline=True)))
 
 
-def aligned_rows(n_rows: int, length: int, dtype: Any) -> Floats:
+def aligned_rows(n_rows: int, length: int, dtype: DTypeLike) -> Floats:
     """Return rows of zeros, at least so long, that each start at a line of the cache.
 
     Vector loads across two lines take twice the time. The rows are an odd number of lines apart,

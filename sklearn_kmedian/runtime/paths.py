@@ -108,7 +108,7 @@ class BlockSizes(NamedTuple):
     tile: int = 256
     #: The cells that are cut into tiles.
     cells: int = 24
-    #: The fewest columns that are worth a block, and worth finding those near a tile.
+    #: The fewest columns that are worth a block, and worth ruling out pairs for one by one.
     block_columns: int = 24
     pruned_columns: int = 96
     #: Covering: the first radius as a share of the mean dual; the share of the sites that may

@@ -6,9 +6,9 @@ then goes on with exact distances.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, spans
@@ -58,7 +58,7 @@ class Exact(Encoder):
 
 
 @np.errstate(over="ignore")
-def centered(points: Floats, scale: float, dtype: Any) -> Floats:
+def centered(points: Floats, scale: float, dtype: DTypeLike) -> Floats:
     """Move the points near the origin and scale them."""
     some = np.sort(points[:: 1 + len(points) // 32], axis=0)
     middle = some[len(some) // 8 : len(some) - len(some) // 8].mean(axis=0)  # without outliers

@@ -1,7 +1,6 @@
 """The pass that finds each row's nearest columns, up to one unit of volume."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -163,15 +162,12 @@ def row_groups(
 
 
 def near_columns(
-    source: PairwiseDistances, tile: int, rows: Ints, columns: Ints, volumes: Floats, longest: int
+    source: PairwiseDistances, tile: int, rows: Ints, columns: Ints, volumes: Floats
 ) -> Ints:
-    """Return the positions of the columns from which some rows of a tile may fill their units.
-
-    `longest` is the most columns that a unit can take.
-    """
+    """Return the positions of the columns from which some rows of a tile may fill their units."""
     assert source.traits.tiles is not None
     from_pivot = source.exact.block(source.traits.tiles.pivots[tile : tile + 1], columns)
-    unit_radius = _fill_block(from_pivot, volumes, longest)[2][-1]
+    unit_radius = _fill_block(from_pivot, volumes, len(columns))[2][-1]
     radius = (unit_radius + 2 * source.traits.tiles.to_pivot[rows].max()) * SLACK
     near = np.flatnonzero(from_pivot[0] <= radius)
     if volumes.min() < volumes.max():  # ties matter only among whole centers
@@ -189,18 +185,11 @@ def _task(
 ) -> tuple[Ints, Ints, Floats, Floats]:
     if tile is None:
         return _fill_block(source.block(rows, columns), volumes, longest)
-    near = near_columns(source, tile, rows, columns, volumes, longest)
+    near = near_columns(source, tile, rows, columns, volumes)
     counts, found, distances, shares = _fill_block(
         source.block(rows, columns[near]), volumes[near], longest
     )
     return counts, near.astype(np.int32)[found], distances, shares
-
-
-def _extended(array: Any, more: Any) -> Any:
-    """Append in place, which for a large array moves pages and needs no second copy."""
-    array.resize(len(array) + len(more), refcheck=False)
-    array[len(array) - len(more) :] = more
-    return array
 
 
 def nearest(
@@ -209,17 +198,16 @@ def nearest(
     """Let each of the sorted `rows` fill one unit from the `volumes` of its nearest columns."""
     longest = int(np.sort(volumes).cumsum().searchsorted(FULL)) + 2
     parts = row_groups(source, rows, len(columns), BLOCK_PAIRS // len(columns))
-    tasks = [(rows[span], columns, volumes, longest, tile) for span, tile in parts]
+    tasks = [(source, rows[span], columns, volumes, longest, tile) for span, tile in parts]
     # These results are as large as the work, so a cluster would only slow them down.
     work = len(rows) * len(columns) * (source.pair_work + 1) * source.traits.is_threaded
-    fields: list[Any] = []
+    fields: list[Floats] = [np.empty(0, dtype) for dtype in (np.intp, np.int32, float, float)]
     for batch in spans(len(tasks), BATCH):
-        results = workers.map(_task, [(source, *task) for task in tasks[batch]], work)
-        if len(tasks) == 1:
-            fields = list(results[0])
-        elif not fields:
-            fields = [np.concatenate(parts) for parts in zip(*results, strict=True)]
-        else:
-            fields = list(map(_extended, fields, map(np.concatenate, zip(*results, strict=True))))
+        results = workers.map(_task, tasks[batch], work)
+        for field, more in zip(fields, zip(*results, strict=True), strict=True):
+            # Growing a large array in place moves pages, and needs no second copy.
+            end = len(field)
+            field.resize(end + sum(map(len, more)), refcheck=False)
+            np.concatenate(more, out=field[end:])
     counts, found, distances, shares = fields
     return Nearest(pointers(counts), found, distances, shares)

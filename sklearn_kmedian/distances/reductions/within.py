@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, entries, kernel, spans
@@ -141,7 +141,7 @@ def _collect(
 
 
 def _lists(
-    source: PairwiseDistances, balls: Balls, near: Ints, columns: Ints, dtype: Any
+    source: PairwiseDistances, balls: Balls, near: Ints, columns: Ints, dtype: DTypeLike
 ) -> tuple[Ints, Ints, Floats]:
     blocks = list(_blocks(source, balls, near, columns))
     counts = np.zeros(len(columns), dtype=np.intp)
@@ -161,7 +161,7 @@ def _lists(
 
 
 def pairs_task(
-    source: PairwiseDistances, balls: Balls, dtype: Any, columns: Ints
+    source: PairwiseDistances, balls: Balls, dtype: DTypeLike, columns: Ints
 ) -> list[tuple[Ints, Ints, Floats]]:
     """Return, for runs of columns: how many rows hold each, those rows, weight * distance."""
     near = near_rows(source, balls, columns)
