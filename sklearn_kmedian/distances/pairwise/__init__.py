@@ -1,1 +1,1 @@
-"""Exact distances in float64, a block at a time, for each kind of input."""
+"""Distances in float64, a block at a time, for each kind of input."""
