@@ -53,6 +53,8 @@ def on_demand(exact: Costs) -> LowerCosts | None:
     # Codes would saturate far below the cost of a pair that is ruled out.
     if not _is_exact_and_dense(exact) or exact.traits.is_forbidding:
         return None
+    if not exact.traits.is_threaded:  # a Python function, whose codes take as many calls
+        return None
     codes = _codes(exact)
     return LowerCosts(codes) if codes.pair_work < exact.pair_work else None
 
