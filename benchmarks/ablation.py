@@ -24,6 +24,7 @@ ABLATIONS = [
     ("brief", True, "pcb3038-300"),
     ("cvxpy", False, "budget-200"),
     ("screened", False, "balanced-adult"),
+    ("priced", False, "groups-of-5"),
     ("threads", False, "mnist-10"),
 ]
 

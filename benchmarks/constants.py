@@ -59,21 +59,18 @@ GROUPS = [
         ("SJC2", "lin318-40"),
         1,
         {
-            "capacitated.regions": "CLIENTS SWEEPS SHAKEN LEAST_ODDS PATIENCE",
-            "capacitated.schedule": "TEMPERATURE COOLING FIRST_PENALTY NEAR_CLUSTERS",
+            "capacitated.neighborhoods": "NEIGHBORHOODS",
+            "capacitated.schedule": "SCHEDULE",
             "capacitated.annealing": "RISE RANDOM_MOVES",
-            "fitting.capacitated_search": "QUICK_SWEEPS SWEEPS DRAWS",
         },
     ),
     (
         ("balanced-10", "balanced-100"),
         1,
         {
-            "capacitated.gain": "OFFERED_CLUSTERS TRUST PRESSED_TRUST TRUSTED_SCALES "
-            "LOW_PRICE_FACTOR ESTIMATING_PRICES",
-            "capacitated.diving": "MAX_STAGES STEPS STEP_SIZE SURE",
-            "capacitated.search": "TRIED",
-            "fitting.capacitated_search": "FIRST_TOL",
+            "capacitated.gain": "OFFERING",
+            "capacitated.diving": "DIVING",
+            "capacitated.planner": "PLANNING",
         },
     ),
 ]
@@ -87,6 +84,16 @@ def _moved(value, factor):
     if NEAR_ONE[0] < value < NEAR_ONE[1]:
         return 1 + (value - 1) * factor
     return value * factor
+
+
+def _variants(name, value):
+    """Yield a constant's or each of a record's fields' name and value, and the whole when moved."""
+    if not isinstance(value, tuple):
+        yield name, value, [_moved(value, factor) for factor in (0.5, 2)]
+        return
+    for field, part in value._asdict().items():
+        moved = [value._replace(**{field: _moved(part, factor)}) for factor in (0.5, 2)]
+        yield f"{name}.{field}", part, moved
 
 
 def _set(module, name, value):
@@ -135,8 +142,9 @@ def constants(data):
             for path, names in modules.items():
                 module, usual = import_module(f"sklearn_kmedian.{path}"), _measured(runs, n_seeds)
                 for name in names.split():
-                    value, effects = getattr(module, name), []
-                    for factor in (0.5, 2):
-                        with _changed(module, name, _moved(value, factor)):
-                            effects.append(_effect(usual, _measured(runs, n_seeds)))
-                    row(f"{path}.{name}", value, *effects)
+                    for title, value, variants in _variants(name, getattr(module, name)):
+                        effects = []
+                        for variant in variants:
+                            with _changed(module, name, variant):
+                                effects.append(_effect(usual, _measured(runs, n_seeds)))
+                        row(f"{path}.{title}", value, *effects)

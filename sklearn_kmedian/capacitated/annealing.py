@@ -10,7 +10,7 @@ import numpy as np
 
 from ..distances.lists import ByClient
 from ..runtime.arrays import Floats, Ints, Mask, index, kernel, part
-from .lookup import find
+from .lookup import find, link, unlink
 
 # A sweep multiplies a penalty by one of these, within the limits that follow.
 RISE, FALL = 1.08, 0.97
@@ -29,7 +29,7 @@ class Instance(NamedTuple):
     demands: Floats
     near_starts: Ints  # per client: a list of some sites close to it
     near: Ints
-    homes: Ints  # per site, as are the next six
+    homes: Ints  # per site, as are the next six: a client close to it
     own: Ints
     capacities: Floats
     fees: Floats
@@ -37,6 +37,7 @@ class Instance(NamedTuple):
     rows: Ints  # those of a `Packing`
     loads: Floats
     min_size: float
+    variates: Floats  # exponential ones, which decide how much a move may cost
 
 
 class Layout(NamedTuple):
@@ -83,30 +84,22 @@ def _misfit(given: Instance, site: int, size: float) -> float:
 @part()
 def _penalty(given: Instance, state: Layout, cluster: int, site: int, change: float) -> float:
     """Return how a cluster's penalty changes with its site and its size."""
-    size, before = state.sizes[cluster], state.centers[cluster]
+    size = state.sizes[cluster]
+    before = state.centers[cluster]
     misfit = _misfit(given, site, size + change) - _misfit(given, before, size)
     return float(state.penalties[cluster] * misfit)
 
 
 @part()
 def _join(given: Instance, state: Layout, client: int, cluster: int) -> None:
-    head = state.heads[cluster]
-    state.links[client, 0], state.links[client, 1], state.heads[cluster] = head, -1, client
-    if head >= 0:
-        state.links[head, 1] = client
+    link(state.links, state.heads, client, cluster)
     state.labels[client] = cluster
     state.sizes[cluster] += given.demands[client]
 
 
 @part()
 def _move(given: Instance, state: Layout, client: int, cluster: int) -> None:
-    after, before = state.links[client, 0], state.links[client, 1]
-    if before >= 0:
-        state.links[before, 0] = after
-    else:
-        state.heads[state.labels[client]] = after
-    if after >= 0:
-        state.links[after, 1] = before
+    unlink(state.links, state.heads, client, state.labels[client])
     state.sizes[state.labels[client]] -= given.demands[client]
     _join(given, state, client, cluster)
 
@@ -133,7 +126,8 @@ def _recenter(given: Instance, state: Layout, cluster: int, site: int, allowed: 
     for level in range(given.rows.shape[1]):
         state.slack[given.rows[site, level]] -= given.loads[site, level]
     state.is_open[old] = False
-    state.centers[cluster], state.is_open[site] = site, True
+    state.centers[cluster] = site
+    state.is_open[site] = True
 
 
 @part()
@@ -142,24 +136,30 @@ def _try(given: Instance, state: Layout, client: int, allowed: float, per_center
 
     A move is made if it costs less than is `allowed`. One in `per_center` tries moves a center.
     """
-    begin, end = given.near_starts[client], given.near_starts[client + 1]
+    begin = given.near_starts[client]
+    end = given.near_starts[client + 1]
     if begin == end:
         return
     site = index(given.near[begin + _random(state.seed, end - begin)])
-    other, k = given.homes[site], len(state.centers) - 1
-    luck = _random(state.seed, RANDOM_MOVES)
-    if luck == 0:
+    other = given.homes[site]
+    k = len(state.centers) - 1
+    kind = _random(state.seed, RANDOM_MOVES)
+    if kind == 0:
         other = _random(state.seed, len(state.labels))
-    a, b = state.labels[client], state.labels[other]
-    if luck == 1:
-        other, b = client, k
+    a = state.labels[client]
+    b = state.labels[other]
+    if kind == 1:
+        other = client
+        b = k
         if _random(state.seed, 2):
             b = _random(state.seed, k)
     if a == b:
-        if luck > 1 and not _random(state.seed, per_center):
+        if kind > 1 and not _random(state.seed, per_center):
             _recenter(given, state, a, site, allowed)
         return
-    here, there, demand = state.centers[a], state.centers[b], given.demands[client]
+    here = state.centers[a]
+    there = state.centers[b]
+    demand = given.demands[client]
     if given.own[here] == client:
         return
     change = _cost(given, client, there) - _cost(given, client, here)
@@ -178,26 +178,29 @@ def _try(given: Instance, state: Layout, client: int, allowed: float, per_center
 
 
 @kernel()
-def anneal(given: Instance, state: Layout, temperatures: Floats, luck: Floats, fall: float) -> None:
-    """Sweep over the clients once per temperature. `luck` holds exponential variates.
+def anneal(given: Instance, state: Layout, temperatures: Floats, fall: float) -> None:
+    """Sweep over the clients once per temperature.
 
     After each sweep, the penalty of a cluster that fits is multiplied by `fall`.
     """
-    n_clients, k = len(state.labels), len(state.centers) - 1
+    n_clients = len(state.labels)
+    k = len(state.centers) - 1
     for cluster in range(k + 1):
-        state.heads[cluster], state.sizes[cluster] = -1, 0.0
+        state.heads[cluster] = -1
+        state.sizes[cluster] = 0.0
     for client in range(n_clients):
         _join(given, state, client, state.labels[client])
     for temperature in temperatures:
         for client in range(n_clients):
-            allowed = temperature * luck[_random(state.seed, len(luck))]
+            allowed = temperature * given.variates[_random(state.seed, len(given.variates))]
             _try(given, state, client, allowed, 1 + n_clients // (4 * k))
         cost = 0.0
         for cluster in range(k):
             penalty = state.penalties[cluster] * fall
             cost += given.fees[state.centers[cluster]]
             if _misfit(given, state.centers[cluster], state.sizes[cluster]) > 0:
-                penalty, cost = state.penalties[cluster] * RISE, np.inf
+                penalty = state.penalties[cluster] * RISE
+                cost = np.inf
             state.penalties[cluster] = min(max(penalty, MIN_PENALTY), MAX_PENALTY)
         if cost == np.inf:
             continue

@@ -1,69 +1,64 @@
 """Diving: fixes the most open sites, lets the relaxation adapt the others, and repeats."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..constraints.selection import Selection
 from ..optimize.volume import Volume
 from ..problem.problem import Solution
-from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, rank_in_group, union
 from ..runtime.run import Run
 from .gain import KnapsackGain
 
-# A dive fixes the centers in at most so many stages, and takes so many steps of this size in each.
-MAX_STAGES, STEPS, STEP_SIZE = 30, 50, 0.05
-# A site that is this far open is fixed at once.
-SURE = 0.9
+
+class Diving(NamedTuple):
+    """How slowly a dive fixes its centers. A slower one takes longer, and finds better ones."""
+
+    #: A stage fixes about so many centers, or more to stay within `max_stages`.
+    centers_per_stage: int = 3
+    max_stages: int = 30
+    #: The steps of the ascent between two stages, and their first size.
+    steps: int = 50
+    step_size: float = 0.05
+
+
+DIVING = Diving()
 
 
 def dive(
-    gain: KnapsackGain,
-    duals: Floats,
-    opening: Floats,
-    plan: Solution,
-    run: Run,
-    kept: Ints | None = None,
+    gain: KnapsackGain, duals: Floats, opening: Floats, plan: Solution, fixed: Ints, run: Run
 ) -> tuple[Ints, float]:
-    """Return the centers and the work.
+    """Return centers that include the `fixed` ones, and the work.
 
     There are at most as many centers as the plan has, or as the relaxation opens if that is more.
-    `duals` and `opening` solve the relaxation. The sites in `kept` are fixed from the start.
+    `duals` and `opening` solve the relaxation.
     """
-    problem, k = gain.problem, len(plan.centers)
-    unit, limits = problem.unit(plan), problem.limits
-    has_short_memory = problem.n_clients > paths.FEW_CLIENTS
-    volume = Volume(
-        (duals / unit).astype(np.float32), gain.step_scales, gain.lowest, has_short_memory
-    )
+    problem = gain.problem
+    limits = problem.limits
+    k = len(plan.centers)
+    unit = problem.unit(plan)
+    volume = Volume((duals / unit).astype(np.float32), gain.step_scales, gain.lowest, True)
     working = union(problem.n_sites, plan.centers, opening.nonzero()[0])
-    regions = problem.unsized.costs.nearest(plan.centers)[0][problem.unsized.homes[working], 0]
-
-    def adapted(fixed: Ints) -> Floats:
-        now = volume.duals * np.float64(unit)
-        radii = np.minimum(gain.first_radii(now, gain.step_scales * unit, plan, True), gain.ceiling)
-        selection = Selection(limits.take(working, fixed=np.isin(working, fixed)), problem.min_open)
-        offered = gain.working_set(working, now, radii, k, unit)
-        volume.attach(offered, selection, problem.fees[working] / unit)
-        volume.step_size = STEP_SIZE
-        volume.climb(STEPS, plan.objective / unit, np.inf, run)
-        return volume.opening(problem.n_sites)
-
-    fixed, n_stages = limits.fixed_sites, min(MAX_STAGES, 1 + k // 3)
-    if kept is not None:
-        fixed, opening, n_stages = kept, adapted(kept), min(k - len(kept), max(4, n_stages))
-    for stages_left in range(n_stages, 0, -1):
-        if not problem.has_fixed_count:
-            k = max(len(plan.centers), round(opening.sum()))
-        is_free = ~np.isin(working, fixed)
-        shares = opening[working[is_free]]
-        # Neighbors stand in for each other, so the most open site of each region goes first.
-        leading = np.where(rank_in_group(regions[is_free], shares) == 0, shares, 0.0)
-        count = max(-(-(k - len(fixed)) // stages_left), int((leading > SURE).sum()))
-        if run.out_of_time():
-            count = k
-        order = np.append(fixed, working[is_free][np.lexsort((-shares, -leading))])
-        fixed = limits.greedy(order)[: min(k, len(fixed) + count)]
-        if len(fixed) >= k or stages_left == 1 or run.out_of_time():
+    clusters = problem.unsized.costs.nearest(plan.centers)[0][problem.unsized.homes[working], 0]
+    for stages_left in range(min(DIVING.max_stages, 1 + k // DIVING.centers_per_stage), 0, -1):
+        if len(fixed) >= k or run.out_of_time():
             break
-        opening = adapted(fixed)
+        is_fixed = np.isin(working, fixed)
+        if len(fixed) > len(limits.fixed_sites):
+            duals = volume.duals * np.float64(unit)
+            radii = gain.first_radii(duals, gain.step_scales * unit, plan, True)
+            offered = gain.working_set(working, duals, np.minimum(radii, gain.ceiling), k, unit)
+            selection = Selection(limits.take(working, fixed=is_fixed), problem.min_open)
+            volume.attach(offered, selection, problem.fees[working] / unit)
+            volume.step_size = DIVING.step_size
+            volume.climb(DIVING.steps, plan.objective / unit, np.inf, run)
+            opening = volume.opening(problem.n_sites)
+        k = max(len(plan.centers), round(opening.sum()))
+        free = working[~is_fixed]
+        # Neighbors stand in for each other, so the most open site of each cluster goes first.
+        is_first = rank_in_group(clusters[~is_fixed], opening[free]) == 0
+        order = np.append(fixed, free[np.lexsort((-opening[free], -opening[free] * is_first))])
+        count = int(np.ceil((k - len(fixed)) / stages_left))
+        fixed = limits.greedy(order)[: len(fixed) + count]
     return np.sort(fixed), volume.work

@@ -7,7 +7,9 @@ At any one price per unit of demand, the bound on a site's knapsack is an ordina
 over rounded distances finds for all sites at once. A few such passes rule most sites out.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,38 +22,38 @@ from ..relaxation.gains import SiteGain
 from ..runtime import paths
 from ..runtime.arrays import (
     EPSILON,
+    UNDERFLOW,
     Floats,
     Ints,
     largest,
     least_in_lists,
     pointers,
     spans,
-    spliced,
-    union,
 )
 from ..runtime.run import Run
 from .knapsacks import Offers, packed
 from .model import PairLp
-from .problem import CapacitatedProblem
+from .problem import ROUND_OFF, CapacitatedProblem
 
-# The passes try no price, and then these quantiles of the likely sites' prices.
-QUANTILES = (0.5, 0.85, 0.15, 0.7, 0.3, 0.97, 0.03, 0.6, 0.4, 0.78, 0.22, 0.92, 0.08)
-# Estimates use only so many of those.
-ESTIMATING_PRICES = 3
-# A working site is offered the clients of this many clusters, and some more.
-OFFERED_CLUSTERS, OFFERED_EXTRA = 2.5, 25
-# In one round a dual rises by at most this share of itself and of a typical one. Further up, it
-# would count on clients that were not offered.
-TRUST = 0.1
-# One that has risen that far may next rise this many times as far.
-PRESSED_TRUST = 2
-# A dual counts for that as at most so many typical ones.
-TRUSTED_SCALES = 3
-# The lowest usual price is this factor times this quantile of the last ones. A working site is
-# offered at least OFFERED_ROOM times the least size.
-LOW_PRICE_FACTOR, LOW_QUANTILE, OFFERED_ROOM = 1.5, 0.2, 1.5
-# A task solves the knapsacks of at least so many sites, and so many pairs.
-SITES_PER_TASK, TASK_PAIRS = 32, 1 << 19
+
+class Offering(NamedTuple):
+    """Which clients the ascent offers to a site, and how far it then trusts the site's gain."""
+
+    #: A site is offered the clients of so many clusters, and some more. Fewer make a step quicker.
+    clusters: float = 2.5
+    extra_clients: int = 25
+    #: In one round a dual rises by at most this share of itself and of a typical one. Further up,
+    #: it would count on clients that were not offered. The share doubles while it is used up.
+    trust: float = 0.1
+    #: A dual counts for that as at most so many typical ones.
+    trusted_scales: float = 3.0
+    #: The prices that are tried to rule a site out, before its knapsack is solved.
+    n_prices: int = 12
+    #: The least pairs of one thread's task.
+    task_pairs: int = 2**19
+
+
+OFFERING = Offering()
 
 
 class _Knapsacks(WorkingSet):
@@ -60,7 +62,9 @@ class _Knapsacks(WorkingSet):
     def __init__(self, gain: "KnapsackGain", sites: Ints, offers: Offers, caps: Floats) -> None:
         work = paths.KNAPSACK_PAIR * len(offers.costs) * (1 + gain.is_whole) + 10 * paths.STEP
         super().__init__(sites, caps, work, gain.problem.costs.workers)
-        self._offers, self._demands, self._is_whole = offers, gain.problem.demands, gain.is_whole
+        self._offers = offers
+        self._demands = gain.problem.demands
+        self._is_whole = gain.is_whole
 
     def add_gains(self, duals: Floats, gains: Floats) -> None:
         duals = duals.astype(np.float64)
@@ -90,55 +94,46 @@ class KnapsackGain(SiteGain):
     def __init__(
         self, problem: CapacitatedProblem, is_whole: bool = False, discount: float = 0.0
     ) -> None:
-        self.problem, self.is_whole = problem, is_whole
+        self.problem = problem
+        self.is_whole = is_whole
         self.selection = Selection(problem.limits, problem.min_open)
-        self.weights, self.ceiling = np.ones(problem.n_clients), problem.outside - discount
+        self.weights = np.ones(problem.n_clients)
+        self.ceiling = problem.outside - discount
         self.lowest = -np.inf if problem.min_size else 0.0
         by_demand = problem.demands / (problem.demands.mean() or 1.0)
         self.step_scales = (problem.weights / problem.weights.mean() + by_demand) / 2 + 0.01
         self._capacities = problem.capacities.clip(max=2 * problem.demands.sum())
-        self._low_price = -np.inf if problem.min_size else 0.0  # the lowest usual price
+        own_sites = np.full(problem.n_clients + 1, -1)
+        own_sites[problem.own] = np.arange(problem.n_sites)
+        # What each client costs at its own site, or NaN.
+        self._own_costs = problem.weights * problem.costs.paired(own_sites[:-1]).clip(max=1e150)
         self._trust = np.ones(problem.n_clients)
         #: The price of each site's knapsack when it was last solved, or NaN.
         self.prices = np.full(problem.n_sites, np.nan)
         self._sums = problem.unsized.lower
         self._site_work = problem.costs.work(1) + paths.KNAPSACK_PAIR * problem.costs.pairs_per_site
 
-    def _offers(self, sites: Ints, duals: Floats, room: float = 1.0) -> Offers:
+    def _offers(self, sites: Ints, duals: Floats) -> Offers:
         """List the clients that may be in the sites' knapsacks at these duals.
 
-        Those are the ones with a profit at the lowest usual price. A site gets all its clients if
-        those lack its own, or do not make up `room` times the least size. A knapsack's price is
-        that of a listed client or zero, so the others add nothing to the bound at it.
+        Those are the ones with a profit and a site's own. To fill a least size, it may be any.
         """
-        problem, own = self.problem, self.problem.own[sites]
+        problem = self.problem
         most = None
-        if self._low_price > -np.inf:
-            most = duals - self._low_price * problem.demands
+        if not problem.min_size:
+            most = np.fmax(duals, self._own_costs * (1 + ROUND_OFF) + UNDERFLOW)
         _, starts, clients, costs, _ = problem.offers(sites, most)
-        if most is not None:
-            is_short = own >= 0
-            is_short[
-                starts.searchsorted(np.flatnonzero(clients == own.repeat(np.diff(starts))), "right")
-                - 1
-            ] = False
-            if problem.min_size:
-                sizes = np.diff(np.append(0.0, problem.demands[clients].cumsum())[starts])
-                is_short |= sizes < room * problem.min_size
-            if is_short.any():
-                whole = problem.offers(sites[is_short])
-                starts, at = spliced(starts, np.flatnonzero(is_short), whole.starts)
-                clients, costs = (
-                    np.append(clients, whole.clients)[at],
-                    np.append(costs, whole.costs)[at],
-                )
+        own = problem.own[sites]
         return Offers(starts, clients, costs, own, self._capacities[sites], problem.min_size)
 
-    def _tasks(self, sites: Ints) -> list[tuple[Ints]]:
-        """Cut the sites into runs whose pairs outweigh what a task spends on each client."""
-        pairs = self.problem.costs.pairs_per_site + 1
-        size = max(SITES_PER_TASK, TASK_PAIRS / pairs, 4 * self.problem.n_clients / pairs)
-        return [(sites[span],) for span in spans(len(sites), int(size))]
+    def _in_threads(self, task: Callable[[Ints], tuple[Floats, ...]], sites: Ints) -> list[Floats]:
+        """Run a task on parts of the sites, and join the arrays that it returns."""
+        costs = self.problem.costs
+        # A part's pairs must outweigh what a task spends on each client.
+        size = max(OFFERING.task_pairs, 32 * costs.n_clients) / (costs.pairs_per_site + 1)
+        parts = [(sites[span],) for span in spans(len(sites), int(size))]
+        found = costs.workers.map(task, parts, self.work(len(sites)) * costs.traits.is_threaded)
+        return [np.concatenate(arrays) for arrays in zip(*found, strict=True)]
 
     def solve(self, sites: Ints, duals: Floats, run: Run | None = None) -> tuple[Floats, Floats]:
         """Return the gains and the prices of the sites' knapsacks. Out of time, infinite gains."""
@@ -150,12 +145,8 @@ class KnapsackGain(SiteGain):
             at = np.arange(len(part))
             return packed(self._offers(part, duals), at, duals, problem.demands, self.is_whole)[:2]
 
-        work = self._site_work * len(sites) * problem.costs.traits.is_threaded
-        found = problem.costs.workers.map(task, self._tasks(sites), work)
-        gains, prices = map(np.concatenate, zip(*found, strict=True))
+        gains, prices = self._in_threads(task, sites)
         self.prices[sites] = prices
-        if problem.min_size:
-            self._low_price = min(0.0, LOW_PRICE_FACTOR * float(np.quantile(prices, LOW_QUANTILE)))
         return gains + self._rounding(duals, prices), prices
 
     def _rounding(self, duals: Floats, prices: Floats | float) -> Floats:
@@ -167,7 +158,9 @@ class KnapsackGain(SiteGain):
         self, sites: Ints, duals: Floats, price: float, run: Run | None
     ) -> tuple[Floats, float]:
         """Return upper bounds on the sites' gains, and the work. Out of time, infinity."""
-        problem, sums, has_weight = self.problem, self._sums, self.problem.weights > 0
+        problem = self.problem
+        sums = self._sums
+        has_weight = problem.weights > 0
         profits = np.maximum(duals - price * problem.demands, 0)
         radii = np.zeros(sums.n_clients)  # rows at one point share the largest of theirs
         per_weight = profits[has_weight] / problem.weights[has_weight]
@@ -182,39 +175,36 @@ class KnapsackGain(SiteGain):
     ) -> tuple[Floats, float]:
         """Solve the knapsacks of the likely sites, and of those that no price rules out."""
         if not paths.screens(self._site_work, self._sums.costs.work(1), len(sites)):
-            return self.solve(sites, duals, run)[0], self._site_work * len(sites)
-        selection, fees = self.selection.take(sites), self.problem.fees[sites]
-        gains, is_solved, work = np.full(len(sites), np.inf), np.isin(sites, likely), 0.0
+            return self.solve(sites, duals, run)[0], self.work(len(sites))
+        selection = self.selection.take(sites)
+        fees = self.problem.fees[sites]
+        gains = np.full(len(sites), np.inf)
+        is_solved = np.isin(sites, likely)
         gains[is_solved], prices = self.solve(sites[is_solved], duals, run)
 
         def rivals() -> Ints:
-            if not np.isfinite(gains[is_solved]).all():
+            """Return the unsolved sites that might displace a solved one."""
+            if not np.isfinite(gains[is_solved]).all():  # the time is up
                 return sites[:0]
             needed = selection.thresholds(gains - fees, is_solved)
             return np.flatnonzero(~is_solved & ((gains - fees > needed) | (gains == np.inf)))
 
-        for price in dict.fromkeys([0.0, *np.quantile(prices, QUANTILES)]):
+        # Steps of the golden ratio spread the quantiles evenly, however few are needed.
+        quantiles = (0.5 + 0.382 * np.arange(OFFERING.n_prices)) % 1
+        work = 0.0
+        for price in dict.fromkeys([0.0, *np.quantile(prices, quantiles)]):
             if len(left := rivals()):
                 found, spent = self.at_price(sites[left], duals, price, run)
-                gains[left], work = np.minimum(found, gains[left]), work + spent
+                gains[left] = np.minimum(found, gains[left])
+                work += spent
         while len(left := rivals()):  # each batch raises what the others must beat
             left = np.sort(left[largest(gains[left] - fees[left], int(is_solved.sum()))])
-            gains[left], is_solved[left] = self.solve(sites[left], duals, run)[0], True
-        return gains, work + self._site_work * is_solved.sum()
+            gains[left] = self.solve(sites[left], duals, run)[0]
+            is_solved[left] = True
+        return gains, work + self.work(int(is_solved.sum()))
 
-    def estimates(self, duals: Floats, likely: Ints, run: Run) -> tuple[Floats, float]:
-        """Take the least bound at a few prices, less what that is too high for the likely sites."""
-        exact, prices = self.solve(likely, duals)
-        sites, work = np.arange(self.problem.n_sites), self.work(len(likely))
-        gains = np.full(len(sites), np.inf)
-        if self._sums.costs.work(len(sites)) > paths.LONG_PASS:  # any sites will do
-            sites = union(len(sites), likely, run.rng.integers(len(sites), size=8 * len(likely)))
-        for price in dict.fromkeys(np.quantile(prices, QUANTILES[:ESTIMATING_PRICES])):
-            found, spent = self.at_price(sites, duals, price, None)
-            gains[sites], work = np.minimum(gains[sites], found), work + spent
-        gains -= np.median(gains[likely] - exact)
-        gains[likely] = exact
-        return np.where(gains < np.inf, gains, exact.min() - abs(exact).max()), work
+    def estimates(self, duals: Floats, likely: Ints, run: Run) -> None:
+        """Offer none, since ruling sites out takes no longer."""
 
     def work(self, n_sites: int) -> float:
         """Count a knapsack over all of each site's clients."""
@@ -226,36 +216,37 @@ class KnapsackGain(SiteGain):
         """Trust the offers only near the duals, unless every client is offered."""
         if self._width(len(solution.centers)) >= self.problem.n_clients:
             return np.full(len(duals), np.inf)
-        return duals + TRUST * (np.minimum(abs(duals), TRUSTED_SCALES * scales) + scales)
+        return duals + OFFERING.trust * (
+            np.minimum(abs(duals), OFFERING.trusted_scales * scales) + scales
+        )
 
     def next_radii(self, radii: Floats, duals: Floats, scales: Floats, first: Solution) -> Floats:
         """Move the radii along with the duals, and further where those pressed against them."""
         moved = self.first_radii(duals, scales, first, is_warm=True)
         if np.isinf(moved).all():
             return moved
-        self._trust = np.where(duals >= radii - 1e-3 * scales, PRESSED_TRUST * self._trust, 1.0)
+        self._trust = np.where(duals >= radii - 1e-3 * scales, 2 * self._trust, 1.0)
         return duals + (moved - duals) * self._trust
 
     def _width(self, k: int) -> int:
-        return int(OFFERED_CLUSTERS * self.problem.n_clients / k) + OFFERED_EXTRA
+        return int(OFFERING.clusters * self.problem.n_clients / k) + OFFERING.extra_clients
 
     def working_set(
         self, sites: Ints, duals: Floats, radii: Floats, k: int, unit: float
     ) -> WorkingSet:
         """Offer each site the clients that it would like best with all duals at their radii."""
-        problem, hopes = self.problem, np.where(radii < np.inf, radii, duals)
+        problem = self.problem
+        highest = np.where(radii < np.inf, radii, duals)
 
         def best_offers(part: Ints) -> tuple[Ints, Ints, Floats]:
-            starts, clients, costs, own, _, _ = self._offers(part, radii, OFFERED_ROOM)
-            losses = costs - hopes[clients]
+            starts, clients, costs, own, _, _ = self._offers(part, radii)
+            losses = costs - highest[clients]
             if (own >= 0).any():
                 losses[clients == own.repeat(np.diff(starts))] = -np.inf
             kept = least_in_lists(starts, losses, self._width(k))
             return np.diff(kept.searchsorted(starts)), clients[kept], costs[kept] / unit
 
-        work = self.work(len(sites)) * problem.costs.traits.is_threaded
-        found = problem.costs.workers.map(best_offers, self._tasks(sites), work)
-        counts, clients, costs = map(np.concatenate, zip(*found, strict=True))
+        counts, clients, costs = self._in_threads(best_offers, sites)
         capacities = self._capacities[sites]
         offers = Offers(
             pointers(counts), clients, costs, problem.own[sites], capacities, problem.min_size

@@ -46,7 +46,9 @@ def _exchange(items: Scratch, a: np.uintp, b: np.uintp) -> None:
 def _fill(items: Scratch, demands: Floats, low: int, high: int, room: float) -> tuple[int, float]:
     """Move the best ratios to the front. Return the first item that overflows, and its share."""
     while low < high:
-        pivot, above, load = items.ratios[(low + high) // 2], np.uintp(low), 0.0
+        pivot = items.ratios[(low + high) // 2]
+        above = np.uintp(low)
+        load = 0.0
         for at in range(np.uintp(low), np.uintp(high)):  # without a branch to mispredict
             is_above = items.ratios[at] > pivot
             load += demands[np.uintp(items.clients[at])] * is_above
@@ -78,14 +80,18 @@ def _whole(
         while a and items.ratios[a] > items.ratios[a - 1]:
             _exchange(items, np.uintp(a), np.uintp(a - 1))
             a -= 1
-    taken, kept = flags[:MAX_ITEMS], flags[MAX_ITEMS:]
-    at, profit, best = 0, 0.0, -1.0
+    taken = flags[:MAX_ITEMS]
+    kept = flags[MAX_ITEMS:]
+    at = 0
+    profit = 0.0
+    best = -1.0
     for _ in range(MAX_NODES):
         if at < count and profit + room * items.ratios[at] > best:
             demand = demands[items.clients[at]]
             taken[at] = demand <= room
             if taken[at]:
-                room, profit = room - demand, profit + demand * items.ratios[at]
+                room = room - demand
+                profit = profit + demand * items.ratios[at]
             at += 1
             continue
         if at == count and profit > best:
@@ -101,8 +107,11 @@ def _whole(
                 items.clients[size] = items.clients[a]
                 size += kept[a]
             return size, best
-        demand, taken[at] = demands[items.clients[at]], 0
-        room, profit, at = room + demand, profit - demand * items.ratios[at], at + 1
+        demand = demands[items.clients[at]]
+        taken[at] = 0
+        room = room + demand
+        profit = profit - demand * items.ratios[at]
+        at = at + 1
     return -1, 0.0
 
 
@@ -134,32 +143,48 @@ def pack(
     gains, prices, served = out
     for s in range(len(sites)):
         site = sites[s]
-        begin, end = offers.starts[site], offers.starts[site + 1]
-        costs, clients = offers.costs[begin:end], offers.clients[begin:end]
-        gain, room, need, load, count = 0.0, offers.capacities[site], offers.min_size, 0.0, 0
-        n_liked, own = np.uintp(0), offers.own[site]
+        begin = offers.starts[site]
+        end = offers.starts[site + 1]
+        costs = offers.costs[begin:end]
+        clients = offers.clients[begin:end]
+        gain = 0.0
+        room = offers.capacities[site]
+        need = offers.min_size
+        load = 0.0
+        count = 0
+        n_liked = np.uintp(0)
+        own = offers.own[site]
         for at in range(len(costs)):  # without a branch, which would be mispredicted
             profit = duals[np.uintp(clients[at])] - costs[at]
-            items.clients[n_liked], items.ratios[n_liked] = clients[at], profit
+            items.clients[n_liked] = clients[at]
+            items.ratios[n_liked] = profit
             n_liked += np.uintp((profit > 0) | (clients[at] == own))
         for liked in range(n_liked):
-            client, profit = items.clients[liked], items.ratios[liked]
+            client = items.clients[liked]
+            profit = items.ratios[liked]
             if client == own or not demands[client]:
-                gain, room, need = gain + profit, room - demands[client], need - demands[client]
+                gain = gain + profit
+                room = room - demands[client]
+                need = need - demands[client]
                 if amounts[s]:
                     served[client] += amounts[s]
             else:
-                items.clients[count], items.ratios[count] = client, profit / demands[client]
-                count, load = count + 1, load + demands[client]
+                items.clients[count] = client
+                items.ratios[count] = profit / demands[client]
+                count = count + 1
+                load = load + demands[client]
         first = count if load < need else 0
         if load < need:  # the cheapest of the other clients fill the cluster up
             for at in range(len(costs)):
                 client = clients[at]
                 profit = duals[client] - costs[at]
                 if profit <= 0 and demands[client] and client != own:
-                    items.clients[count], items.ratios[count] = client, profit / demands[client]
+                    items.clients[count] = client
+                    items.ratios[count] = profit / demands[client]
                     count += 1
-        size, share, price = count, 0.0, 0.0
+        size = count
+        share = 0.0
+        price = 0.0
         if count and (load > room or load < need):
             wanted = need - load if load < need else room
             size, share = _fill(items, demands, index(first), index(count), wanted)
@@ -174,8 +199,11 @@ def pack(
         if flags is not None and price > 0 and share and count <= MAX_ITEMS:
             found, profit = _whole(items, flags, demands, index(count), room * (1 + 1e-11))
             if found >= 0:
-                size, share, packed = found, 0.0, min(packed, profit * (1 + 1e-11))
-        gains[s], prices[s] = gain + packed, price
+                size = found
+                share = 0.0
+                packed = min(packed, profit * (1 + 1e-11))
+        gains[s] = gain + packed
+        prices[s] = price
         if amounts[s]:
             for at in range(size):
                 served[items.clients[at]] += amounts[s]

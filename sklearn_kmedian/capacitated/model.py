@@ -12,7 +12,7 @@ from ..relaxation.fractional import serve
 from ..relaxation.gains import LpService
 from ..runtime.arrays import Floats, Ints, clusters, owners
 from ..runtime.memory import require_memory
-from .problem import CapacitatedProblem
+from .problem import ROUND_OFF, CapacitatedProblem
 
 BYTES_PER_PAIR = 4000
 # The MILP counts sizes in steps of about this share of the largest demand, rounded so that no
@@ -34,10 +34,10 @@ def pairs_of(problem: CapacitatedProblem, sites: Ints) -> Pairs:
     return Pairs(offers.clients.astype(np.intp), owners(offers.starts), offers.costs)
 
 
-def require_room(n_pairs: float) -> None:
-    """Raise unless a model of so many pairs fits into memory."""
+def require_room(n_bytes: float) -> None:
+    """Raise unless a model of so many bytes fits into memory."""
     advice = 'Use exact=False and solver="dual".'
-    require_memory(BYTES_PER_PAIR * n_pairs, "The model with limits on size", advice)
+    require_memory(n_bytes, "The model with limits on size", advice)
 
 
 def _sums(groups: Ints, n_groups: int, values: Any = 1.0) -> Any:
@@ -55,14 +55,15 @@ def _state(
     # CVXPY takes no empty variable, so without pairs there is one that cannot be used.
     n_pairs = len(pairs.costs)
     shares = cp.Variable(max(1, n_pairs), bounds=[0, 1], integer=integer)
-    most = np.ones(n_pairs)
     if not n_pairs:
-        pairs, most = Pairs(np.zeros(1, np.intp), np.zeros(1, np.intp), np.zeros(1)), np.zeros(1)
-    served, paid = _sums(pairs.clients, problem.n_clients) @ shares, pairs.costs / unit @ shares
+        pairs = Pairs(*np.zeros((3, 1), np.intp))
+    served = _sums(pairs.clients, problem.n_clients) @ shares
+    paid = pairs.costs / unit @ shares
     if problem.radius < np.inf:
         is_out = cp.Variable(problem.n_clients, nonneg=True)
-        served, paid = served + is_out, paid + problem.outside / unit @ is_out
-    rows = [served == 1, shares <= cp.multiply(most, opening[pairs.sites])]
+        served += is_out
+        paid += problem.outside / unit @ is_out
+    rows = [served == 1, shares <= min(n_pairs, 1) * opening[pairs.sites]]
     scale = 2.0 ** np.frexp(problem.demands.max())[1]
 
     def scaled(amounts: Any, rounded: Any) -> Any:
@@ -71,15 +72,15 @@ def _state(
         return amounts / scale
 
     demands = problem.demands[pairs.clients]
-    capacities = problem.capacities[sites].clip(max=problem.demands.sum() * (1 + 1e-12))
+    capacities = problem.capacities[sites].clip(max=problem.demands.sum() * (1 + ROUND_OFF))
     sizes = _sums(pairs.sites, len(sites), scaled(demands, np.floor)) @ shares
     rows.append(sizes <= cp.multiply(scaled(capacities, np.floor), opening))
     if problem.min_size:
         sizes = _sums(pairs.sites, len(sites), scaled(demands, np.ceil)) @ shares
         rows.append(sizes >= scaled(problem.min_size, np.ceil) * opening)
     if (own := problem.own[sites]).max() >= 0:
-        at_home = _sums(pairs.sites, len(sites), pairs.clients == own[pairs.sites]) @ shares
-        rows.append(at_home >= cp.multiply(own >= 0, opening))
+        own_shares = _sums(pairs.sites, len(sites), pairs.clients == own[pairs.sites]) @ shares
+        rows.append(own_shares >= cp.multiply(own >= 0, opening))
     return shares, paid, rows
 
 
@@ -87,11 +88,12 @@ class PairLp(LpService):
     """Lets clients be split between the sites."""
 
     def __init__(self, problem: CapacitatedProblem, unit: float) -> None:
-        self.problem, self.unit = problem, unit
+        self.problem = problem
+        self.unit = unit
 
     def state(self, sites: Ints, opening: Any) -> tuple[Any, list[Any]]:
         """State every pair of the sites."""
-        require_room(len(sites) * self.problem.costs.pairs_per_site)
+        require_room(BYTES_PER_PAIR * len(sites) * self.problem.costs.pairs_per_site)
         pairs = pairs_of(self.problem, sites)
         _, self._paid, self._rows = _state(self.problem, sites, pairs, opening, self.unit, False)
         return self._paid, self._rows
@@ -110,7 +112,10 @@ class PairMilp(Service):
     """Assigns whole clients to some `sites`, by the given `pairs`."""
 
     def __init__(self, problem: CapacitatedProblem, sites: Ints, pairs: Pairs, unit: float) -> None:
-        self.problem, self.sites, self.pairs, self.unit = problem, sites, pairs, unit
+        self.problem = problem
+        self.sites = sites
+        self.pairs = pairs
+        self.unit = unit
 
     def state(self, opening: Any) -> tuple[Any, list[Any]]:
         """State the pairs."""
@@ -121,16 +126,17 @@ class PairMilp(Service):
 
     def labels(self, centers: Ints) -> Ints:
         """Return each client's position among the open sites, once the model is solved."""
-        labels, is_taken = (
-            np.full(self.problem.n_clients, -1),
-            np.flatnonzero(self._shares.value > 0.5),
-        )
+        labels = np.full(self.problem.n_clients, -1)
+        is_taken = np.flatnonzero(self._shares.value > 0.5)
         labels[self.pairs.clients[is_taken]] = centers.searchsorted(self.pairs.sites[is_taken])
         return labels
 
     def cuts(self, centers: Ints, opening: Any) -> list[Any]:
         """Forbid each cluster whose true size is off, at every site where it would be."""
-        problem, pairs, n_sites, cuts = self.problem, self.pairs, len(self.sites), []
+        problem = self.problem
+        pairs = self.pairs
+        n_sites = len(self.sites)
+        cuts = []
         capacities = problem.capacities[self.sites]
         for center, members in zip(
             centers, clusters(self.labels(centers), len(centers)), strict=True

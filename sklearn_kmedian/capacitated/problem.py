@@ -117,10 +117,13 @@ class CapacitatedProblem(Problem):
 
         That counts as site number `n_sites`. A pair that is ruled out is absent or infinite.
         """
-        (starts, sites, costs), n_clients = distances, len(distances.starts) - 1
-        weights, outside = self.weights, self.outside
+        (starts, sites, costs) = distances
+        n_clients = len(distances.starts) - 1
+        weights = self.weights
+        outside = self.outside
         if clients is not None:
-            weights, outside = weights[clients], outside[clients]
+            weights = weights[clients]
+            outside = outside[clients]
         if len(costs) == n_clients * n_sites:
             table = self._weighted(costs.reshape(n_clients, n_sites), weights[:, None])
             costs = np.column_stack([table, outside]).ravel()

@@ -1,12 +1,11 @@
-"""Two bounds beyond the LP's, from further ascents with another gain."""
+"""Bounds beyond the LP's, from further ascents with another gain."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ..problem.problem import Solution, Start
-from ..relaxation.ascent import Improver, ascend
-from ..relaxation.fractional import Relaxation
+from ..relaxation.ascent import ascend
 from ..runtime.arrays import EPSILON
 from ..runtime.run import Run
 from .gain import KnapsackGain
@@ -15,7 +14,7 @@ from .problem import CapacitatedProblem
 # Whole clients tighten the bound in clusters of up to this many.
 SMALL_CLUSTER = 40
 # The prices of staying out that are tried, as multiples of the most that a served client pays.
-OUTLIER_PRICES = (0.5, 0.8, 1.3, 2.0, 4.0, 8.0)
+OUTLIER_PRICES = np.geomspace(1 / 2, 8, 6)
 
 
 def splits_matter(problem: CapacitatedProblem, k: int) -> bool:
@@ -23,29 +22,17 @@ def splits_matter(problem: CapacitatedProblem, k: int) -> bool:
     return not problem.is_uniform and problem.n_clients <= SMALL_CLUSTER * k
 
 
-def by_whole_clients(
-    problem: CapacitatedProblem,
-    lp: Relaxation,
-    first: Solution,
-    estimate: float,
-    improve: Improver,
-    run: Run,
-) -> Relaxation:
-    """Go on from the LP's duals, with knapsacks that split no client."""
-    start = Start(first.centers, lp.certificate.duals, lp.fractional.support, estimate=estimate)
-    return ascend(KnapsackGain(problem, is_whole=True), first, start, improve, run, np.inf)
-
-
 def by_outliers(problem: CapacitatedProblem, plan: Solution, run: Run) -> float:
     """Return a bound that uses the least number of outliers, which the LP does not round up.
 
     That row is relaxed: each outlier gets a discount, and the least number of them pay it back.
     """
-    n_out, cheapest_out = problem.fewest_outliers, float(problem.outside.min())
-    paid = problem.weights * plan.distances[:, 0]
-    best, duals = 0.0, np.where(plan.labels >= 0, paid, 0.0)
+    n_out = problem.fewest_outliers
+    paid = np.where(plan.labels >= 0, problem.weights * plan.distances[:, 0], 0.0)
+    duals = paid
+    best = 0.0
     for factor in OUTLIER_PRICES:
-        discount = cheapest_out - factor * float(paid[plan.labels >= 0].max(initial=0))
+        discount = float(problem.outside.min() - factor * paid.max())
         if discount <= 0 or run.closed(plan.objective, best) or run.out_of_time():
             break
         gain = KnapsackGain(problem, splits_matter(problem, len(plan.centers)), discount)
@@ -54,5 +41,6 @@ def by_outliers(problem: CapacitatedProblem, plan: Solution, run: Run) -> float:
         rounding = 4 * EPSILON * (problem.outside.sum() + abs(found.bound))
         if (bound := found.bound + n_out * discount - rounding) < best:
             break
-        best, duals = bound, found.certificate.duals
+        best = bound
+        duals = found.certificate.duals
     return best

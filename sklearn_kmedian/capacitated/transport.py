@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..distances.lists import ByClient
 from ..runtime.arrays import Floats, Ints, index, kernel, least_in_lists, part, spans
-from .lookup import cheapest_options, find, width_of
+from .lookup import cheapest_options, find, link, unlink, width_of
 
 # Each client is first offered this many clusters, and WIDENING times as many if that fails. Such
 # lists are searched, where whole ones are indexed, so they must be SHORTER times as short.
@@ -48,13 +48,10 @@ LOW, HIGH, TARGET, EXCESS, BEFORE, SEEN = range(6)
 
 @part()
 def _join(options: ByClient, arcs: _Arcs, members: _Members, client: int, cluster: int) -> None:
-    first, begin, end = members.firsts[cluster], options.starts[client], options.starts[client + 1]
+    begin = options.starts[client]
+    end = options.starts[client + 1]
     members.labels[client] = cluster
-    members.firsts[cluster] = client
-    members.links[client, 0] = first
-    members.links[client, 1] = -1
-    if first >= 0:
-        members.links[first, 1] = client
+    link(members.links, members.firsts, client, cluster)
     for entry in range(begin, end):
         if options.sites[entry] == cluster:
             members.paid[client] = options.costs[entry]
@@ -68,17 +65,8 @@ def _join(options: ByClient, arcs: _Arcs, members: _Members, client: int, cluste
 
 @part()
 def _leave(options: ByClient, width: int, arcs: _Arcs, members: _Members, client: int) -> None:
-    cluster, after, before = (
-        members.labels[client],
-        members.links[client, 0],
-        members.links[client, 1],
-    )
-    if before >= 0:
-        members.links[before, 0] = after
-    else:
-        members.firsts[cluster] = after
-    if after >= 0:
-        members.links[after, 1] = before
+    cluster = members.labels[client]
+    unlink(members.links, members.firsts, client, cluster)
     for arc in range(arcs.starts[cluster], arcs.starts[cluster + 1]):
         other = index(arcs.heads[arc])
         if arcs.movers[arc] == client and other != cluster:
@@ -98,13 +86,19 @@ def _nearest_deficit(arcs: _Arcs, nodes: Ints, prices: Floats, lengths: Floats, 
 
     The first `n_done` of the nodes that were seen are settled. `lengths` start and end infinite.
     """
-    spare, node, n_done, n_seen = len(prices) - 1, source, 0, 1
-    nodes[SEEN, 0], lengths[source] = source, 0.0
+    spare = len(prices) - 1
+    node = source
+    n_done = 0
+    n_seen = 1
+    nodes[SEEN, 0] = source
+    lengths[source] = 0.0
     while node >= 0 and nodes[EXCESS, node] >= 0:
         n_done += 1
-        begin, end = 0, spare
+        begin = 0
+        end = spare
         if node != spare:
-            begin, end = arcs.starts[node], arcs.starts[node + 1] + 1
+            begin = arcs.starts[node]
+            end = arcs.starts[node + 1] + 1
         for arc in range(begin, end):
             if node == spare:  # the cluster makes do with one member fewer
                 other = arc
@@ -113,7 +107,8 @@ def _nearest_deficit(arcs: _Arcs, nodes: Ints, prices: Floats, lengths: Floats, 
                 other = spare
                 cost = 0.0 if nodes[TARGET, node] < nodes[HIGH, node] else np.inf
             else:
-                other, cost = index(arcs.heads[arc]), arcs.costs[arc]
+                other = index(arcs.heads[arc])
+                cost = arcs.costs[arc]
             cost += prices[other] - prices[node]
             length = lengths[node] + (cost if cost > 0 else 0.0)
             if length < lengths[other]:
@@ -122,10 +117,12 @@ def _nearest_deficit(arcs: _Arcs, nodes: Ints, prices: Floats, lengths: Floats, 
                     n_seen += 1
                 lengths[other] = length
                 nodes[BEFORE, other] = node
-        nearest, least = -1, np.inf
+        nearest = -1
+        least = np.inf
         for at in range(n_done, n_seen):
             if lengths[nodes[SEEN, at]] < least:
-                nearest, least = at, lengths[nodes[SEEN, at]]
+                nearest = at
+                least = lengths[nodes[SEEN, at]]
                 if least <= lengths[node]:
                     break
         node = -1
@@ -155,7 +152,8 @@ def _balance(
     n_paths: int,
 ) -> bool:
     """Enter the first `n_joining` clients, and move `n_paths` along paths. Tell if each had one."""
-    spare, source = len(prices) - 1, index(0)
+    spare = len(prices) - 1
+    source = index(0)
     for client in range(n_joining):
         _join(options, arcs, members, client, members.labels[client])
     for _ in range(n_paths):
@@ -183,13 +181,16 @@ def _balance(
 def _arcs(options: ByClient, k: int) -> _Arcs:
     """Return an arc, so far without a mover, between any two clusters that share a client."""
     if k * k <= 4 * len(options.sites):
-        starts, heads = np.arange(k + 1) * k, np.tile(np.arange(k, dtype=np.uint32), k)
+        starts = np.arange(k + 1) * k
+        heads = np.tile(np.arange(k, dtype=np.uint32), k)
     else:
         cells = np.ones(len(options.sites), dtype=np.float32), options.sites, options.starts
         listed = sparse.csr_array(cells, shape=(len(options.starts) - 1, k))
         shared = (listed.T @ listed).tocsr().sorted_indices()
-        starts, heads = shared.indptr.astype(np.intp), shared.indices.astype(np.uint32)
-    costs, movers = np.full(len(heads), np.inf), np.full(len(heads), -1)
+        starts = shared.indptr.astype(np.intp)
+        heads = shared.indices.astype(np.uint32)
+    costs = np.full(len(heads), np.inf)
+    movers = np.full(len(heads), -1)
     return _Arcs(starts, heads, width_of(starts, k), costs, movers)
 
 
@@ -200,7 +201,8 @@ def _solve(
     labels, least = cheapest_options(options, prices)
     if (least == np.inf).any():
         return None
-    n_clients, k = len(labels), len(prices)
+    n_clients = len(labels)
+    k = len(prices)
     sizes = np.bincount(labels, minlength=k)
     targets = np.select([prices > 0, prices < 0], [highs, lows], sizes.clip(lows, highs))
     # A search from the spare node would spread everywhere, so let clusters hold its excess.
@@ -210,7 +212,8 @@ def _solve(
     nodes[LOW, :k], nodes[HIGH, :k], nodes[TARGET, :k] = lows, highs, targets
     nodes[EXCESS] = np.append(sizes - targets, targets.sum() - n_clients)
     members = _Members(labels, least, np.empty((n_clients, 2), dtype=np.intp), np.full(k, -1))
-    prices, lengths = np.append(prices, 0.0), np.full(k + 1, np.inf)
+    prices = np.append(prices, 0.0)
+    lengths = np.full(k + 1, np.inf)
     given = options, width_of(options.starts, k), _arcs(options, k), members, nodes, prices, lengths
     for span in spans(int(nodes[EXCESS].clip(0).sum()), PATHS_PER_CALL):
         if not _balance(*given, 0 if span.start else n_clients, span.stop - span.start):
@@ -235,7 +238,8 @@ def transport(
         if (found := _solve(few, lows, highs, prices)) is None:
             width *= WIDENING
             continue
-        prices, width = found[1], width + FIRST_WIDTH
+        prices = found[1]
+        width = width + FIRST_WIDTH
         if (cheapest_options(options, prices)[1] >= cheapest_options(few, prices)[1]).all():
             return found
     return _solve(options, lows, highs, prices)

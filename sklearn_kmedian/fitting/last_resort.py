@@ -6,29 +6,46 @@ import numpy as np
 
 from ..constraints.selection import Selection
 from ..exceptions import SolverError, SolverWarning
-from ..optimize.milp import solve_milp
+from ..optimize.milp import Service, solve_milp
 from ..problem.problem import Problem, Solution, cheapest
 from ..runtime import paths
+from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from ..search.radii import RadiusService
 from ..search.start import improve_among
 
 
-def cover_exactly(problem: Problem, best: Solution, run: Run) -> Solution:
-    """Return a solution that serves every client, if the MILP of a small problem finds one."""
-    if problem.n_sites * problem.costs.pairs_per_site > paths.LAST_RESORT_PAIRS * run.effort:
-        return best
-    sites, radii = np.arange(problem.n_sites), np.full(problem.n_clients, problem.costs.ceiling)
-    lists = problem.costs.pairs(sites, radii, 1 / radii, np.float64)
-    service = RadiusService(lists._replace(costs=0 * lists.costs), np.zeros(problem.n_clients))
-    n_nodes = int(paths.LAST_RESORT_NODES * run.effort) + 1
+def is_small(problem: Problem, run: Run) -> bool:
+    """Tell whether a fit that is not exact can afford a MILP of the problem."""
+    return problem.n_sites * problem.costs.pairs_per_site <= paths.LAST_RESORT_PAIRS * run.effort
+
+
+def try_milp(
+    service: Service,
+    selection: Selection,
+    fees: Floats,
+    gap: float,
+    run: Run,
+    is_exact: bool = False,
+) -> tuple[Ints | None, float]:
+    """Do as `solve_milp`, on a limited number of nodes unless `is_exact`. Only warn if it fails."""
+    max_nodes = None if is_exact else int(paths.LAST_RESORT_NODES * run.effort) + 1
     try:
-        found = solve_milp(service, Selection(problem.limits), 0 * problem.fees, 0.5, run, n_nodes)[
-            0
-        ]
+        return solve_milp(service, selection, fees, gap, run, max_nodes)
     except SolverError as error:
         warnings.warn(f"{error} Going on without it.", SolverWarning, stacklevel=2)
+        return None, -np.inf
+
+
+def cover_exactly(problem: Problem, best: Solution, run: Run) -> Solution:
+    """Return a solution that serves every client, if the MILP of a small problem finds one."""
+    if not is_small(problem, run):
         return best
+    sites = np.arange(problem.n_sites)
+    radii = np.full(problem.n_clients, problem.costs.ceiling)
+    lists = problem.costs.pairs(sites, radii, 1 / radii, np.float64)
+    service = RadiusService(lists._replace(costs=0 * lists.costs), np.zeros(problem.n_clients))
+    found, _ = try_milp(service, Selection(problem.limits), 0 * problem.fees, 0.5, run)
     if found is None:
         return best
     solution = problem.evaluate(problem.padded(found, best))

@@ -69,7 +69,9 @@ class Rows:
 
 def _row_limits(data: RowData, settings: Settings, is_allowed: Mask) -> Limits:
     """Return the limits on all rows, having checked that something is feasible."""
-    constraint, n_rows, n_fixed = settings.constraint, len(data.fixed), int(data.fixed.sum())
+    constraint = settings.constraint
+    n_rows = len(data.fixed)
+    n_fixed = int(data.fixed.sum())
     k = int(settings.n_clusters or (DEFAULT_CLUSTERS if settings.is_plain else n_rows))
     if constraint is not None and not isinstance(constraint, Constraint):
         raise TypeError(

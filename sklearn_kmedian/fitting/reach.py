@@ -44,7 +44,8 @@ def check_reachable(problem: Problem, rows: Rows) -> None:
     if costs.has_all_pairs:
         is_lost = costs.nearest(everywhere)[1][:, 0] >= costs.ceiling
     else:
-        radii, weights = np.full(problem.n_clients, np.inf), np.zeros(problem.n_clients)
+        radii = np.full(problem.n_clients, np.inf)
+        weights = np.zeros(problem.n_clients)
         lists = costs.pairs(everywhere, radii, weights, np.float32)
         is_lost = np.ones(problem.n_clients, dtype=bool)
         is_lost[lists.clients] = False
@@ -64,7 +65,8 @@ def check_reachable(problem: Problem, rows: Rows) -> None:
 
 def _check_components(lists: Neighbors, most: int) -> None:
     """Raise if the pairs fall into more separate parts than the `most` centers there may be."""
-    n_clients, n_sites = len(lists.caps), len(lists.sites)
+    n_clients = len(lists.caps)
+    n_sites = len(lists.sites)
     starts = np.append(np.zeros(n_clients, dtype=np.intp), lists.starts)
     starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
     cells = np.ones(len(lists.clients)), lists.clients.view(np.int32), starts

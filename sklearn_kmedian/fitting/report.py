@@ -77,12 +77,15 @@ def _lp(problem: Problem, rows: Rows, relaxation: Relaxation) -> LPSolution:
 
 
 def _bundles(rows: Rows, rounding: Rounding) -> list[Bundle]:
-    copies, owners = rounding.copies, rounding.bundles.owners
-    held, n_rows = owners >= 0, rows.n_site_rows
+    copies = rounding.copies
+    owners = rounding.bundles.owners
+    held = owners >= 0
+    n_rows = rows.n_site_rows
     keys, merged = np.unique(
         owners[held] * n_rows + rows.site_rows[copies.sites[held]], return_inverse=True
     )
-    shares, facilities = np.bincount(merged, copies.volumes[held]), keys % n_rows
+    shares = np.bincount(merged, copies.volumes[held])
+    facilities = keys % n_rows
     cuts = keys.searchsorted(np.arange(len(rounding.bundles.radii) + 1) * n_rows).tolist()
     return [
         Bundle(client, facilities[start:stop], shares[start:stop], volume, radius)

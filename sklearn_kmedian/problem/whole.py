@@ -10,10 +10,12 @@ from .problem import Problem, Solution
 
 def has_whole_costs(problem: Problem, best: Solution, run: Run) -> bool:
     """Tell whether every solution's cost is an integer, so that a bound can be rounded up."""
-    costs, sites = problem.costs, np.arange(problem.n_sites)
+    costs = problem.costs
+    sites = np.arange(problem.n_sites)
     if best.objective > 1e12 or (problem.weights % 1).any() or (problem.fees % 1).any():
         return False
-    radii, ones = np.full(problem.n_clients, costs.ceiling), np.ones(problem.n_clients)
+    radii = np.full(problem.n_clients, costs.ceiling)
+    ones = np.ones(problem.n_clients)
     if costs.ceiling < np.inf and not costs.traits.is_forbidding and costs.ceiling % 1:
         return False
     for span in spans(len(sites), int(8 * BLOCK_PAIRS / (costs.pairs_per_site + 1))):

@@ -80,12 +80,12 @@ MAX_PASS = 2e11
 MAX_ASCENT, MAX_ASCENT_PASSES, MAX_REFINING = 1.2e10, 3e10, 3e9
 # Polishing; branching in a default fit; branching before an exact search tries a MILP.
 MAX_POLISH, MAX_TIGHTENING, MAX_BRANCHING = 6e9, 1e8, 1e9
-# Under limits on size: the annealing, and with a constraint choosing some centers anew.
-MAX_ANNEALING, MAX_TRADING = 4e10, 4e9
+# Under limits on size: annealing one plan; annealing regions; each way to plan all clients anew.
+MAX_PLAN, MAX_REGIONS, MAX_REPLANNING = 1e9, 4e10, 4e9
 # A MILP as the last resort, where no answer was found: its pairs and its nodes.
 LAST_RESORT_PAIRS, LAST_RESORT_NODES = 10_000, 2000
-# The nodes of a MILP that only tries to improve an answer.
-SHORT_MILP_NODES = 100
+# The pairs of a MILP that only tries to improve a plan with sizes. It settles so few at once.
+MAX_POLISHED_PAIRS = 300
 # The search for sites that serve everyone.
 MAX_COVER = 1e9
 # A pass between two looks at the clock.
@@ -293,17 +293,37 @@ def covers(work: float, affordable: float) -> bool:
 
 
 def screens(knapsack_work: float, gain_work: float, n_sites: int) -> bool:
-    """Many knapsacks are worth ruling out by some ordinary gains each, if those are quick."""
+    """Many knapsacks are worth ruling out by some ordinary gains each, if those are quick.
+
+    That saves four fifths of a balanced fit of Adult.
+    """
     return _choose("screened", knapsack_work * n_sites > 1e7 and 4 * gain_work < knapsack_work)
 
 
-def tries_milp(n_pairs: int, gap: float, has_only_capacities: bool, effort: float) -> bool:
-    """A MILP settles a tiny problem with sizes at once, and may narrow a small one's wide gap.
+def waits_for_prices(k: int) -> bool:
+    """Many clusters are slow to balance without the relaxation's prices, so their plan waits.
 
-    With capacities alone the annealing needs no such help.
+    That halves the time of 1,000 groups of five.
     """
-    is_doubtful = gap >= 0.01 and not has_only_capacities
-    return _choose("short_milp", n_pairs <= (2500 if is_doubtful else 200) * effort)
+    return _choose("priced", k > 200)
+
+
+def extra_plans(n_clients: int) -> int:
+    """Return how many draws get a plan with sizes. With many clients a dive does far better."""
+    return min(6, 4000 // n_clients)
+
+
+def region_work(n_clients: int, k: int, only_centers_gain: bool) -> float:
+    """Return the work for annealing regions of a plan with sizes anew.
+
+    The clients of large clusters fit nearly like a fluid, and leave nothing to gain. Where they are
+    assigned optimally, only the centers can gain, and do so in tiny clusters or small problems.
+    """
+    if not only_centers_gain:
+        return MAX_REGIONS * (n_clients <= 88 * k)
+    if n_clients <= 2000:
+        return MAX_REGIONS / 20 * (n_clients <= 88 * k)
+    return 0.3 * MAX_REGIONS * (n_clients <= 10 * k)
 
 
 def solves_apart(n_nonzeros: int, is_integer: bool) -> bool:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sklearn_kmedian import KMedianLP
-from sklearn_kmedian.capacitated import search
 from sklearn_kmedian.capacitated.diving import dive
 from sklearn_kmedian.fitting.capacitated_search import CapacitatedSearch
 
@@ -18,11 +17,11 @@ def test_a_dive_from_too_few_centers_opens_those_that_are_missing(monkeypatch):
     )
     KMedianLP(6, max_cluster_size=20, opening_cost=20, n_jobs=1, random_state=0).fit(X)
     found, relaxation = seen[0]
-    problem, run = found.problem, found.run
-    plan = search.from_centers(problem, found.plan.centers[:2], found.guide, 0, run)
+    planner, run = found.planner, found.run
+    plan = planner.plan_from(planner.best.centers[:2], 0)
     assert len(plan.centers) == 2
 
     duals, opening = relaxation.certificate.duals, relaxation.fractional.opening
-    centers, _ = dive(found.gain, duals, opening, plan, run)
+    centers, _ = dive(found.gain, duals, opening, plan, np.arange(0), run)
     assert len(centers) == 4
-    assert search.from_centers(problem, centers, found.guide, 0, run).objective < 4 * 20 + 40
+    assert planner.plan_from(centers, 0).objective < 4 * 20 + 40

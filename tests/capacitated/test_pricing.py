@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 from sklearn_kmedian import KMedianLP
-from sklearn_kmedian.capacitated.gain import KnapsackGain
+from sklearn_kmedian.capacitated.knapsacks import Offers, packed
 from sklearn_kmedian.fitting.capacitated_search import CapacitatedSearch
 from sklearn_kmedian.relaxation.certificate import certify
 from tests.paths import taking
@@ -52,14 +52,14 @@ def test_short_offers_give_the_gains_of_all_clients(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     X = rng.normal(size=(12, 2))[rng.integers(12, size=24)]
     weights, demand = rng.choice([0, 0.5, 1, 4], 24), rng.integers(1, 4, size=24)
-    model = KMedianLP(3, min_cluster_size=10, max_cluster_size=MOST)
+    model = KMedianLP(3, max_cluster_size=MOST)
     gain, rows = gain_of(monkeypatch, model, X, sample_weight=weights, demand=demand)
-    sites, duals = np.arange(gain.problem.n_sites), rng.normal(-0.5, 1, size=24)
+    problem, sites = gain.problem, np.arange(gain.problem.n_sites)
+    duals = rng.normal(0.5, 1, size=24)
     duals[weights[rows] == 0] = -30
-    expected = KnapsackGain(gain.problem).solve(sites, duals)[0]
-    for low_price in (0.0, -0.3, -1.0):
-        gain._low_price = low_price
-        np.testing.assert_allclose(gain.solve(sites, duals)[0], expected, atol=1e-9)
+    everyone = Offers(*problem.offers(sites)[1:4], problem.own, problem.capacities, 0.0)
+    expected = packed(everyone, sites, duals, problem.demands, False)[0]
+    np.testing.assert_allclose(gain.solve(sites, duals)[0], expected, atol=1e-9)
 
 
 def test_ruling_sites_out_leaves_the_bound_as_it_is(monkeypatch):

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.capacitated import transport
 from sklearn_kmedian.distances.lists import ByClient
+from sklearn_kmedian.runtime.paths import forced
 from tests.reference import best_k
 
 QUICK = {"solver_options": {"effort": 0.05}, "random_state": 0}
@@ -97,9 +98,9 @@ def test_the_assignment_on_short_lists_is_the_cheapest(seed, monkeypatch):
     assert costs[np.arange(90), labels].sum() == pytest.approx(best)
 
 
-def test_many_small_groups_get_their_plan_from_the_relaxation(monkeypatch):
-    monkeypatch.setattr("sklearn_kmedian.fitting.capacitated_search.COLD_CLUSTERS", 10)
+def test_many_small_groups_get_their_plan_from_the_relaxation():
     X = np.random.default_rng(0).normal(size=(200, 3))
-    model = KMedianLP(40, min_cluster_size=5, random_state=0).fit(X)
+    with forced(priced=True):
+        model = KMedianLP(40, min_cluster_size=5, random_state=0).fit(X)
     assert np.bincount(model.labels_).tolist() == [5] * 40
     assert model.optimality_gap_ < 0.04

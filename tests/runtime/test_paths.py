@@ -23,7 +23,7 @@ CHOICES = [
     ("brief", {}),
     ("hot", {}),
     ("cvxpy", {"solver_options": {"effort": 0.02}}),
-    ("short_milp", {"max_cluster_size": 39}),
+    ("priced", {"max_cluster_size": 39}),
     ("screened", {"max_cluster_size": 39}),
     ("milp", {"exact": True}),
     ("apart", {"solver": "cvxpy"}),

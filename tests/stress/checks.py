@@ -11,6 +11,7 @@ import pytest
 
 from sklearn_kmedian.exceptions import SolverWarning
 from sklearn_kmedian.fitting.report import report
+from sklearn_kmedian.runtime import paths
 from tests.paths import taking
 from tests.stress.problems import MAGNITUDES, draw, pick
 from tests.stress.references import brute_force, by_milp, costs_of_labelings, may_open
@@ -28,10 +29,16 @@ class Refused(AssertionError):
 def fit_or_message(problem):
     """The result of a fit on the problem's path, or the message that refuses it."""
     rng = np.random.default_rng(problem.seed)
-    choices = {"short_milp": rng.random() < 0.5, "screened": rng.random() < 0.5}
+    choices = {"priced": rng.random() < 0.5, "screened": rng.random() < 0.5}
     if problem.path == "default":
         choices = {}
-    with taking(problem.path, apart=False, **choices), warnings.catch_warnings(action="ignore"):
+    # The MILP settles a tiny problem, and would hide the faults of the search.
+    pairs = pick(rng, [0, paths.MAX_POLISHED_PAIRS]) if choices else paths.MAX_POLISHED_PAIRS
+    with (
+        taking(problem.path, apart=False, **choices),
+        patch.object(paths, "MAX_POLISHED_PAIRS", pairs),
+        warnings.catch_warnings(action="ignore"),
+    ):
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", SolverWarning)
         try:
