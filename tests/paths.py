@@ -10,13 +10,14 @@ TINY = BlockSizes(
     first_radius=0.5,
     leaders=0.9,
     probed=1,
-    trial=3,
     list_share=0.1,
 )
 CODES = {"quantized": True}
 PATHS = {
     "default": {},
-    "codes": CODES | {"early": True},
+    "codes": CODES,
+    "partial": {"partial": True},
+    "sampled": {"sampled": True},
     "stored": {"stored": True},
     "products": CODES | {"products": True},
     "sparse": CODES | {"sparse": True},
@@ -27,7 +28,7 @@ PATHS = {
     "listed tiles": CODES | {"tiles": True, "held": False, "listed": True},
     "covering": {"tiles": True, "covering": True},
     "threads": CODES | {"tiles": True, "held": False, "listed": False, "threads": True},
-    "shortlist": {"trial": True, "shortlist": True},
+    "shortlist": {"shortlist": True},
 }
 
 

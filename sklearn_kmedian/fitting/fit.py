@@ -20,7 +20,7 @@ from .merging import build_problem
 from .reach import check_init_serves, check_reachable, check_served, with_ceiling
 from .report import report
 from .search import Outcome
-from .stages import solve
+from .solve import solve
 
 # A gap this wide deserves a warning, if more work would narrow it.
 WEAK = 0.01

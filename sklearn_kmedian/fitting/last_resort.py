@@ -11,8 +11,8 @@ from ..problem.problem import Problem, Solution, cheapest
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
+from ..search.improve import improve
 from ..search.radii import RadiusService
-from ..search.start import improve_among
 
 
 def is_small(problem: Problem, run: Run) -> bool:
@@ -49,4 +49,4 @@ def cover_exactly(problem: Problem, best: Solution, run: Run) -> Solution:
     if found is None:
         return best
     solution = problem.evaluate(problem.padded(found, best))
-    return cheapest(best, improve_among(problem, solution, sites, run))
+    return cheapest(best, improve(problem, solution, sites, run))

@@ -6,16 +6,27 @@ from ..problem.problem import Problem, Solution, Start, cheapest
 from ..relaxation.certificate import Certificate
 from ..relaxation.fractional import Relaxation
 from ..relaxation.sums import SumGain
-from ..runtime.arrays import Floats, Ints
+from ..runtime import paths
+from ..runtime.arrays import Floats, Ints, largest, union
 from ..runtime.run import Run
 from ..search.cover import jump_in_costs, serve_everyone
-from ..search.exact import prove, settle, tighten
-from ..search.polish import follow_opening, polish
-from ..search.start import recenter, refine, seed
+from ..search.exact import branch
+from ..search.improve import Annealing, improve
+from ..search.start import resampled, seed
 from .last_resort import cover_exactly
 from .search import Found, Search
 
-# Swaps trust lower bounds on the costs that are at most this much too low.
+# Swaps try this many sites per center and some more: the most open ones during the ascent, and
+# those of least reduced cost after it.
+SITES_PER_CENTER = 4
+EXTRA_SITES = 60
+# The first solution is done once a sample of sites gains less than this share of its cost.
+FIRST_GAIN = 0.1
+# With more sites than this for each that was annealed, some others are tried last.
+UNTRIED = 20
+# A site that the ascent opens this far is in the solution that swaps set out from.
+OPEN = 0.3
+# Swaps trust lower bounds on the costs that are at most this share too low.
 MAX_SHORTFALL = 2e-3
 # From this gap on, it is worth looking for costs that are as good as ruled out.
 WIDE_GAP = 0.01
@@ -26,81 +37,93 @@ class NearestSearch(Search):
 
     def begin(self, start: Start, run: Run) -> tuple[SumGain, Solution, Start]:
         """Seed and swap."""
-        self._early = run
         problem = self.problem.prepared(self.problem.min_open, run)
         solution = seed(problem.lower, start.centers, run)
         if len(solution.centers) > problem.min_open:  # now the number of centers is known
             problem = problem.prepared(len(solution.centers), run)
-        self.problem = problem
-        solution = refine(problem.lower, solution, run)
+        solution = resampled(problem.lower, solution, FIRST_GAIN, run)
         if problem.costs.traits.is_forbidding:
             solution = serve_everyone(problem, solution, problem.costs.ceiling, run)
+        self.problem = problem
         return SumGain(problem), solution, start
 
     def follow(self, problem: Problem, best: Solution, radii: Floats, opening: Floats) -> Solution:
         """Swap among the most open sites."""
-        return follow_opening(self._early, problem, best, radii, opening)
+        likely = largest(opening, SITES_PER_CENTER * len(best.centers) + EXTRA_SITES)
+        sites = union(problem.n_sites, likely[opening[likely] > 0], best.centers)
+        order = sites[(-opening[sites]).argsort(kind="stable")]
+        count = max(problem.min_open, np.count_nonzero(opening > OPEN))
+        return improve(problem, best, sites, self.run, problem.limits.complete(order[:count]))
 
     def _polished(self, best: Solution, draws: list[Ints], certificate: Certificate) -> Solution:
-        """Search on the lower bounds on the costs; on the exact ones if those prove far off."""
-        problem, lower, run = self.problem, self.problem.lower, self.run
-
-        def searched(costs: Problem, first: Solution) -> Solution:
-            bound = certificate.bound - (best.objective - first.objective)
-            return recenter(costs, polish(costs, first, draws, certificate.gains, bound, run), run)
-
-        if lower is not problem:
-            first = lower.evaluate(best.centers)
-            if first.objective >= (1 - MAX_SHORTFALL) * best.objective:
-                found = searched(lower, first)
-                if np.array_equal(found.centers, best.centers):
-                    return best
-                exact = problem.evaluate(found.centers)
-                best = cheapest(best, exact)
-                if found.objective >= (1 - MAX_SHORTFALL) * exact.objective:
-                    return best
-        return searched(problem, best)
+        """Anneal on the lower bounds on the costs, and on the exact ones if those prove far off."""
+        problem = self.problem
+        k = len(best.centers)
+        # A site whose reduced cost exceeds the gap is in no better solution.
+        gap = best.objective - certificate.bound
+        reduced = problem.reduced(certificate.gains)
+        room = problem.listable(best) // 2
+        core = largest(reduced, min(SITES_PER_CENTER * k + EXTRA_SITES, room))
+        draws = draws[: max(1, room // k)]
+        sites = union(problem.n_sites, core[reduced[core] > -gap], *draws)
+        for costs in (problem.lower, problem):
+            first = costs.evaluate(best.centers)
+            if first.objective < (1 - MAX_SHORTFALL) * best.objective:
+                continue
+            annealing = Annealing(draws, first.objective - gap, certificate.gains)
+            found = improve(costs, first, sites, self.run, annealing=annealing)
+            if problem.n_sites > UNTRIED * (SITES_PER_CENTER * k + EXTRA_SITES):
+                found = resampled(costs, found, self.run.tol, self.run)
+            if found is first:
+                break
+            exact = problem.evaluate(found.centers)
+            best = cheapest(best, exact)
+            if found.objective >= (1 - MAX_SHORTFALL) * exact.objective:
+                break
+        return best
 
     def _covered(self, answer: Solution, bound: float) -> Solution:
         """Try harder to avoid the pairs that are ruled out, or cost far more than the rest."""
-        problem, costs, run = self.problem, self.problem.costs, self.run
+        problem = self.problem
+        costs = problem.costs
         if not problem.serves(answer):
-            answer = serve_everyone(problem, answer, costs.ceiling, run)
-            return answer if problem.serves(answer) else cover_exactly(problem, answer, run)
-        is_wide = bound < (1 - WIDE_GAP) * answer.objective
-        if not is_wide or costs.traits.is_metric or costs.traits.is_forbidding:
+            answer = serve_everyone(problem, answer, costs.ceiling, self.run)
+            return answer if problem.serves(answer) else cover_exactly(problem, answer, self.run)
+        if bound >= (1 - WIDE_GAP) * answer.objective or costs.traits.is_metric or costs.traits.is_forbidding:
             return answer
         radius = jump_in_costs(answer)
-        return answer if radius is None else serve_everyone(problem, answer, radius, run)
+        return answer if radius is None else serve_everyone(problem, answer, radius, self.run)
 
     def finish(self, relaxation: Relaxation, draws: list[Ints], run: Run) -> Found:
         """Polish the draws, and branch: briefly, or in an exact fit to the end."""
-        problem, settings = self.problem, self.settings
-        incumbent, certificate, bound = (
-            relaxation.incumbent,
-            relaxation.certificate,
-            relaxation.bound,
-        )
-        is_known = np.array_equal(draws[0], incumbent.centers)
-        rounded = incumbent if is_known else problem.evaluate(draws[0])
+        problem = self.problem
+        settings = self.settings
+        certificate = relaxation.certificate
+        bound = relaxation.bound
+        answer = relaxation.incumbent
+        rounded = answer
+        if not np.array_equal(draws[0], answer.centers):
+            rounded = problem.evaluate(draws[0])
         if not (settings.polish or settings.exact):
-            if problem.serves(rounded):
-                return Found(draws[0], rounded, bound)
-            return Found(draws[0], self._covered(incumbent, bound), bound)
+            answer = rounded if problem.serves(rounded) else self._covered(answer, bound)
+            return Found(draws[0], answer, bound)
 
         run.progress.stage("polishing")
-        answer = cheapest(rounded, incumbent)
+        answer = cheapest(rounded, answer)
         if not self.run.closed(answer.objective, bound):
             answer = self._polished(answer, draws, certificate)
         answer = self._covered(answer, bound)
-        proof = certificate.duals, certificate.gains, certificate.bound
+
+        reduced = problem.reduced(certificate.gains)
+        n_rivals = int((reduced > bound - answer.objective).sum()) - len(answer.centers)
         if settings.exact:
             run.progress.stage("exact search")
-            answer, proven = prove(problem, answer, *proof, run)
-        elif run.closed(answer.objective, bound):
-            proven = bound
-        elif settings.is_plain:  # it keeps the bound that its duals prove
-            answer, proven = settle(problem, answer, *proof, run), bound
-        else:
-            answer, proven = tighten(problem, answer, *proof, run)
-        return Found(draws[0], answer, max(bound, proven))
+        elif run.closed(answer.objective, bound) or not paths.branches(
+            settings.is_plain, problem.n_clients, n_rivals
+        ):
+            return Found(draws[0], answer, bound)
+        root = certificate.duals, reduced, certificate.bound
+        answer, proven = branch(problem, answer, *root, settings.exact, run)
+        if settings.exact or not settings.is_plain:  # a plain fit reports what its duals prove
+            bound = max(bound, proven)
+        return Found(draws[0], answer, bound)

@@ -1,7 +1,7 @@
 """What a problem plugs into the stages: its gain, and its search for solutions."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..problem.problem import Problem, Solution, Start
@@ -11,6 +11,9 @@ from ..relaxation.gains import SiteGain
 from ..rounding.phases import Rounding
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
+
+# The gap at which the stages before an exact search may stop.
+BEFORE_EXACT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -52,13 +55,15 @@ class Found(NamedTuple):
 class Search(ABC):
     """Finds solutions of one problem, before, during and after the relaxation.
 
-    `run` has the gap at which the search may stop. An exact one goes on to that of `finish`.
+    `run` has the gap at which the stages may stop. An exact search goes on to that of `finish`.
     """
 
     def __init__(self, problem: Problem, settings: Settings, run: Run) -> None:
         self.problem = problem
         self.settings = settings
         self.run = run
+        if settings.exact:
+            self.run = replace(run, tol=max(run.tol, BEFORE_EXACT))
 
     @abstractmethod
     def begin(self, start: Start, run: Run) -> tuple[SiteGain, Solution, Start]:

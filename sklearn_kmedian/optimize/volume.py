@@ -18,6 +18,8 @@ from .steps import Answers
 from .working import ListedSums, WorkingSet
 
 FIRST_STEP_SIZE = 0.1
+# Steps aim this far above their target, so that they do not die out just below it.
+OVERSHOOT = 1.001
 # A short memory at first takes a third fewer steps, and ends less exactly.
 SHORT_MEMORY_WEIGHT = 0.05
 # The fractional solution leaves out the oldest answers, which make up this share of the average.
@@ -90,11 +92,13 @@ class Volume:
         return gains
 
     def climb(self, n_steps: int, target: float, enough: float, run: Run) -> None:
-        """Take steps aimed at the value `target`; stop early at the value `enough`.
+        """Take steps aimed just above the value `target`; stop early at the value `enough`.
 
         The first step after `attach` only finds the value, and is always taken.
         """
-        working, selection = self._working, self._selection
+        working = self._working
+        selection = self._selection
+        target *= OVERSHOOT
         is_count = selection.limits.is_count and not selection.min_open
         if is_count and isinstance(working, ListedSums) and working.work < paths.THREAD_WORK:
             found = self._climb_compiled(working, n_steps, target, enough)

@@ -40,7 +40,7 @@ def cheapest(*solutions: Solution) -> Solution:
 class Start:
     """What is known beforehand: `centers` to set out from, and perhaps duals and good sites.
 
-    An `opening` comes from nearly the same problem, so the duals are then nearly optimal.
+    If `is_warm`, they come from nearly the same problem, so the duals are nearly optimal.
     If `is_given`, the centers are the caller's, and the answer must be no worse. `estimate` is
     about what the optimum costs, in case the first solution is far from it or not feasible. An
     `incumbent` is a whole solution, which under limits on size the centers alone are not.
@@ -49,7 +49,7 @@ class Start:
     centers: Ints
     duals: Floats | None = None
     promising: Ints = field(default_factory=lambda: np.arange(0))
-    opening: Floats | None = None
+    is_warm: bool = False
     is_given: bool = False
     estimate: float = np.inf
     incumbent: Solution | None = None

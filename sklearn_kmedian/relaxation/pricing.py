@@ -7,13 +7,18 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, largest, rank_in_group, union
 from ..runtime.run import Run
 from .certificate import Certificate, certify, trivial_certificate
-from .covering import certify_by_leaders, first_share
+from .covering import certify_by_leaders
 from .gains import SiteGain
 
 # A site is worth a place in the working set from this score on.
 PROMISING = 0.995
 # New sites per cluster and round. More take fewer rounds, each of them slower.
-BEST_PER_CLUSTER, RANDOM_PER_CLUSTER = 3, 6
+BEST_PER_CLUSTER = 3
+RANDOM_PER_CLUSTER = 6
+# Between full passes, a round spends this much on pricing for each unit on steps.
+PRICING_SHARE = 0.4
+# Before the pass that may end the ascent, this share of the sites is priced.
+LAST_LOOK = 1 / 30
 
 
 class Pricing:
@@ -31,6 +36,8 @@ class Pricing:
         The work of a full pass.
     full_work, work : float
         What full passes have taken so far, and what the others have.
+    is_current : bool
+        Whether all sites were priced at the present duals. The ascent resets it as it steps.
     """
 
     def __init__(self, gain: SiteGain, run: Run) -> None:
@@ -38,13 +45,22 @@ class Pricing:
         self.estimate = self.certificate.bound
         self.scores = np.zeros(gain.problem.n_sites)
         self.pass_work = gain.work(gain.problem.n_sites)
-        self.work = self.full_work = 0.0
-        self._gain, self._problem, self._run = gain, gain.problem, run
+        self.work = 0.0
+        self.full_work = 0.0
+        self.is_current = False
+        self._gain = gain
+        self._problem = gain.problem
+        self._run = run
+        self._share = 0.0
         self._fresh: Ints = np.arange(0)
 
     def price_all(self, duals: Floats, working: Ints) -> float:
         """Price every site, and return the bound of `duals`."""
-        gain, run, n_sites = self._gain, self._run, self._problem.n_sites
+        gain = self._gain
+        run = self._run
+        n_sites = self._problem.n_sites
+        self.is_current = True
+        self._share = 0.0
         if gain.has_leaders and paths.covers(self._problem.costs.work(n_sites), run.affordable()):
             certificate, work = certify_by_leaders(gain, duals, working, run)
         else:
@@ -56,25 +72,45 @@ class Pricing:
         self._record(np.arange(n_sites), certificate.gains, working)
         estimate = self._without_overshoot(duals, certificate.bound)
         if certificate.bound > self.certificate.bound:
-            self.certificate, self.estimate = certificate, estimate
+            self.certificate = certificate
+            self.estimate = estimate
         return estimate
 
-    def price_some(self, duals: Floats, working: Ints, incumbent: Solution, count: int) -> float:
-        """Price the working set and `count` more sites: the best, each cluster's best, and any.
+    def price(
+        self, duals: Floats, working: Ints, incumbent: Solution, step_work: float, floor: float
+    ) -> float:
+        """Price sites after a round whose steps took `step_work`, and return the bound on those.
 
-        Return what the bound of `duals` would be if there were no other sites.
+        Where a pass is long, a round prices only some sites. A full pass follows once those add up
+        to one, or if they leave the bound above `floor`, which is finite if the ascent may end.
         """
-        gain, problem = self._gain, self._problem
+        share = PRICING_SHARE * (step_work + self.work_of(len(working))) / self.pass_work
+        is_ending = floor < np.inf
+        if paths.prices_in_part(share, self.pass_work, is_ending):
+            if is_ending:  # a last look is quicker than a full pass that finds more sites
+                self.survey(duals, working)
+                share = max(share, LAST_LOOK)
+            bound = self._price_some(duals, working, incumbent, int(share * len(self.scores)))
+            self._share += share
+            if self._share < 1 and bound < floor:
+                return bound
+        return self.price_all(duals, working)
+
+    def _price_some(self, duals: Floats, working: Ints, incumbent: Solution, count: int) -> float:
+        """Price the working set and `count` more sites: the best, each cluster's best, and any."""
+        gain = self._gain
+        problem = gain.problem
         scores = self.scores.copy()
         scores[working] = -np.inf
         likely = largest(scores, 4 * count)
         rank = rank_in_group(incumbent.labels[problem.homes[likely]], scores[likely])
+        third = count // 3
         sites = union(
             problem.n_sites,
             working,
-            largest(scores, count // 3),
-            likely[largest(-rank.astype(float), count // 3)],
-            self._run.rng.integers(problem.n_sites, size=count // 3),
+            largest(scores, third),
+            likely[largest(-rank.astype(float), third)],
+            self._run.rng.integers(problem.n_sites, size=third),
         )
         gains, work = gain.gains(sites, duals, working)
         self.work += work
@@ -84,23 +120,16 @@ class Pricing:
 
     def survey(self, duals: Floats, working: Ints) -> None:
         """Get an idea of all scores: from estimates if a pass is long, and there are any."""
-        gain, found = self._gain, None
+        found = None
         if self.pass_work > paths.LONG_PASS:
-            found = gain.estimates(duals, working, self._run)
+            found = self._gain.estimates(duals, working, self._run)
         if found is None:
             self.price_all(duals, working)
             return
         self._record(np.arange(len(self.scores)), found[0], working)
         self.work += found[1]
         if not self.full_work:
-            self.pass_work = gain.work(len(self.scores))
-
-    def has_quick_certificate(self, duals: Floats) -> bool:
-        """Tell whether pricing all sites takes less than refining nearly optimal duals may."""
-        if self.pass_work < paths.MAX_REFINING / 2:
-            return True
-        mean_dual = float(np.average(duals, weights=self._gain.weights))
-        return self._gain.has_leaders and first_share(self._problem.costs, mean_dual) < 1
+            self.pass_work = self._gain.work(len(self.scores))
 
     def work_of(self, n_sites: int) -> float:
         """Return the work of pricing so many sites."""
@@ -116,7 +145,8 @@ class Pricing:
         is_outside[self._fresh] = self.scores[self._fresh] > PROMISING
         is_outside[working] = False
         sites = is_outside.nonzero()[0]
-        clusters, scores = incumbent.labels[self._problem.homes[sites]], self.scores[sites]
+        clusters = incumbent.labels[self._problem.homes[sites]]
+        scores = self.scores[sites]
         lots = self._run.rng.random(len(sites)) * (scores > 1)
         is_best = rank_in_group(clusters, scores) < BEST_PER_CLUSTER
         is_drawn = (rank_in_group(clusters, lots) < RANDOM_PER_CLUSTER) & (scores > 1)
@@ -127,9 +157,11 @@ class Pricing:
         return bound + self._gain.overshoot * (inner(self._gain.weights, duals) - bound)
 
     def _record(self, sites: Ints, gains: Floats, working: Ints) -> None:
-        is_working, fees = np.zeros(len(sites), dtype=bool), self._problem.fees[sites]
+        fees = self._problem.fees[sites]
+        is_working = np.zeros(len(sites), dtype=bool)
         is_working[sites.searchsorted(working)] = True
         needed = self._gain.selection.take(sites).thresholds(gains - fees, is_working) + fees
         needed = needed.clip(max=1e300)
         size = np.maximum(abs(needed), 1e-12 * abs(gains).max() + 1e-300)
-        self.scores[sites], self._fresh = 1 + (gains - needed) / size, sites
+        self.scores[sites] = 1 + (gains - needed) / size
+        self._fresh = sites

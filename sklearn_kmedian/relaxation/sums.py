@@ -5,21 +5,21 @@ import numpy as np
 from ..constraints.selection import Selection
 from ..optimize.working import ListedSums, WorkingSet
 from ..problem.problem import Fractional, Problem, Solution
-from ..problem.sampling import priority_sample
+from ..problem.sample import estimated_gains
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from .cuts import CutService
 from .fractional import cheaper_point, integral
 from .gains import SiteGain
 
-# Gains are estimated from this many clients, if there are ten times as many.
+# Gains are estimated from this many clients, if there are five times as many.
 SAMPLED_CLIENTS = 1500
-# The first radii lie this share of a typical distance beyond a client's second center, or beyond
-# a dual that is nearly optimal.
-FIRST_MARGIN, WARM_MARGIN = 0.02, 0.2
+# The first radii lie this share of a typical distance beyond a client's second center.
+FIRST_MARGIN = 0.02
 # A dual within PRESSING typical distances of its radius gets WIDENING of them more, and half again
 # of what the radius had beyond the nearest center.
-PRESSING, WIDENING = 0.01, 0.1
+PRESSING = 0.01
+WIDENING = 0.1
 
 
 class SumGain(SiteGain):
@@ -29,8 +29,10 @@ class SumGain(SiteGain):
     negligible = 0.04
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.selection = problem, Selection(problem.limits)
-        self.weights, self.ceiling = problem.weights, problem.costs.ceiling
+        self.problem = problem
+        self.selection = Selection(problem.limits)
+        self.weights = problem.weights
+        self.ceiling = problem.costs.ceiling
         # A light client steps by about the mean distance, a heavy one by at most the total.
         self.step_scales = np.minimum(problem.weights / problem.weights.mean(), problem.n_clients)
         self.has_leaders = problem.costs.traits.is_tiled and problem.reach is None
@@ -50,21 +52,19 @@ class SumGain(SiteGain):
     def estimates(self, duals: Floats, likely: Ints, run: Run) -> tuple[Floats, float] | None:
         """Sum over a sample of the clients, if each of those has many sites."""
         problem = self.problem
-        if problem.n_clients < 10 * SAMPLED_CLIENTS or not problem.costs.has_all_pairs:
+        if problem.n_clients < 5 * SAMPLED_CLIENTS or not problem.costs.has_all_pairs:
             return None
-        clients, factors = priority_sample(self.weights * duals, SAMPLED_CLIENTS, run.rng)
-        gains, work = problem.costs.take(clients).gains(
-            np.arange(problem.n_sites), duals[clients], factors * self.weights[clients]
-        )
-        self._site_work = max(work * problem.n_clients / len(clients), 1.0) / problem.n_sites
-        return gains, work
+        sites = np.arange(problem.n_sites)
+        gains, work = estimated_gains(problem, duals, sites, SAMPLED_CLIENTS, run.rng)
+        self._site_work = work * problem.n_clients / problem.n_sites
+        return gains, work * SAMPLED_CLIENTS
 
     def first_radii(
         self, duals: Floats, scales: Floats, solution: Solution, is_warm: bool
     ) -> Floats:
         """An optimal dual lies between a client's first and second center."""
         if is_warm:
-            return duals + WARM_MARGIN * scales
+            return duals + 2 * WIDENING * scales
         return np.maximum(self.problem.radii(solution, 2), duals) + FIRST_MARGIN * scales
 
     def next_radii(self, radii: Floats, duals: Floats, scales: Floats, first: Solution) -> Floats:

@@ -76,8 +76,11 @@ def library_pair(name: str, n_features: int) -> float:
 
 # One pass over all pairs. Beyond it the bound is a weaker one.
 MAX_PASS = 2e11
-# The ascent: in steps, in full passes, and in all where merged clients gave good duals.
-MAX_ASCENT, MAX_ASCENT_PASSES, MAX_REFINING = 1.2e10, 3e10, 3e9
+# The ascent: in steps, and in full passes.
+MAX_ASCENT = 1.2e10
+MAX_ASCENT_PASSES = 3e10
+# The same in all, from nearly optimal duals.
+MAX_REFINING = 3e9
 # Polishing; branching in a default fit; branching before an exact search tries a MILP.
 MAX_POLISH, MAX_TIGHTENING, MAX_BRANCHING = 6e9, 1e8, 1e9
 # Under limits on size: annealing one plan; annealing regions; each way to plan all clients anew.
@@ -88,6 +91,8 @@ LAST_RESORT_PAIRS, LAST_RESORT_NODES = 10_000, 2000
 MAX_POLISHED_PAIRS = 300
 # The search for sites that serve everyone.
 MAX_COVER = 1e9
+# Under a time limit, the stages on all sites need about this long for each row.
+SECONDS_PER_ROW = 3e-5
 # A pass between two looks at the clock.
 MAX_UNWATCHED = 4e8
 # A pass that is worth putting off until samples find nothing more.
@@ -116,8 +121,6 @@ class BlockSizes(NamedTuple):
     first_radius: float = 1 / 16
     leaders: float = 0.3
     probed: int = 100
-    #: Shortlist: the fewest rows of the trial.
-    trial: int = 30
     #: The length of the lists of near pairs, as a share of the usual one.
     list_share: float = 1.0
 
@@ -213,9 +216,18 @@ def list_length(n_clients: int, n_sites: int, k: int, room: float, taken: float)
     return max(length * block_sizes().list_share, 1.0)
 
 
-def ends_early(n_clients: int, has_strong_search: bool) -> bool:
-    """The ascent may end once it stalls, if steps are costly and swaps can make up for it."""
-    return _choose("early", n_clients > FEW_CLIENTS and has_strong_search)
+def prices_in_part(share: float, pass_work: float, is_ending: bool) -> bool:
+    """A round prices only a `share` of the sites, if that is small and a pass takes some time."""
+    is_long = pass_work > (LONG_PASS if is_ending else THREAD_WORK)
+    return _choose("partial", share < 0.5 and is_long)
+
+
+def branches(is_plain: bool, n_clients: int, n_rivals: int) -> bool:
+    """Swaps are weak under a constraint, and where large separate clusters must share centers.
+
+    A bound that leaves only a few sites in doubt shows the second, and makes branching quick.
+    """
+    return _choose("branched", not is_plain or (n_clients > FEW_CLIENTS and n_rivals <= 25))
 
 
 def finishes_in_cvxpy(
@@ -229,30 +241,18 @@ def finishes_in_cvxpy(
     return _choose("cvxpy", gap_in_tols > far and n_nonzeros <= 30_000) and n_nonzeros < math.inf
 
 
-def anneals_briefly(gap: float, contrast: float, sweep_work: float, k: int, n_plain: int) -> bool:
+def anneals_briefly(sweep_work: float, gap: float, contrast: float) -> bool:
     """Long annealing pays in few dimensions, where a second center is much further than the first.
 
-    That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own,
-    or for few centers. Cheap sweeps are worth it anyway, unless a few centers serve many clients
-    under a count alone. Those are `n_plain`, which is 0 under a constraint. Brief annealing
-    saves a third of the time or more on Adult.
+    That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own.
+    Quick sweeps are worth it anyway.
     """
-    is_long = sweep_work > 7e5 or (k <= 10 and n_plain > 2000)
-    is_vain = contrast < 1.4 or gap > 3e-3 or k < 8
-    return _choose("brief", is_long and is_vain)
+    return _choose("brief", sweep_work > 5e5 and (contrast < 1.4 or gap > 3e-3))
 
 
-def anneals_hot(gap: float, contrast: float, k: int, n_clients: int) -> bool:
-    """Many small clusters in few dimensions can lock into a wrong pattern: a wide gap shows it.
-
-    Hot runs free them, which halves the excess on the grids of fl1400.
-    """
-    return _choose("hot", gap > 1e-3 and contrast >= 1.4 and k >= max(100, n_clients / 10))
-
-
-def idle_runs(run_work: float, n_pairs: int) -> float:
+def idle_runs(run_work: float, problem: Any) -> float:
     """Return how many annealing runs may find nothing: about the rest of the fit's work."""
-    return max(3, max(8e7, 2 * n_pairs) / run_work)
+    return max(3, max(8e7, 2 * problem.n_clients * problem.n_sites) / run_work)
 
 
 def uses_threads(work: float) -> bool:
@@ -269,22 +269,19 @@ def uses_cluster(work: float) -> bool:
 READS, SLOW = 10, 100.0
 
 
-def shortlist_pairs(n_clients: int, pair_work: float, affordable: float) -> float:
-    """Return the pairs to read if the proof is out of reach: about as many as OneBatchPAM."""
-    return min(2000 * n_clients, affordable / pair_work)
+def reads(pair_work: float) -> float:
+    """Return how often a fit with a proof pays for a pair. Slow ones have no codes."""
+    return READS if pair_work > SLOW else 1
 
 
-def tries_a_sample(work: float, budget: float) -> bool:
-    """Try a sample first unless all `work` is surely in the budget, as small problems are."""
-    return _choose("trial", work > max(budget, 2e8))
+def samples(pass_work: float, clients_per_center: float) -> bool:
+    """A sample gives a good start where a pass is long, if its clusters have enough clients."""
+    return _choose("sampled", pass_work > 3 * LONG_PASS and clients_per_center >= 50)
 
 
-def shortlists(
-    work: float, covered_work: float, budget: float, n_clients: int, seconds: float
-) -> bool:
-    """Keep all sites if a pass is in the budget, or one by covering is and the rows have time."""
-    can_cover = covered_work <= budget and 3e-5 * n_clients < seconds
-    return _choose("shortlist", work > budget and not can_cover)
+def shortlists(proof_work: float, affordable: float) -> bool:
+    """Keep only some of the sites if a proof takes more work than the fit can afford."""
+    return _choose("shortlist", proof_work > max(affordable, 2 * LONG_PASS))
 
 
 def covers(work: float, affordable: float) -> bool:

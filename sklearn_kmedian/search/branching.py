@@ -46,7 +46,7 @@ class _Node:
 class Tree:
     """Searches the sets of some `sites` for one cheaper than the incumbent.
 
-    If `grain` is positive, every solution's cost is a multiple of it.
+    If `step` is positive, every solution's cost is a multiple of it.
     """
 
     def __init__(
@@ -56,12 +56,12 @@ class Tree:
         incumbent: Solution,
         duals: Floats,
         bound: float,
-        grain: float,
+        step: float,
         run: Run,
     ) -> None:
         self.problem, self.sites, self.incumbent = problem, sites, incumbent
         self.work = 0.0
-        self._grain, self._run, self._unit = grain, run, problem.unit(incumbent)
+        self._step, self._run, self._unit = step, run, problem.unit(incumbent)
         weights = problem.weights / self._unit
         self._scales = np.minimum(weights / weights.mean(), problem.n_clients)
         radii = np.maximum(problem.radii(incumbent, RANKS), duals) + 0.2 * self._scales / weights
@@ -98,7 +98,7 @@ class Tree:
                 self._expand(node)
 
     def _cutoff(self) -> float:
-        return cutoff(self.incumbent.objective, self._grain, self._run)
+        return cutoff(self.incumbent.objective, self._step, self._run)
 
     def _offer(self, positions: Ints) -> None:
         """Keep a feasible set if it beats the incumbent, filled up if it is too small."""
@@ -129,7 +129,7 @@ class Tree:
         volume.climb(1, enough, enough, self._run)
         for _ in range(MAX_CLIMBS):
             before = volume.value
-            volume.climb(STEPS, 1.001 * self.incumbent.objective / self._unit, enough, self._run)
+            volume.climb(STEPS, self.incumbent.objective / self._unit, enough, self._run)
             if volume.value >= enough or volume.value - before < PROGRESS * (enough - before):
                 break
         self.work += volume.work
@@ -174,6 +174,6 @@ class Tree:
         self._nodes.append(_Node(alive, forced | is_pick, duals, bound))
 
 
-def cutoff(objective: float, grain: float, run: Run) -> float:
+def cutoff(objective: float, step: float, run: Run) -> float:
     """Return the bound from which on a set of solutions need not be searched."""
-    return min(objective * (1 - run.tol / 2), objective - grain * (1 - 1e-6))
+    return min(objective * (1 - run.tol / 2), objective - step * (1 - 1e-6))

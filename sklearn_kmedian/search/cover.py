@@ -14,7 +14,7 @@ from ..problem.problem import Problem, Solution, cheapest
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, index, kernel, part
 from ..runtime.run import Run
-from .start import improve_among
+from .improve import improve
 from .swaps import MAX_LESSONS
 
 # Sites tried for an unserved client in one step, and steps between two looks at the clock.
@@ -204,7 +204,7 @@ def serve_everyone(problem: Problem, solution: Solution, radius: float, run: Run
             break
         solution = found = problem.evaluate(problem.padded(centers, solution))
         if problem.n_sites <= problem.listable(found):
-            found = improve_among(problem, found, everything, run)
+            found = improve(problem, found, everything, run)
         if len(found.centers) <= len(centers) and found.distances[:, 0].max() < radius:
             solution = found
         elif found.objective >= best.objective and found.distances[:, 0].max() < radius:

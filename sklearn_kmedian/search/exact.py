@@ -18,14 +18,14 @@ from .branching import Tree, cutoff
 from .radii import RadiusService
 
 # A short search looks at no more sites than this per center, and some more.
-SITES_PER_CENTER, EXTRA_SITES = 10, 200
-# A plain fit branches too, with at least this many clients and at most this many spare sites.
-SETTLED_CLIENTS, SETTLED_SITES = 2000, 25
+SITES_PER_CENTER = 10
+EXTRA_SITES = 200
 # The MILP's first windows reach this share of a client's cost, or of the gap if that is more.
-WINDOW, WINDOW_OF_GAP = 0.3, 0.2
+WINDOW = 0.3
+WINDOW_OF_GAP = 0.2
 # A MILP solver's tolerances are absolute, so the weights must be of similar size.
 MAX_WEIGHT_RATIO = 1e4
-BYTES_PER_LISTED_PAIR, BYTES_PER_MILP_PAIR = 30, 4000
+BYTES_PER_MILP_PAIR = 4000
 
 
 def _survivors(
@@ -38,57 +38,23 @@ def _survivors(
     return sites, float(np.delete(with_site, sites).min(initial=math.inf))
 
 
-def tighten(
-    problem: Problem, best: Solution, duals: Floats, gains: Floats, bound: float, run: Run
-) -> tuple[Solution, float]:
-    """Branch for a short while. Return the best solution and a lower bound.
-
-    Under a constraint swaps are weak, because the best move often changes several centers.
-    """
-    if run.out_of_time():
-        return best, bound
-    most = min(SITES_PER_CENTER * len(best.centers) + EXTRA_SITES, problem.listable(best))
-    limit = cutoff(best.objective, 0.0, run)
-    sites, others = _survivors(best, problem.reduced(gains), bound, limit, most)
-    tree = Tree(problem, sites, best, duals, bound, 0.0, run)
-    tree.search(paths.MAX_TIGHTENING * run.effort)
-    return tree.incumbent, min(tree.bound, others)
-
-
-def settle(
-    problem: Problem, best: Solution, duals: Floats, gains: Floats, bound: float, run: Run
-) -> Solution:
-    """Return the best solution of a short search, if the bound leaves only a few sites in doubt.
-
-    Separate clusters that must share centers take several swaps at once, each of them costly.
-    """
-    n_left = np.count_nonzero(problem.reduced(gains) > bound - best.objective)
-    if problem.n_clients < SETTLED_CLIENTS or n_left > len(best.centers) + SETTLED_SITES:
-        return best
-    return tighten(problem, best, duals, gains, bound, run)[0]
-
-
-def _rounded_up(bound: float, grain: float) -> float:
-    return float(math.ceil(bound - 1e-7)) if grain else bound
-
-
 def _by_milp(
     problem: Problem,
     best: Solution,
     duals: Floats,
     reduced: Floats,
     root: float,
-    grain: float,
+    step: float,
     run: Run,
 ) -> tuple[Solution, float]:
     """Return the best solution and a bound, given the bound `root` that `duals` prove.
 
-    `reduced` are the sites' reduced gains. Every cost is a multiple of `grain`, unless that is 0.
+    `reduced` are the sites' reduced gains. Every cost is a multiple of `step`, unless that is 0.
 
     A client that strays from its dual adds as much to that bound. So the model follows each
     client only in a window around its dual, which grows where an answer leaves it.
     """
-    limit, gap, unit = cutoff(best.objective, grain, run), best.objective - root, problem.unit(best)
+    limit, gap, unit = cutoff(best.objective, step, run), best.objective - root, problem.unit(best)
     sites, others = _survivors(best, reduced, root, limit, problem.n_sites)
     without_site = root + reduced * (1 - 1e-9)
     forced = best.centers[without_site[best.centers] > limit]
@@ -97,7 +63,7 @@ def _by_milp(
 
     window = max(WINDOW * unit, WINDOW_OF_GAP * gap) / problem.weights.mean()
     lows, radii, bound = duals, duals, -math.inf
-    while bound < cutoff(best.objective, grain, run) and not run.out_of_time():
+    while bound < cutoff(best.objective, step, run) and not run.out_of_time():
         widths = np.minimum(window, gap / problem.weights)
         radii = np.minimum(
             np.maximum(radii, duals + widths), np.minimum(served, problem.costs.ceiling)
@@ -108,7 +74,7 @@ def _by_milp(
             break
         require_memory(BYTES_PER_MILP_PAIR * len(lists.costs), "The MILP of exact=True")
         service = RadiusService(lists, lows * (problem.weights / unit))
-        allowed_gap = max(run.tol / 4 * best.objective, 0.99 * grain) / unit
+        allowed_gap = max(run.tol / 4 * best.objective, 0.99 * step) / unit
         fees = problem.fees[sites] / unit
         found, proven = solve_milp(service, Selection(limits), fees, allowed_gap, run)
         if proven == math.inf:
@@ -127,34 +93,47 @@ def _by_milp(
     return best, min(bound, others, without_site[forced].min(initial=math.inf))
 
 
-def prove(
-    problem: Problem, best: Solution, duals: Floats, gains: Floats, bound: float, run: Run
+def branch(
+    problem: Problem,
+    best: Solution,
+    duals: Floats,
+    reduced: Floats,
+    root: float,
+    is_exact: bool,
+    run: Run,
 ) -> tuple[Solution, float]:
-    """Search until the gap is closed or the time is up. Return the best solution and a bound."""
+    """Branch and bound: to the end if `is_exact`, else briefly. Return the best solution and a bound.
+
+    `duals` prove the bound `root`, and give the sites their `reduced` gains. A brief search finds
+    the moves that change several centers at once, which swaps miss, above all under a constraint.
+    """
     if run.out_of_time():
-        return best, bound
-    grain = 1.0 if has_whole_costs(problem, best, run) else 0.0
-    reduced, limit = problem.reduced(gains), cutoff(best.objective, grain, run)
-    if bound >= limit:
-        return best, _rounded_up(bound, grain)
-    sites, others = _survivors(best, reduced, bound, limit, problem.n_sites)
-    n_pairs = len(sites) * problem.n_clients * min(1, RANKS / len(best.centers))
-    require_memory(BYTES_PER_LISTED_PAIR * n_pairs, "exact=True", "Use exact=False.")
-    tree = Tree(problem, sites, best, duals, bound, grain, run)
-    tree.search(paths.MAX_BRANCHING)
+        return best, root
+    k = len(best.centers)
+    step = float(is_exact and has_whole_costs(problem, best, run))
+    most = problem.n_sites
+    max_work = paths.MAX_BRANCHING
+    if not is_exact:
+        most = min(SITES_PER_CENTER * k + EXTRA_SITES, problem.listable(best))
+        max_work = paths.MAX_TIGHTENING * run.effort
+    sites, others = _survivors(best, reduced, root, cutoff(best.objective, step, run), most)
+    if is_exact:
+        n_pairs = len(sites) * problem.n_clients * min(1, RANKS / k)
+        require_memory(paths.BYTES_PER_LISTED_PAIR * n_pairs, "exact=True", "Use exact=False.")
+    tree = Tree(problem, sites, best, duals, root, step, run)
+    tree.search(max_work)
 
     proven = -math.inf
-    clients_in_gap = (tree.incumbent.objective - bound) / problem.unit(best)
-    suits_milp = problem.limits.is_explicit and paths.suits_milp(len(best.centers), clients_in_gap)
-    is_scaled = problem.weights.max() <= MAX_WEIGHT_RATIO * problem.weights.min()
-    if not tree.is_done and suits_milp and is_scaled:
-        try:
-            tree.incumbent, proven = _by_milp(
-                problem, tree.incumbent, duals, reduced, bound, grain, run
-            )
-        except SolverError as error:
-            warnings.warn(f"{error} Going on by branching.", SolverWarning, stacklevel=2)
-    if proven < cutoff(tree.incumbent.objective, grain, run):
-        tree.search(math.inf)
+    if is_exact and not tree.is_done:
+        clients_in_gap = (tree.incumbent.objective - root) / problem.unit(best)
+        is_scaled = problem.weights.max() <= MAX_WEIGHT_RATIO * problem.weights.min()
+        if problem.limits.is_explicit and is_scaled and paths.suits_milp(k, clients_in_gap):
+            try:
+                found = _by_milp(problem, tree.incumbent, duals, reduced, root, step, run)
+                tree.incumbent, proven = found
+            except SolverError as error:
+                warnings.warn(f"{error} Going on by branching.", SolverWarning, stacklevel=2)
+        if proven < cutoff(tree.incumbent.objective, step, run):
+            tree.search(math.inf)
     bound = min(max(tree.bound, proven), others, tree.incumbent.objective)
-    return tree.incumbent, _rounded_up(bound, grain)
+    return tree.incumbent, float(math.ceil(bound - 1e-7)) if step else bound

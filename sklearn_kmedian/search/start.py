@@ -2,39 +2,30 @@
 
 import numpy as np
 
-from ..problem.problem import Problem, Solution, cheapest
-from ..runtime.arrays import Floats, Ints, rank_in_group, union
+from ..problem.problem import Problem, Solution
+from ..problem.sample import draw_by_odds, importance
+from ..runtime.arrays import Ints, rank_in_group
 from ..runtime.run import Run
-from .swaps import SwapSearch
+from .improve import improve
 
-# Sites tried per center. More give a better start; the relaxation finds the rest anyway.
+# Sites tried per center, and at least. More give a better start, but the relaxation finds the rest.
 TRIED_PER_CENTER = 8
-# Small problems can afford to try at least as many sites as make this many pairs.
-TRIED_PAIRS = 30_000
-# `recenter` draws from these shares of each cluster in turn, those nearest to its center.
-RECENTERED_SHARES = (0.01, 0.001)
-# It is worth its time only with this many sites, in all and per center.
-RECENTERED_SITES, RECENTERED_PER_CENTER = 2500, 50
-
-
-def _sample(odds: Floats, rng: np.random.Generator) -> Ints:
-    """Return all sites in the order of a weighted sample without replacement."""
-    keys = rng.standard_exponential(len(odds)) / (odds / (odds.max() or 1.0) + 1e-12)
-    return keys.argsort()
+FEWEST_TRIED = 32
 
 
 def seed(problem: Problem, given: Ints, run: Run) -> Solution:
     """Take what fits of the `given` sites, and add batches where clients are still far away."""
     limits = problem.limits
-    prices = limits.prices() + (problem.fees / problem.fees.mean() if problem.fees.any() else 0)
+    prices = limits.prices() + problem.fees / (problem.fees.mean() or 1.0)
     demand = problem.weights[problem.homes] / (prices + (prices.mean() or 1.0) * 0.1)
     first = limits.complete(given)
-    solution = problem.evaluate(first if len(first) else _sample(demand, run.rng)[:1])
+    solution = problem.evaluate(first if len(first) else draw_by_odds(demand, 1, run.rng)[0])
     while len(solution.centers) < limits.max_open:
-        order = _sample(demand * solution.distances[problem.homes, 0], run.rng)
-        is_closed = np.ones(problem.n_sites, dtype=bool)
-        is_closed[solution.centers] = False
-        fitting = limits.greedy(np.concatenate([solution.centers, order[is_closed[order]]]))
+        # Sorting by these keys samples without replacement.
+        odds = demand * solution.distances[problem.homes, 0]
+        keys = run.rng.standard_exponential(len(odds)) / (odds / (odds.max() or 1.0) + 1e-12)
+        keys[solution.centers] = -1
+        fitting = limits.greedy(keys.argsort())
         if len(fitting) == len(solution.centers):
             break
         larger = problem.evaluate(np.sort(fitting[: 2 * len(solution.centers) + 1]))
@@ -44,43 +35,21 @@ def seed(problem: Problem, given: Ints, run: Run) -> Solution:
     return solution
 
 
-def improve_among(problem: Problem, solution: Solution, sites: Ints, run: Run) -> Solution:
-    """Return the better of `solution` and the local optimum that `sites` lead to."""
-    sites, unit = union(problem.n_sites, sites, solution.centers), problem.unit(solution)
-    # Beyond its last known center a client's cost is a guess. Keep the guess on the high side.
-    lists = problem.neighbors(sites, problem.wide_radii(solution), unit)
-    found = SwapSearch(problem, lists, unit, run).descend(sites.searchsorted(solution.centers))
-    better = problem.evaluate(sites[found.centers])
-    return cheapest(solution, better)
+def resampled(problem: Problem, solution: Solution, least_gain: float, run: Run) -> Solution:
+    """Swap with samples of the sites, until one gains less than the share `least_gain` of the cost.
 
-
-def refine(problem: Problem, solution: Solution, run: Run) -> Solution:
-    """Return a solution that swaps with a sample of the sites do not improve."""
-    for _ in range(12):
-        if solution.objective == 0 or run.out_of_time():
-            break
-        before, nearest = solution, solution.distances[:, 0]
-        count = max(TRIED_PER_CENTER * len(before.centers), TRIED_PAIRS // problem.n_clients, 32)
-        odds = problem.weights * (nearest + nearest.mean())
-        tried = _sample(odds[problem.homes], run.rng)[: min(count, problem.listable(before))]
-        solution = improve_among(problem, before, tried, run)
-        if solution.objective > 0.9 * before.objective:
-            break
-    return solution
-
-
-def recenter(problem: Problem, solution: Solution, run: Run) -> Solution:
-    """Try sites close to the centers, which merged clients or a core of sites may have lacked."""
-    if problem.n_sites < max(RECENTERED_SITES, RECENTERED_PER_CENTER * len(solution.centers)):
-        return solution
-    for share in RECENTERED_SHARES:
-        if solution.objective == 0 or run.out_of_time():
-            break
-        labels = solution.labels[problem.homes]
-        rank = rank_in_group(labels, -solution.distances[problem.homes, 0])
-        close = np.flatnonzero(
-            rank <= np.maximum(share * np.bincount(labels)[labels], TRIED_PER_CENTER)
-        )
-        count = min(TRIED_PER_CENTER * len(solution.centers), problem.listable(solution) // 2)
-        solution = improve_among(problem, solution, run.rng.permutation(close)[:count], run)
+    Half of a sample lies where clients matter most. The other half lies around the centers, at
+    all scales: a cluster's r-th nearest site has odds of 1 / r.
+    """
+    before = np.inf
+    while solution.objective < (1 - least_gain) * before:
+        before = solution.objective
+        wide = importance(problem, solution)[problem.homes]
+        homes = problem.homes
+        near = 1 / (1 + rank_in_group(solution.labels[homes], -solution.distances[homes, 0]))
+        near[solution.centers] = 0
+        odds = wide / wide.sum() + near / (near.sum() or 1.0)
+        count = max(TRIED_PER_CENTER * len(solution.centers), FEWEST_TRIED)
+        tried = draw_by_odds(odds, min(count, problem.listable(solution)), run.rng)[0]
+        solution = improve(problem, solution, tried, run)
     return solution

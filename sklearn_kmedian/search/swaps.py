@@ -6,6 +6,7 @@ import numpy as np
 
 from ..distances.lists import ByClient, Neighbors
 from ..problem.problem import Problem
+from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, pointers
 from ..runtime.run import Run
 from .moves import CLIENT, SITE, SLOT, Rules, sweep
@@ -89,25 +90,31 @@ class _State:
 
 
 class SwapSearch:
-    """Searches the sites of `lists`, in which costs are multiples of `unit`.
+    """Searches some `sites`, on their pairs within the clients' `radii`, in multiples of `unit`.
 
     A client beyond the radius of every center is charged only its radius, so totals can be
     too low: the caller evaluates whatever it keeps.
     """
 
-    def __init__(self, problem: Problem, lists: Neighbors, unit: float, run: Run) -> None:
-        self.sites = lists.sites
+    def __init__(self, problem: Problem, sites: Ints, radii: Floats, unit: float, run: Run) -> None:
+        lists = problem.neighbors(sites, radii, unit)
+        self.sites = sites
+        self.radii = radii
+        self.unit = unit
         self.limits = problem.limits.take(lists.sites)
         self.fees = problem.fees[lists.sites] / unit
-        self.n_pairs = len(lists.costs)
+        #: The work of one sweep.
+        self.work = paths.SWEEP_PAIR * len(lists.costs) + paths.SWEEP_SITE * len(sites) + paths.STEP
         self.min_open = problem.min_open
         self._run, self._few_moves = run, int(FEW_MOVES * problem.min_open)
         self._prohibitive = PROHIBITIVE * len(lists.caps)
         self.lists: Neighbors = lists
         self.near: ByClient = lists.by_client()
-        sites = self.closed_sites = np.zeros(len(lists.sites), SITE)
-        sites["begin"], sites["end"] = lists.starts[:-1], lists.starts[1:]
-        sites["fee"], sites["refund"] = self.fees, np.where(self.limits.fixed, -np.inf, self.fees)
+        self.closed_sites = np.zeros(len(sites), SITE)
+        self.closed_sites["begin"] = lists.starts[:-1]
+        self.closed_sites["end"] = lists.starts[1:]
+        self.closed_sites["fee"] = self.fees
+        self.closed_sites["refund"] = np.where(self.limits.fixed, -np.inf, self.fees)
 
     def descend(
         self,
