@@ -13,8 +13,10 @@ from ..runtime.arrays import Floats, Ints, Mask, index, kernel, part
 from .lookup import find, link, unlink
 
 # A sweep multiplies a penalty by one of these, within the limits that follow.
-RISE, FALL = 1.08, 0.97
-MIN_PENALTY, MAX_PENALTY = 1e-6, 1e12
+RISE = 1.08
+FALL = 0.97
+MIN_PENALTY = 1e-6
+MAX_PENALTY = 1e12
 # What a pair that is ruled out costs, where a typical client costs 1.
 FORBIDDEN = 1e9
 # One move in this many goes to a random client's cluster, and one to a random cluster or outside.

@@ -38,7 +38,7 @@ def dive(
     limits = problem.limits
     k = len(plan.centers)
     unit = problem.unit(plan)
-    volume = Volume((duals / unit).astype(np.float32), gain.step_scales, gain.lowest, True)
+    volume = Volume((duals / unit).astype(np.float32), gain.step_scales, 0.0, gain.lowest)
     working = union(problem.n_sites, plan.centers, opening.nonzero()[0])
     clusters = problem.unsized.costs.nearest(plan.centers)[0][problem.unsized.homes[working], 0]
     for stages_left in range(min(DIVING.max_stages, 1 + k // DIVING.centers_per_stage), 0, -1):

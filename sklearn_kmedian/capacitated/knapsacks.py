@@ -12,7 +12,8 @@ import numpy as np
 from ..runtime.arrays import Floats, Ints, index, kernel, part
 
 # A knapsack of whole clients is solved if it has at most so many, within so many steps.
-MAX_ITEMS, MAX_NODES = 64, 3000
+MAX_ITEMS = 64
+MAX_NODES = 3000
 
 
 class Offers(NamedTuple):

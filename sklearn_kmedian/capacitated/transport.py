@@ -16,7 +16,9 @@ from .lookup import cheapest_options, find, link, unlink, width_of
 
 # Each client is first offered this many clusters, and WIDENING times as many if that fails. Such
 # lists are searched, where whole ones are indexed, so they must be SHORTER times as short.
-FIRST_WIDTH, WIDENING, SHORTER = 16, 4, 10
+FIRST_WIDTH = 16
+WIDENING = 4
+SHORTER = 10
 # Paths between two chances for Ctrl-C.
 PATHS_PER_CALL = 1000
 
@@ -209,7 +211,9 @@ def _solve(
     movable = np.where(prices == 0, targets - lows, 0)
     targets -= np.diff(np.minimum(movable.cumsum(), max(0, targets.sum() - n_clients)), prepend=0)
     nodes = np.zeros((6, k + 1), dtype=np.intp)
-    nodes[LOW, :k], nodes[HIGH, :k], nodes[TARGET, :k] = lows, highs, targets
+    nodes[LOW, :k] = lows
+    nodes[HIGH, :k] = highs
+    nodes[TARGET, :k] = targets
     nodes[EXCESS] = np.append(sizes - targets, targets.sum() - n_clients)
     members = _Members(labels, least, np.empty((n_clients, 2), dtype=np.intp), np.full(k, -1))
     prices = np.append(prices, 0.0)

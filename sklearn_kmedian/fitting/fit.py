@@ -27,7 +27,8 @@ WEAK = 0.01
 # The least that a fit needs besides X and its distances.
 BYTES_PER_ROW = 1500
 # A proof takes about so many passes. The advice allows for an estimate of one that is too low.
-PROOF_PASSES, EFFORT_MARGIN = 3, 1.3
+PROOF_PASSES = 3
+EFFORT_MARGIN = 1.3
 
 
 def _rounded_up(number: float) -> float:

@@ -89,7 +89,11 @@ class NearestSearch(Search):
         if not problem.serves(answer):
             answer = serve_everyone(problem, answer, costs.ceiling, self.run)
             return answer if problem.serves(answer) else cover_exactly(problem, answer, self.run)
-        if bound >= (1 - WIDE_GAP) * answer.objective or costs.traits.is_metric or costs.traits.is_forbidding:
+        if (
+            bound >= (1 - WIDE_GAP) * answer.objective
+            or costs.traits.is_metric
+            or costs.traits.is_forbidding
+        ):
             return answer
         radius = jump_in_costs(answer)
         return answer if radius is None else serve_everyone(problem, answer, radius, self.run)

@@ -21,18 +21,21 @@ from typing import Any
 # The answer follows this mark, since a start-up script or the solver's log may print too.
 MARK = b"\0answer\0"
 # How often the parent looks at the clock, and how long the child needs to start and to answer.
-POLL_SECONDS, START_SECONDS = 0.1, 0.5
+POLL_SECONDS = 0.1
+START_SECONDS = 0.5
 
 
 def run_here(model: dict[str, Any]) -> dict[str, Any]:
     """Solve a model given as plain arrays, and return the results as CVXPY expects them."""
     import highspy
 
-    solver, lp = highspy.Highs(), highspy.HighsLp()
+    solver = highspy.Highs()
+    lp = highspy.HighsLp()
     for name, value in model["options"].items():
         if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise ValueError(f"HiGHS does not take the option {name}={value!r}.")
-    lp.num_row_, lp.num_col_ = len(model["row_upper"]), len(model["col_cost"])
+    lp.num_row_ = len(model["row_upper"])
+    lp.num_col_ = len(model["col_cost"])
     for name in ("col_cost", "col_lower", "col_upper", "row_lower", "row_upper"):
         setattr(lp, f"{name}_", model[name])
     lp.a_matrix_.format_ = highspy.MatrixFormat.kColwise
@@ -46,7 +49,8 @@ def run_here(model: dict[str, Any]) -> dict[str, Any]:
         solver.run()
     finally:
         highspy.Highs.resetGlobalScheduler(True)
-    solution, info = solver.getSolution(), solver.getInfo()
+    solution = solver.getSolution()
+    info = solver.getInfo()
     figures = {name: getattr(info, name) for name in dir(info) if not name.startswith("_")}
     return {
         "model_status": solver.getModelStatus().name,

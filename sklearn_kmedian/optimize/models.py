@@ -50,9 +50,11 @@ def opening_variable(limits: Limits, integer: bool = False) -> tuple[Any, list[A
 
 def _as_arrays(data: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     """Return CVXPY's data for HiGHS in the form of `highs.run_here`."""
-    matrix, n_columns = data["A"].tocsc(), len(data["c"])
+    matrix = data["A"].tocsc()
+    n_columns = len(data["c"])
     is_equality = np.arange(len(data["b"])) < data["dims"].zero
-    lower, upper = data["lower_bounds"], data["upper_bounds"]
+    lower = data["lower_bounds"]
+    upper = data["upper_bounds"]
     return {
         "col_cost": data["c"],
         "col_lower": np.full(n_columns, -np.inf) if lower is None else lower,

@@ -12,8 +12,6 @@ so far. Its length is Polyak's, for a `target` value and a factor `step_size`::
     trial <- duals + step_size (target - L(duals)) / (v . scales v) * scales v
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..distances.lists import Neighbors
@@ -21,16 +19,20 @@ from ..runtime.arrays import Floats, Ints, kernel, part
 
 # The step size grows on a success that agrees with the direction, and shrinks after PATIENCE
 # failures in a row.
-MAX_STEP_SIZE, GROWTH, DECAY, PATIENCE = 2.0, 1.1, 0.66, 10
-# The weight of a new subgradient in the average. Less is smoother, and slower.
-MIN_WEIGHT, MAX_WEIGHT = 0.01, 0.1
+GROWTH = 1.1
+DECAY = 0.66
+PATIENCE = 10
+# The weight of a new subgradient in the average lies between these. Up to EARLY_WEIGHT, it is at
+# least the root of the step size, so that long steps soon forget and short ones average finely.
+MIN_WEIGHT = 0.01
+EARLY_WEIGHT = 0.05
+MAX_WEIGHT = 0.1
 # A direction whose squared norm is below this is zero, and nothing is left to gain.
 ZERO_NORM = 1e-12
 
 FIGURES = np.dtype(
     [
         ("step_size", "f8"),
-        ("early_weight", "f8"),  # the least weight of a subgradient while steps are long
         ("lowest", "f8"),  # no dual is lower
         ("value", "f8"),  # L of the best duals; minus infinity on a new working set
         ("trial_total", "f8"),  # the sum of the trial
@@ -40,23 +42,18 @@ FIGURES = np.dtype(
     ]
 )
 # The rows of the array that holds an ascent's numbers for each client.
-DUALS, TRIAL, DIRECTION, SUBGRADIENT, SCALES, CAPS = range(6)
-
-
-class Answers(NamedTuple):
-    """Some steps' answers of the oracle: their sites in a row, their sizes and their weights."""
-
-    sites: Ints
-    amounts: Floats
-    counts: Ints
-    weights: Floats
+N_ROWS = 6
+DUALS, TRIAL, DIRECTION, SUBGRADIENT, SCALES, CAPS = range(N_ROWS)
 
 
 @kernel(fastmath=True)
 def propose(clients: Floats, n_clients: int, figures: Floats, target: float) -> None:
     """Set the trial, which on a new working set is the duals, and start its subgradient at 1."""
-    now, real = figures[0], clients.dtype.type
-    length, lowest, total = real(0), real(now["lowest"]), 0.0
+    now = figures[0]
+    real = clients.dtype.type
+    length = real(0)
+    lowest = real(now["lowest"])
+    total = 0.0
     if now["value"] > -np.inf:
         length = real(now["step_size"] * (target - now["value"]) / now["norm"])
     for j in range(n_clients):
@@ -88,7 +85,10 @@ def subtract_listed(
     """Subtract each chosen site's amount from the clients for which it costs less than the dual."""
     real = out.dtype.type
     for s in range(len(chosen)):
-        site, amount = at[chosen[s]], real(amounts[s])
+        site = at[chosen[s]]
+        amount = real(amounts[s])
+        if not amount:
+            continue
         for entry in range(np.uintp(lists.starts[site]), np.uintp(lists.starts[site + 1])):
             client = lists.clients[entry]
             out[client] -= amount * real(lists.costs[entry] < duals[client])
@@ -108,20 +108,24 @@ def absorb(clients: Floats, n_clients: int, figures: Floats, gain: float) -> flo
     `gain` is that of the oracle's sites. Return the subgradient's weight: the one that makes the
     direction shortest, within limits.
     """
-    now, real = figures[0], clients.dtype.type
+    now = figures[0]
+    real = clients.dtype.type
     new = old = cross = real(0)
     for j in range(n_clients):
-        slope, scale, direction = clients[SUBGRADIENT, j], clients[SCALES, j], clients[DIRECTION, j]
+        slope = clients[SUBGRADIENT, j]
+        scale = clients[SCALES, j]
+        direction = clients[DIRECTION, j]
         slope = real(0) if (clients[TRIAL, j] >= clients[CAPS, j]) & (slope > 0) else slope
         clients[SUBGRADIENT, j] = slope
         new += scale * slope * slope
         old += scale * direction * direction
         cross += scale * slope * direction
-    weight, apart = 1.0, new - 2.0 * cross + old
+    weight = 1.0
+    apart = new - 2.0 * cross + old
     if now["n_steps"] > 0:
-        least = _clip(np.sqrt(now["step_size"]), MIN_WEIGHT, now["early_weight"])
+        least = _clip(np.sqrt(now["step_size"]), MIN_WEIGHT, EARLY_WEIGHT)
         weight = (old - cross) / apart if apart > 0 else 1.0
-        weight = _clip(weight, least, _clip(4 * least, MAX_WEIGHT, 1.0))
+        weight = _clip(weight, least, MAX_WEIGHT)
     for j in range(n_clients):
         clients[DIRECTION, j] += real(weight) * (clients[SUBGRADIENT, j] - clients[DIRECTION, j])
     rest = 1 - weight
@@ -130,7 +134,7 @@ def absorb(clients: Floats, n_clients: int, figures: Floats, gain: float) -> flo
 
     if now["trial_total"] - gain > now["value"]:
         if cross > 0 and now["value"] > -np.inf:
-            now["step_size"] = _clip(now["step_size"] * GROWTH, 0.0, MAX_STEP_SIZE)
+            now["step_size"] = _clip(now["step_size"] * GROWTH, 0.0, 2.0)
         now["value"] = now["trial_total"] - gain
         now["failures"] = 0
         for j in range(n_clients):
@@ -148,7 +152,9 @@ def _select(values: Floats, order: Ints, low: int, count: int) -> None:
     """Reorder `order` from `low` on, so that its first `count` entries have the largest values."""
     high = len(order) - 1
     while low < count <= high:
-        pivot, a, b = values[order[count]], low, high
+        pivot = values[order[count]]
+        a = low
+        b = high
         while a <= b:
             while values[order[a]] > pivot:
                 a += 1
@@ -173,43 +179,46 @@ def climb_by_count(
     fees: Floats,
     gains: Floats,
     order: Ints,
-    counts: tuple[int, int],
-    values: tuple[float, float],
-    out: Answers,
+    n_fixed: int,
+    target: float,
+    enough: float,
+    chosen: Ints,
+    amounts: Floats,
+    weights: Floats,
 ) -> int:
-    """Take a step per entry of ``out.weights`` where a count is the only limit; return how many.
+    """Take steps towards the value `target` until one reaches `enough`, and return how many.
 
-    A small problem's steps would otherwise spend most of their time in Python.
+    The only limit on the sites is their count.
 
     Parameters
     ----------
     at, fees, gains : ndarray of shape (n_working,)
         Each site's list, its opening cost, and room for its gain.
     order : ndarray of shape (n_working,)
-        The sites, with the fixed ones first. It is kept from one step to the next.
-    counts : tuple
-        The number of fixed sites, and the most sites that may open.
-    values : tuple
-        The value that steps aim at, and the one at which to stop.
+        The sites, with the `n_fixed` fixed ones first. It is kept from one step to the next.
+    chosen, amounts : ndarray of shape (n_steps, max_open)
+        Get each step's best sites, and 1 for those of them that open.
+    weights : ndarray of shape (n_steps,)
+        Gets each step's weight in the average.
     """
-    (n_fixed, max_open), (target, enough) = counts, values
-    now, n_clients, end = figures[0], len(lists.caps), 0
-    for step in range(len(out.weights)):
+    now = figures[0]
+    n_clients = len(lists.caps)
+    n_steps, max_open = chosen.shape
+    trial = clients[TRIAL]
+    for step in range(n_steps):
         if now["value"] >= enough or (now["value"] > -np.inf and now["norm"] < ZERO_NORM):
             return step
         propose(clients, n_clients, figures, target)
         for s in range(len(at)):
             gains[s] = -fees[s]
-        add_listed_gains(lists, at, clients[TRIAL], gains)
+        add_listed_gains(lists, at, trial, gains)
         _select(gains, order, n_fixed, max_open)
-        begin, gain = end, 0.0
+        gain = 0.0
         for rank in range(max_open):
-            if rank < n_fixed or gains[order[rank]] >= 0:
-                out.sites[end] = order[rank]
+            chosen[step, rank] = order[rank]
+            amounts[step, rank] = rank < n_fixed or gains[order[rank]] >= 0
+            if amounts[step, rank]:
                 gain += gains[order[rank]]
-                end += 1
-        out.counts[step] = end - begin
-        chosen = out.sites[begin:end]
-        subtract_listed(lists, at, chosen, out.amounts, clients[TRIAL], clients[SUBGRADIENT])
-        out.weights[step] = absorb(clients, n_clients, figures, gain)
-    return len(out.weights)
+        subtract_listed(lists, at, chosen[step], amounts[step], trial, clients[SUBGRADIENT])
+        weights[step] = absorb(clients, n_clients, figures, gain)
+    return n_steps

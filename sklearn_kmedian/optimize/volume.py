@@ -6,26 +6,30 @@ constraint.
 """
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from ..constraints.selection import Selection
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, aligned_rows
+from ..runtime.arrays import Floats, Ints, Mask, aligned_rows
 from ..runtime.run import Run
 from . import steps
-from .steps import Answers
 from .working import ListedSums, WorkingSet
 
-FIRST_STEP_SIZE = 0.1
 # Steps aim this far above their target, so that they do not die out just below it.
 OVERSHOOT = 1.001
-# A short memory at first takes a third fewer steps, and ends less exactly.
-SHORT_MEMORY_WEIGHT = 0.05
 # The fractional solution leaves out the oldest answers, which make up this share of the average.
 FORGOTTEN = 0.01
-# It keeps at most this many answers.
 MAX_ANSWERS = 400
+
+
+class _Answer(NamedTuple):
+    """The sites that the oracle opened in a step, how far, and the step's weight in the average."""
+
+    sites: Ints
+    amounts: Floats
+    weight: float
 
 
 class Volume:
@@ -38,30 +42,28 @@ class Volume:
         best ones so far, with their `value`.
     scales : ndarray of shape (n_clients,)
         Each client's steps are in proportion to this.
+    step_size : float
+        The length of the first step, as a share of the one that would reach the target.
     lowest : float
         No dual goes below it.
-    has_short_memory : bool
-        Whether old subgradients are soon forgotten while the steps are long.
     """
 
-    def __init__(
-        self, duals: Floats, scales: Floats, lowest: float = 0.0, has_short_memory: bool = False
-    ) -> None:
-        self._clients = aligned_rows(6, len(duals), duals.dtype)
+    def __init__(self, duals: Floats, scales: Floats, step_size: float, lowest: float) -> None:
+        self._clients = aligned_rows(steps.N_ROWS, len(duals), duals.dtype)
         self._rows = self._clients[:, : len(duals)]
-        self._rows[steps.DUALS], self._rows[steps.SCALES] = duals, scales
-        self.duals, self.work = self._rows[steps.DUALS], 0.0
+        self._rows[steps.DUALS] = duals
+        self._rows[steps.SCALES] = scales
         self._figures = np.zeros(1, dtype=steps.FIGURES)
         self._now = self._figures[0]
         self._now["lowest"] = lowest
-        if has_short_memory:
-            self._now["early_weight"] = SHORT_MEMORY_WEIGHT
-        self.step_size = FIRST_STEP_SIZE
-        self._answers: deque[Answers] = deque()
+        self._answers: deque[_Answer] = deque(maxlen=MAX_ANSWERS)  # the newest first
+        self.duals = self._rows[steps.DUALS]
+        self.step_size = step_size
+        self.work = 0.0
 
     @property
     def step_size(self) -> float:
-        """The length of a step, as a share of the one that would reach the target."""
+        """The length of the next step, as a share of the one that would reach the target."""
         return float(self._now["step_size"])
 
     @step_size.setter
@@ -74,22 +76,18 @@ class Volume:
         return float(self._now["value"])
 
     @property
-    def is_at_cap(self) -> Floats:
+    def is_at_cap(self) -> Mask:
         """Whether each dual has reached its cap in the working set."""
         return self.duals >= self._rows[steps.CAPS]
 
     def attach(self, working: WorkingSet, selection: Selection, fees: Floats) -> None:
         """Work on these sites, to which `selection` and `fees` belong."""
-        self._working, self._selection, self._fees = working, selection, fees
-        self._order = np.concatenate([selection.limits.fixed_sites, selection.limits.free_sites])
-        self._rows[steps.CAPS], self._now["value"] = working.caps, -np.inf
+        self._working = working
+        self._selection = selection
+        self._fees = fees
+        self._rows[steps.CAPS] = working.caps
+        self._now["value"] = -np.inf
         self.step_work = working.work + paths.STEP_CLIENT * len(self.duals) + paths.STEP
-
-    def _gains(self, duals: Floats) -> Floats:
-        """Return the working sites' gains at some duals, less their fees."""
-        gains = -self._fees
-        self._working.add_gains(duals, gains)
-        return gains
 
     def climb(self, n_steps: int, target: float, enough: float, run: Run) -> None:
         """Take steps aimed just above the value `target`; stop early at the value `enough`.
@@ -97,99 +95,61 @@ class Volume:
         The first step after `attach` only finds the value, and is always taken.
         """
         working = self._working
-        selection = self._selection
-        target *= OVERSHOOT
-        is_count = selection.limits.is_count and not selection.min_open
+        target = float(target * OVERSHOOT)
+        is_count = self._selection.limits.is_count and not self._selection.min_open
         if is_count and isinstance(working, ListedSums) and working.work < paths.THREAD_WORK:
-            found = self._climb_compiled(working, n_steps, target, enough)
+            answers = self._compiled_steps(working, n_steps, target, float(enough))
         else:
-            found = self._climb(n_steps, target, enough, run)
-        if found is not None:
-            self._answers.append(found._replace(sites=working.sites.astype(np.int32)[found.sites]))
-            self.work += len(found.weights) * self.step_work
+            answers = self._steps(n_steps, target, enough, run)
+        self._answers.extendleft(answers)
+        self.work += len(answers) * self.step_work
         if self._now["norm"] < steps.ZERO_NORM:
             self.step_size = 0.0
 
-    def _climb(self, n_steps: int, target: float, enough: float, run: Run) -> Answers | None:
-        clients, n_clients, figures = self._clients, len(self.duals), self._figures
-        trial, subgradient = self._rows[steps.TRIAL], self._rows[steps.SUBGRADIENT]
-        sites, amounts, weights = [], [], []
+    def _steps(self, n_steps: int, target: float, enough: float, run: Run) -> list[_Answer]:
+        working = self._working
+        trial = self._rows[steps.TRIAL]
+        state = self._clients, len(trial), self._figures
+        answers = []
         for _ in range(n_steps):
-            value = self.value
-            is_over = value >= enough or self._now["norm"] < steps.ZERO_NORM or run.out_of_time()
-            if is_over and value > -np.inf:
+            is_over = self.value >= enough or self._now["norm"] < steps.ZERO_NORM
+            if self.value > -np.inf and (is_over or run.out_of_time()):
                 break
-            steps.propose(clients, n_clients, figures, float(target))
-            choice = self._selection.best(self._gains(trial))
-            self._working.subtract_served(choice.sites, choice.amounts, trial, subgradient)
-            weights.append(steps.absorb(clients, n_clients, figures, choice.value))
-            sites.append(choice.sites)
-            amounts.append(choice.amounts)
-        if not weights:
-            return None
-        counts, joined = np.array([len(chosen) for chosen in sites]), np.concatenate(amounts)
-        if (joined == 1).all():
-            joined = np.broadcast_to(1.0, len(joined))  # it takes no memory
-        return Answers(np.concatenate(sites), joined, counts, np.array(weights))
+            steps.propose(*state, target)
+            gains = -self._fees
+            working.add_gains(trial, gains)
+            chosen, amounts, gain = self._selection.best(gains)
+            working.subtract_served(chosen, amounts, trial, self._rows[steps.SUBGRADIENT])
+            answers.append(_Answer(working.sites[chosen], amounts, steps.absorb(*state, gain)))
+        return answers
 
-    def _climb_compiled(
+    def _compiled_steps(
         self, working: ListedSums, n_steps: int, target: float, enough: float
-    ) -> Answers | None:
-        limits, n_sites = self._selection.limits, len(working.sites)
-        max_open = min(limits.max_open, n_sites)
-        out = Answers(
-            sites=np.empty(n_steps * max_open, np.intp),
-            amounts=np.ones(n_steps * max_open),
-            counts=np.empty(n_steps, np.intp),
-            weights=np.empty(n_steps),
-        )
-        taken = steps.climb_by_count(
-            self._clients,
-            self._figures,
-            working.lists,
-            working.at,
-            self._fees,
-            np.empty(n_sites),
-            self._order,
-            (len(limits.fixed_sites), max_open),
-            (float(target), float(enough)),
-            out,
-        )
-        if not taken:
-            return None
-        size = out.counts[:taken].sum()
-        return Answers(
-            out.sites[:size], out.amounts[:size], out.counts[:taken], out.weights[:taken]
-        )
-
-    def _recent(self) -> list[Answers]:
-        """Return the answers that still count, with their shares of the average as weights."""
-        newest_first = np.concatenate([block.weights for block in self._answers])[::-1]
-        left = np.cumprod(1 - newest_first[:MAX_ANSWERS])
-        n_kept = min(len(left), int(np.count_nonzero(left >= FORGOTTEN)) + 1)
-        shares = newest_first[:n_kept] * np.append(1.0, left[: n_kept - 1])
-        shares /= shares.sum()
-        recent = []
-        for sites, amounts, counts, _ in reversed(self._answers):
-            own, shares = shares[: len(counts)][::-1], shares[len(counts) :]
-            if len(own):
-                first = len(sites) - counts[-len(own) :].sum()
-                recent.append(Answers(sites[first:], amounts[first:], counts[-len(own) :], own))
-        while len(self._answers) > len(recent):
-            self._answers.popleft()
-        return recent
+    ) -> list[_Answer]:
+        """Do as `_steps` in one kernel, since small steps spend most of their time in Python."""
+        limits = self._selection.limits
+        order = np.append(limits.fixed_sites, limits.free_sites)
+        chosen = np.empty((n_steps, min(limits.max_open, len(order))), np.intp)
+        amounts = np.empty(chosen.shape)
+        weights = np.empty(n_steps)
+        sites = working.at, self._fees, np.empty(len(order)), order, len(limits.fixed_sites)
+        state = self._clients, self._figures
+        out = chosen, amounts, weights
+        taken = steps.climb_by_count(*state, working.lists, *sites, target, enough, *out)
+        return list(map(_Answer, working.sites[chosen[:taken]], amounts, weights))
 
     def corners(self) -> list[Ints]:
-        """Return the sites of each of the oracle's recent answers."""
-        return [
-            sites
-            for block in self._recent()
-            for sites in np.split(block.sites.astype(np.intp), block.counts.cumsum()[:-1])
-        ]
+        """Return the sites of each answer in the last `opening`."""
+        return [answer.sites for answer in self._answers]
 
     def opening(self, n_sites: int) -> Floats:
-        """Return the average of the oracle's answers: the fractional solution."""
-        opening = np.zeros(n_sites)
-        for sites, amounts, counts, shares in self._recent():
-            opening += np.bincount(sites, amounts * shares.repeat(counts), n_sites)
-        return np.minimum(opening, 1.0)
+        """Return the fractional solution: the average of the answers, but for the oldest."""
+        weights = np.array([answer.weight for answer in self._answers])
+        left = np.append(1.0, 1 - weights[:-1]).cumprod()
+        shares = (weights * left)[left >= FORGOTTEN]
+        while len(self._answers) > len(shares):
+            self._answers.pop()
+        shares /= shares.sum()
+        sites, amounts, _ = zip(*self._answers, strict=True)
+        opened = np.concatenate(amounts) * shares.repeat(list(map(len, sites)))
+        return np.minimum(np.bincount(np.concatenate(sites), opened, n_sites), 1.0)

@@ -11,9 +11,6 @@ from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.workers import Workers
 from .steps import add_listed_gains, subtract_listed
 
-# So many lists are worth sorting, to be read in the order in which they lie in memory.
-MANY_SITES = 10_000
-
 
 class WorkingSet(ABC):
     """Some `sites`, whose gains are right as long as no dual exceeds its entry in `caps`.
@@ -22,7 +19,10 @@ class WorkingSet(ABC):
     """
 
     def __init__(self, sites: Ints, caps: Floats, work: float, workers: Workers) -> None:
-        self.sites, self.caps, self.work, self._workers = sites, caps, work, workers
+        self.sites = sites
+        self.caps = caps
+        self.work = work
+        self._workers = workers
 
     @abstractmethod
     def add_gains(self, duals: Floats, gains: Floats) -> None:
@@ -45,7 +45,8 @@ class ListedSums(WorkingSet):
     """Gains that are sums over lists of near pairs: over all of `lists`, or those `at`."""
 
     def __init__(self, lists: Neighbors, workers: Workers, at: Ints | None = None) -> None:
-        self.lists, self.at = lists, np.arange(len(lists.sites)) if at is None else at
+        self.lists = lists
+        self.at = np.arange(len(lists.sites)) if at is None else at
         n_pairs = float((lists.starts[self.at + 1] - lists.starts[self.at]).sum())
         super().__init__(lists.sites[self.at], lists.caps, paths.STEP_PAIR * n_pairs, workers)
 
@@ -55,7 +56,4 @@ class ListedSums(WorkingSet):
 
     def subtract_served(self, chosen: Ints, amounts: Floats, duals: Floats, out: Floats) -> None:
         """A site serves each client for which it costs less than the dual."""
-        if len(chosen) > MANY_SITES:
-            order = chosen.argsort()
-            chosen, amounts = chosen[order], amounts[order]
         subtract_listed(self.lists, self.at, chosen, amounts, duals, out)

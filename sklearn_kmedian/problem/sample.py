@@ -57,9 +57,7 @@ class Sample:
     cells: Ints | None = None
 
     @classmethod
-    def draw(
-        cls, whole: Problem, odds: Floats, n_clients: int, sites: Ints, run: Run
-    ) -> "Sample":
+    def draw(cls, whole: Problem, odds: Floats, n_clients: int, sites: Ints, run: Run) -> "Sample":
         """Draw clients by their `odds`, and let them weigh as much as all do."""
         clients, factors = draw_by_odds(odds, n_clients, run.rng)
         problem = whole.with_sites(sites)

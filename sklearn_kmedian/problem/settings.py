@@ -72,7 +72,8 @@ class Settings:
         self._check_solver()
 
     def _check_sizes(self) -> None:
-        least, most = self.min_cluster_size, self.max_cluster_size
+        least = self.min_cluster_size
+        most = self.max_cluster_size
         if least is not None:
             check_number("min_cluster_size", least, 0)
         for name in ("max_cluster_size", "outlier_distance"):

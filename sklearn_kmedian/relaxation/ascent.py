@@ -26,6 +26,7 @@ from .sums import SumGain
 Improver = Callable[[Problem, Solution, Floats, Floats], Solution]
 
 STEPS_PER_ROUND = 40
+FIRST_STEP_SIZE = 0.1
 # The search follows the openings once in so many rounds.
 ROUNDS_PER_SEARCH = 3
 # Without a good incumbent, steps aim this far above the estimate or the last value.
@@ -63,13 +64,12 @@ class _Ascent:
         self.scales = gain.step_scales / self.weights
         duals = problem.balanced_duals(solution) if start.duals is None else start.duals
         duals = np.minimum(duals, gain.ceiling)
-        self.volume = Volume(
-            (duals * self.weights).astype(np.float32), gain.step_scales, gain.lowest, True
+        weighted = (duals * self.weights).astype(np.float32)
+        step_size = RESTART_STEP_SIZE if start.is_warm else FIRST_STEP_SIZE
+        self.volume = Volume(weighted, gain.step_scales, step_size, gain.lowest)
+        self.radii = np.minimum(
+            gain.first_radii(duals, self.scales, solution, start.is_warm), gain.ceiling
         )
-        self.radii = np.minimum(gain.first_radii(duals, self.scales, solution, start.is_warm), gain.ceiling)
-
-        if start.is_warm:
-            self.volume.step_size = RESTART_STEP_SIZE
 
         self.pricing = Pricing(gain, run)
         self.pricing.survey(duals, solution.centers)

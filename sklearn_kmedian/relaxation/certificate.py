@@ -68,14 +68,17 @@ def sharpened(gain: SiteGain, known: Certificate, run: Run) -> Certificate:
     """Replace each overestimated gain that lowers the bound by the exact one."""
     if not known.is_priced or not known.duals.any():
         return known
-    gains, is_exact, fees = known.gains.copy(), known.gains == 0, gain.problem.fees
+    gains = known.gains.copy()
+    is_exact = known.gains == 0
+    fees = gain.problem.fees
     while len(sites := gain.selection.best(gains - fees).sites) and not is_exact[sites].all():
         if (gains < known.gains).any():  # the first sites have shown what rivals must beat
             needed = gain.selection.thresholds(gains - fees, is_exact)
             sites = np.append(sites, np.flatnonzero(gains - fees > needed))
         sites = union(len(gains), sites[~is_exact[sites]])
         found = gain.gains(sites, known.duals, sites, run)[0]
-        gains[sites], is_exact[sites] = np.minimum(found, gains[sites]), True
+        gains[sites] = np.minimum(found, gains[sites])
+        is_exact[sites] = True
         if not np.isfinite(found).all():
             return replace(bound_from(gain, known.duals, gains), is_priced=False)
     return bound_from(gain, known.duals, gains)
@@ -108,7 +111,8 @@ def with_repeats(gain: SiteGain, certificate: Certificate, repeats: Ints) -> Cer
 
     # No gain has risen, so only sites whose old gain beats the new level need pricing.
     gains[top] = gain.gains(top, duals, top)[0]
-    least, lower = level(), gain.lower()
+    least = level()
+    lower = gain.lower()
     for pricing in [gain] if lower is gain else [lower, gain]:
         if len(rivals := np.flatnonzero(gains - fees > least)):
             gains[rivals] = pricing.gains(rivals, duals, top)[0]

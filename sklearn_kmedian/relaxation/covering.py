@@ -33,7 +33,8 @@ def first_share(costs: Costs, mean_dual: float) -> float:
     """Estimate the share of a full pass that the first, roughest certificate by leaders takes."""
     if not costs.traits.is_tiled:
         return 1.0
-    sizes, sites = paths.block_sizes(), np.arange(costs.n_sites)
+    sizes = paths.block_sizes()
+    sites = np.arange(costs.n_sites)
     sites = sites[sites // sizes.tile % (1 + costs.n_sites // sizes.tile // SAMPLED_RUNS) == 0]
     share = float(np.mean(costs.leaders(sites, sizes.first_radius * mean_dual) == sites))
     return share if share < sizes.leaders / 2 else 1.0
@@ -47,29 +48,39 @@ def certify_by_leaders(
     Sites whose leader's gain is too low to matter are done with. The others get leaders at half
     the radius, and in the end their own price, for as long as the work and the time allow.
     """
-    costs, n_sites, sizes = gain.problem.costs, gain.problem.n_sites, paths.block_sizes()
-    gains, is_priced = np.full(n_sites, np.inf), np.zeros(n_sites, dtype=bool)
+    costs = gain.problem.costs
+    n_sites = gain.problem.n_sites
+    sizes = paths.block_sizes()
+    gains = np.full(n_sites, np.inf)
+    is_priced = np.zeros(n_sites, dtype=bool)
     radius = sizes.first_radius * inner(gain.weights, duals) / gain.weights.sum()
-    left, n_done, spent, site_work = np.arange(n_sites), n_sites, 0.0, 0.0
+    left = np.arange(n_sites)
+    n_done = n_sites
+    spent = 0.0
+    site_work = 0.0
     while len(left) and not (spent and run.out_of_time()):
         leaders = costs.leaders(left, radius)
         chosen = union(n_sites, leaders)
         has_stalled = len(chosen) > n_done and site_work * len(left) <= run.affordable() - spent
         if has_stalled or not radius or len(chosen) > sizes.leaders * len(left):
-            chosen, leaders, radius = left, left, 0.0
+            chosen = left
+            leaders = left
+            radius = 0.0
         if spent + site_work * len(chosen) > run.max_pass * run.effort:
             break
         raised = (duals + radius) * SLACK if radius else duals
         found, work = gain.gains(chosen, raised, chosen, run)
         gains[left] = np.minimum(gains[left], found[chosen.searchsorted(leaders)])
-        spent, site_work = spent + max(work, 1.0), work / len(chosen)
+        spent = spent + max(work, 1.0)
+        site_work = work / len(chosen)
         if not np.isfinite(gains).all():
             return None, spent
         if not radius:
             left = left[~np.isfinite(found)]
             break
         probed = union(n_sites, likely, largest(gain.problem.reduced(gains), sizes.probed))
-        gains[probed], is_priced[probed] = gain.gains(probed, duals, probed)[0], True
+        gains[probed] = gain.gains(probed, duals, probed)[0]
+        is_priced[probed] = True
         is_left = _are_rivals(gain, gains, is_priced)[left]
         left, n_done, radius = left[is_left], len(left) - int(is_left.sum()), radius / 2
     return replace(bound_from(gain, duals, gains), is_priced=not len(left)), spent

@@ -21,7 +21,8 @@ MAX_LEVEL = 1e7
 # What CVXPY and HiGHS need together for each nonzero of the model.
 BYTES_PER_NONZERO = 600
 # The solver's tolerance on the sum of the openings, and on a client's cost.
-OPENING_TOLERANCE, COST_TOLERANCE = 1e-6, 1e-7
+OPENING_TOLERANCE = 1e-6
+COST_TOLERANCE = 1e-7
 # A client that its cuts leave unserved gets one at this many times its widest radius.
 WIDENING = 8
 
@@ -40,7 +41,8 @@ class CutService(LpService):
     """Cut c belongs to the client ``clients[c]``, and has the radius ``radii[c]``."""
 
     def __init__(self, problem: Problem, radii: list[Floats], incumbent: Solution) -> None:
-        self.problem, self.unit = problem, problem.unit(incumbent)
+        self.problem = problem
+        self.unit = problem.unit(incumbent)
         self._mean_cost = incumbent.objective / problem.weights.sum()
         self._max_radii = MAX_LEVEL * incumbent.objective / problem.weights
         self.clients = np.tile(np.arange(problem.n_clients), len(radii))
@@ -55,17 +57,20 @@ class CutService(LpService):
         """State the cuts."""
         import cvxpy as cp
 
-        problem, clients = self.problem, self.clients
+        problem = self.problem
+        clients = self.clients
         lists = problem.neighbors(sites, self._widest(), self.unit, np.float64)
         size = len(lists.costs) * len(clients) / problem.n_clients + 2 * len(clients)
         require_memory(BYTES_PER_NONZERO * size, "The LP in CVXPY", 'Use solver="dual".')
         levels = self.radii * (problem.weights / self.unit)[clients]
         listed = np.minimum(levels, lists.caps[clients])
         self._cost = cp.Variable(problem.n_clients, nonneg=True)
-        covered, rows = self._cost[clients] + _cut_matrix(lists, clients, listed) @ opening, []
+        covered = self._cost[clients] + _cut_matrix(lists, clients, listed) @ opening
+        rows = []
         if (listed < levels).any():  # the lists end at the ceiling, which every site is within
             n_open = cp.Variable()
-            covered, rows = covered + (levels - listed) * n_open, [n_open == cp.sum(opening)]
+            covered = covered + (levels - listed) * n_open
+            rows = [n_open == cp.sum(opening)]
         self._cuts = covered >= levels
         return cp.sum(self._cost), [self._cuts, *rows]
 
@@ -75,7 +80,8 @@ class CutService(LpService):
 
     def review(self, opening: Floats) -> tuple[Fractional | None, bool]:
         """Add a cut for each client that pays more than the model says."""
-        problem, point = self.problem, None
+        problem = self.problem
+        point = None
         radii = WIDENING * self._widest() + self.unit / problem.weights
         needs_cut = np.ones(problem.n_clients, dtype=bool)
         if opening.sum() >= 1 - OPENING_TOLERANCE:  # or else no cut forces a whole unit open
@@ -85,10 +91,8 @@ class CutService(LpService):
             is_underpaid = served.client_cost > modeled + COST_TOLERANCE * (
                 self._mean_cost + modeled
             )
-            radii, needs_cut = (
-                np.where(is_stranded, radii, served.furthest),
-                is_underpaid | is_stranded,
-            )
+            radii = np.where(is_stranded, radii, served.furthest)
+            needs_cut = is_underpaid | is_stranded
             if is_within_reach(problem, served):
                 point = served
         radii = np.minimum(radii, self._max_radii)

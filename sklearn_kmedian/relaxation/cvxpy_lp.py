@@ -16,16 +16,20 @@ from .gains import SiteGain
 
 # The LP counts as solved at this relative gap between its two sides, or at the second figure if the
 # solver's tolerances allow no more.
-OPTIMAL, NEARLY_OPTIMAL = 1e-8, 1e-6
+OPTIMAL = 1e-8
+NEARLY_OPTIMAL = 1e-6
 # Openings below this are the solver's noise.
 NOISE = 1e-9
 # Mixtures of feasible sets converge slowly, so after some rounds a gap of `tol` will do.
-EXACTING_ROUNDS, MAX_ROUNDS = 30, 200
+EXACTING_ROUNDS = 30
+MAX_ROUNDS = 200
 # Each round adds this many of them: the best, and the best for slightly shaken gains.
 NEW_CORNERS = 20
 # The first model has up to so many sites per center that nearly tie, and each round adds up to
 # NEW_PER_CENTER. Both have room for EXTRA_SITES more.
-FIRST_PER_CENTER, NEW_PER_CENTER, EXTRA_SITES = 4, 2, 20
+FIRST_PER_CENTER = 4
+NEW_PER_CENTER = 2
+EXTRA_SITES = 20
 # A site nearly ties if its reduced cost is within the LP's gap, or within this share of its value.
 # With fewer sites the model's duals are seldom those of the whole LP, which takes more rounds.
 NEAR_TIE = 1e-3
@@ -44,7 +48,9 @@ class _Master:
     """The LP on some sites. A constraint without inequalities is stated by its `corners`."""
 
     def __init__(self, gain: SiteGain, warm: Relaxation) -> None:
-        self.gain, self.problem, self.unit = gain, gain.problem, gain.problem.unit(warm.incumbent)
+        self.gain = gain
+        self.problem = gain.problem
+        self.unit = gain.problem.unit(warm.incumbent)
         self.service = gain.lp_service(warm.certificate.duals, warm.fractional, warm.incumbent)
         self.corners = []
         if not self.problem.limits.is_explicit:
@@ -55,7 +61,8 @@ class _Master:
         """Return the openings of all sites, unless the time ran out."""
         import cvxpy as cp
 
-        problem, min_open = self.problem, self.gain.selection.min_open
+        problem = self.problem
+        min_open = self.gain.selection.min_open
         opening, rows = opening_variable(problem.limits.take(self.sites))
         paid, service_rows = self.service.state(self.sites, opening)
         if min_open:
@@ -78,7 +85,8 @@ class _Master:
 
     def add_sites(self, gains: Floats, n_centers: int, rng: np.random.Generator) -> bool:
         """Add the sites that beat the present ones at these gains; tell if there were any."""
-        selection, net = self.gain.selection, gains - self.problem.fees
+        selection = self.gain.selection
+        net = gains - self.problem.fees
         is_present = np.zeros(len(net), dtype=bool)
         is_present[self.sites] = True
         excess = np.where(is_present, 0, net - selection.thresholds(net, is_present))
@@ -87,7 +95,8 @@ class _Master:
         if self.corners:
             best = selection.best(net)
             if best.value > max(net[corner].sum() for corner in self.corners) + NOISE * self.unit:
-                present, present_net = selection.take(self.sites), net[self.sites]
+                present = selection.take(self.sites)
+                present_net = net[self.sites]
                 self.corners.append(best.sites)
                 for shake in abs(net.max()) * np.geomspace(1e-6, 0.02, NEW_CORNERS - 1):
                     noise = shake * rng.standard_normal(len(self.sites))
@@ -111,7 +120,8 @@ def finish(
     """
     if warm.fractional.value == 0:  # nothing is left to solve, and no cost to scale a model by
         return replace(warm, solver="cvxpy", status="optimal")
-    master, best = _Master(gain, warm), warm
+    master = _Master(gain, warm)
+    best = warm
     for number in range(max_rounds):
         opening = None if run.out_of_time() else master.solve(options, run)
         certificate = None

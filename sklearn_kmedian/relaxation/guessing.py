@@ -34,7 +34,8 @@ def travel_limits(problem: Problem, clients: Ints, guess: float, run: Run | None
     That is inequality (1), weighted. It needs a metric; for other costs, or once the time is up,
     only the client's own term counts.
     """
-    limits, between = guess / problem.weights[clients], problem.costs.between_clients()
+    limits = guess / problem.weights[clients]
+    between = problem.costs.between_clients()
     if between is not None and between.traits.is_metric:
         for span in spans(len(clients), 8 * BLOCK_PAIRS // problem.n_clients):
             if run is not None and run.out_of_time():
@@ -49,7 +50,8 @@ def travel_limits(problem: Problem, clients: Ints, guess: float, run: Run | None
 
 def overreaching(problem: Problem, traveled: Floats, guess: float, run: Run | None = None) -> Ints:
     """Return clients that have `traveled` further than `guess` allows."""
-    load, between = problem.weights * traveled, problem.costs.between_clients()
+    load = problem.weights * traveled
+    between = problem.costs.between_clients()
     if between is not None and between.traits.is_metric:
         # The left side of inequality (1) is a gain. Rounding the distances up to a few
         # radii bounds it for all clients in a few passes.
@@ -71,10 +73,13 @@ def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -
     Limits are imposed only on clients that have been seen to exceed theirs. The certificate
     stays the plain LP's, which holds without any guess.
     """
-    best, limited, high = plain, np.arange(0), np.inf
+    best = plain
+    limited = np.arange(0)
+    high = np.inf
     start = Start(plain.incumbent.centers, plain.certificate.duals, plain.fractional.support)
     for _ in range(MAX_GUESSES):
-        upper, fractional = best.incumbent.objective, best.fractional
+        upper = best.incumbent.objective
+        fractional = best.fractional
         if run.closed(upper, best.bound):
             return replace(best, fractional=integral(problem, best.incumbent))
         if run.out_of_time() or high - best.bound <= WORTHWHILE * (upper - best.bound):

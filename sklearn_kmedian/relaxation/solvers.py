@@ -20,7 +20,9 @@ from .young import young
 
 # ``solver="auto"`` solves at most this many models in CVXPY. With over MANY_CENTERS under a count
 # it solves fewer: each is slow, and the first ones find an integral optimum if there is one.
-AUTO_ROUNDS, ROUNDS_OF_MANY, MANY_CENTERS = 12, 3, 100
+AUTO_ROUNDS = 12
+ROUNDS_OF_MANY = 3
+MANY_CENTERS = 100
 
 
 def _solve_lp(
@@ -33,7 +35,8 @@ def _solve_lp(
     goal: float = np.inf,
 ) -> Relaxation:
     """Solve the LP, or stop once its bound reaches `goal`. Every solver starts by the ascent."""
-    warm, limits = ascend(gain, solution, start, improve, run, goal), gain.problem.limits
+    warm = ascend(gain, solution, start, improve, run, goal)
+    limits = gain.problem.limits
     if settings.solver == "dual" or warm.incumbent.objective == np.inf:
         return warm
     if settings.solver == "young":
@@ -41,7 +44,8 @@ def _solve_lp(
     if settings.solver == "cvxpy":
         return finish(gain, warm, settings.cvxpy_options, run, goal)
 
-    value, k = min(warm.fractional.value, goal), len(warm.incumbent.centers)
+    value = min(warm.fractional.value, goal)
+    k = len(warm.incumbent.centers)
     if not limits.is_explicit or run.closed(value, warm.bound):
         return warm
     if paths.finishes_in_cvxpy(

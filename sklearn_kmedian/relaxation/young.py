@@ -34,14 +34,16 @@ def _steps(
         for j in range(len(duals)):
             log_duals[j] += growth
             duals[j] = math.exp(min(log_duals[j], 600.0))
-        best, best_gain = 0, -1.0
+        best = 0
+        best_gain = -1.0
         for i in range(len(counts)):
             gain = 0.0
             for j in range(len(duals)):
                 surplus = duals[j] - costs[i, j]
                 gain += surplus if surplus > 0 else 0.0
             if gain > best_gain:
-                best, best_gain = i, gain
+                best = i
+                best_gain = gain
         counts[best] += 1
         for j in range(len(duals)):
             if costs[best, j] < duals[j]:
@@ -51,11 +53,14 @@ def _steps(
 def _opening(costs: Floats, k: int, epsilon: float, run: Run) -> Floats | None:
     """Run the greedy steps on weighted costs, sites by clients, for the guess d = 1."""
     n_sites, n_clients = costs.shape
-    drop, growth = math.log1p(-epsilon), -math.log1p(-epsilon / k)
+    drop = math.log1p(-epsilon)
+    growth = -math.log1p(-epsilon / k)
     n_rounds = math.ceil(math.log(n_clients / epsilon) / (epsilon + (1 - epsilon) * drop))
-    n_steps, cover = k * n_rounds, (1 - epsilon) * n_rounds
+    n_steps = k * n_rounds
+    cover = (1 - epsilon) * n_rounds
     first = math.log(epsilon * n_rounds / (1 - epsilon)) - cover * drop - n_steps * growth
-    log_duals, counts = np.full(n_clients, first), np.zeros(n_sites)
+    log_duals = np.full(n_clients, first)
+    counts = np.zeros(n_sites)
     for span in spans(n_steps, int(PAIRS_PER_CALL / (costs.size + 30 * n_clients))):
         if run.out_of_time():
             return None
@@ -65,7 +70,8 @@ def _opening(costs: Floats, k: int, epsilon: float, run: Run) -> Floats | None:
 
 def young(problem: Problem, warm: Relaxation, delta: float, run: Run) -> Relaxation:
     """Replace the ascent's fractional solution by Young's, searching on d between its sides."""
-    fixed, free = problem.limits.fixed_sites, problem.limits.free_sites
+    fixed = problem.limits.fixed_sites
+    free = problem.limits.free_sites
     k = problem.limits.max_open - len(fixed)
     if k == 0 or warm.fractional.value == 0:  # nothing to choose, or nothing to gain
         return replace(warm, solver="young")
@@ -75,7 +81,8 @@ def young(problem: Problem, warm: Relaxation, delta: float, run: Run) -> Relaxat
     delta = min(delta, MAX_DELTA)
     epsilon = delta / (k + delta)
 
-    low, high = warm.bound, warm.fractional.value
+    low = warm.bound
+    high = warm.fractional.value
     best: Fractional | None = None
     for _ in range(20):
         guess = high if best is None else (low + high) / 2
@@ -86,7 +93,8 @@ def young(problem: Problem, warm: Relaxation, delta: float, run: Run) -> Relaxat
         opening[free] = amounts
         fractional = serve(problem, opening)
         if best is None or fractional.value <= guess / (1 - epsilon):
-            best, high = fractional, guess
+            best = fractional
+            high = guess
         else:
             low = guess
         if high - low <= epsilon * high:

@@ -17,23 +17,31 @@ from .memory import NEGLIGIBLE, available_memory
 # ---- What things take
 
 # A pair that is read from a matrix, and one that a Python function computes.
-STORED_PAIR, CALLED_PAIR = 0.7, 3000.0
+STORED_PAIR = 0.7
+CALLED_PAIR = 3000.0
 # Asking for a block of distances, however small.
 BLOCK = 5e3
 # A pair that is read from a list.
 LISTED_PAIR = 1.0
 # A pair whose code is read in a pass, and one that is copied across the diagonal.
-CODE_PAIR, MIRRORED_PAIR = 0.05, 0.4
+CODE_PAIR = 0.05
+MIRRORED_PAIR = 0.4
 # A step of the ascent: per listed pair, per client, and in itself.
-STEP_PAIR, STEP_CLIENT, STEP = 0.4, 2.0, 1e4
+STEP_PAIR = 0.4
+STEP_CLIENT = 2.0
+STEP = 1e4
 # Listing the pairs of a working set takes as long as this many steps on them.
 LISTING_STEPS = 10
 # A sweep of the swap search, per listed pair and per site; a node of the tree besides its steps.
-SWEEP_PAIR, SWEEP_SITE, NODE = 4.0, 200.0, 2e5
+SWEEP_PAIR = 4.0
+SWEEP_SITE = 200.0
+NODE = 2e5
 # Under limits on size: a pair in a knapsack, and a move of the annealing.
-KNAPSACK_PAIR, MOVE = 5.0, 30.0
+KNAPSACK_PAIR = 5.0
+MOVE = 30.0
 # Handing tasks to threads, and to a cluster. Less work than this stays where it is.
-THREAD_WORK, CLUSTER_WORK = 3e5, 3e8
+THREAD_WORK = 3e5
+CLUSTER_WORK = 3e8
 
 
 def compiled_pair(n_features: int) -> float:
@@ -82,11 +90,16 @@ MAX_ASCENT_PASSES = 3e10
 # The same in all, from nearly optimal duals.
 MAX_REFINING = 3e9
 # Polishing; branching in a default fit; branching before an exact search tries a MILP.
-MAX_POLISH, MAX_TIGHTENING, MAX_BRANCHING = 6e9, 1e8, 1e9
+MAX_POLISH = 6e9
+MAX_TIGHTENING = 1e8
+MAX_BRANCHING = 1e9
 # Under limits on size: annealing one plan; annealing regions; each way to plan all clients anew.
-MAX_PLAN, MAX_REGIONS, MAX_REPLANNING = 1e9, 4e10, 4e9
+MAX_PLAN = 1e9
+MAX_REGIONS = 4e10
+MAX_REPLANNING = 4e9
 # A MILP as the last resort, where no answer was found: its pairs and its nodes.
-LAST_RESORT_PAIRS, LAST_RESORT_NODES = 10_000, 2000
+LAST_RESORT_PAIRS = 10_000
+LAST_RESORT_NODES = 2000
 # The pairs of a MILP that only tries to improve a plan with sizes. It settles so few at once.
 MAX_POLISHED_PAIRS = 300
 # The search for sites that serve everyone.
@@ -209,7 +222,8 @@ def list_length(n_clients: int, n_sites: int, k: int, room: float, taken: float)
     are of use, they leave free the part of `room` that is `taken` by the copy of X.
     """
     bytes_per_site = BYTES_PER_LISTED_PAIR * n_clients
-    shortest, wanted = 2.5 * n_sites / k, 5 * n_sites / k + 20
+    shortest = 2.5 * n_sites / k
+    wanted = 5 * n_sites / k + 20
     length = min(wanted, max(shortest, (room - taken) / bytes_per_site))
     if k < 2 or not _choose("listed", shortest * bytes_per_site <= room and length <= n_sites / 8):
         return 0.0
@@ -266,7 +280,8 @@ def uses_cluster(work: float) -> bool:
 
 
 # The stages read a distance about READS times, so a shortlist of SLOW ones is stored.
-READS, SLOW = 10, 100.0
+READS = 10
+SLOW = 100.0
 
 
 def reads(pair_work: float) -> float:

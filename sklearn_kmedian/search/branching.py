@@ -21,7 +21,9 @@ from ..runtime.run import Run
 
 # Steps of the ascent at a time. A node gets more of them, up to MAX_CLIMBS times, while
 # each climb closes at least PROGRESS of what separates it from being pruned.
-STEPS, MAX_CLIMBS, PROGRESS = 12, 8, 0.2
+STEPS = 12
+MAX_CLIMBS = 8
+PROGRESS = 0.2
 STEP_SIZE = 0.5
 # A node branches on the site whose fractional opening is nearest to this.
 PICK = 0.6
@@ -59,9 +61,13 @@ class Tree:
         step: float,
         run: Run,
     ) -> None:
-        self.problem, self.sites, self.incumbent = problem, sites, incumbent
+        self.problem = problem
+        self.sites = sites
+        self.incumbent = incumbent
         self.work = 0.0
-        self._step, self._run, self._unit = step, run, problem.unit(incumbent)
+        self._step = step
+        self._run = run
+        self._unit = problem.unit(incumbent)
         weights = problem.weights / self._unit
         self._scales = np.minimum(weights / weights.mean(), problem.n_clients)
         radii = np.maximum(problem.radii(incumbent, RANKS), duals) + 0.2 * self._scales / weights
@@ -72,7 +78,8 @@ class Tree:
             self._steps = lists._replace(
                 costs=lists.costs.astype("f4"), caps=lists.caps.astype("f4")
             )
-        self._limits, self._fees = problem.limits.take(sites), problem.fees[sites] / self._unit
+        self._limits = problem.limits.take(sites)
+        self._fees = problem.fees[sites] / self._unit
         self._nodes = [_Node(np.arange(len(sites)), self._limits.fixed, duals * weights, bound)]
         self._pruned = math.inf
         self._tried: set[bytes] = set()
@@ -102,7 +109,8 @@ class Tree:
 
     def _offer(self, positions: Ints) -> None:
         """Keep a feasible set if it beats the incumbent, filled up if it is too small."""
-        centers, incumbent = np.sort(self.sites[positions]), self.incumbent
+        centers = np.sort(self.sites[positions])
+        incumbent = self.incumbent
         if not len(centers) or centers.tobytes() in self._tried:
             return
         if len(self._tried) >= REMEMBERED:
@@ -117,8 +125,7 @@ class Tree:
 
     def _climb(self, node: _Node, alive: Ints, limits: Limits) -> tuple[Volume, Floats, float]:
         """Return the ascent on the positions `alive`, their net gains, and the node's bound."""
-        volume = Volume(node.duals.astype(self._steps.caps.dtype), self._scales)
-        volume.step_size = STEP_SIZE
+        volume = Volume(node.duals.astype(self._steps.caps.dtype), self._scales, STEP_SIZE, 0.0)
         working = ListedSums(self._steps, self.problem.costs.workers, alive)
         volume.attach(working, Selection(limits), self._fees[alive])
         enough = (
@@ -133,10 +140,12 @@ class Tree:
             if volume.value >= enough or volume.value - before < PROGRESS * (enough - before):
                 break
         self.work += volume.work
-        duals, gains = np.minimum(volume.duals, self._lists.caps), -self._fees[alive]
+        duals = np.minimum(volume.duals, self._lists.caps)
+        gains = -self._fees[alive]
         add_listed_gains(self._lists, alive, duals, gains)
         chosen, _, gain = limits.best(gains)
-        fees, n_terms = self._fees[alive[chosen]].sum(), len(node.duals) + len(chosen)
+        fees = self._fees[alive[chosen]].sum()
+        n_terms = len(node.duals) + len(chosen)
         return volume, gains, self._unit * safe_difference(float(duals.sum()), gain, fees, n_terms)
 
     def _expand(self, node: _Node) -> None:
@@ -144,7 +153,8 @@ class Tree:
         if not limits.allows(limits.fixed_sites):
             return
         usable = np.flatnonzero(limits.usable())
-        alive, limits = node.alive[usable], limits.take(usable)
+        alive = node.alive[usable]
+        limits = limits.take(usable)
         are_free = not self._fees[alive].any() and limits.allows(np.arange(len(alive)))
         if are_free or limits.fixed.all():
             self._offer(alive)
@@ -163,8 +173,10 @@ class Tree:
         is_settled = ~limits.fixed & (flipped >= self._cutoff())
         self._pruned = min(self._pruned, flipped[is_settled].min(initial=math.inf))
         kept = ~(is_settled & (reduced < 0))
-        alive, opening = alive[kept], opening[kept]
-        forced, bound = (limits.fixed | is_settled)[kept], max(bound, node.bound)
+        alive = alive[kept]
+        opening = opening[kept]
+        forced = (limits.fixed | is_settled)[kept]
+        bound = max(bound, node.bound)
         duals = volume.duals.copy()
         if forced.all():
             self._nodes.append(_Node(alive, forced, duals, bound))

@@ -18,7 +18,8 @@ from .improve import improve
 from .swaps import MAX_LESSONS
 
 # Sites tried for an unserved client in one step, and steps between two looks at the clock.
-TRIED, STEPS = 24, 4096
+TRIED = 24
+STEPS = 4096
 # Costs beyond a jump by this factor are as good as ruled out.
 JUMP = 30
 # Each try at fewer sites drops one in so many, so that the tries do not grow with their number.
@@ -78,7 +79,9 @@ def _best_place(
     lists: Neighbors, rules: Rules, state: _Cover, site: int, step: int
 ) -> tuple[int, float]:
     """Return the place that a site had best take, and the weight that is then served more."""
-    gain, best, most = 0.0, -1, -np.inf
+    gain = 0.0
+    best = -1
+    most = -np.inf
     for at in range(lists.starts[site], lists.starts[site + 1]):
         client = lists.clients[at]
         if state.counts[client] == 0:
@@ -86,11 +89,13 @@ def _best_place(
         elif state.counts[client] == 1:
             state.saved[state.places[client]] += state.weights[client]
     for place in range(len(state.centers)):
-        old, change = state.centers[place], gain - state.losses[place] + state.saved[place]
+        old = state.centers[place]
+        change = gain - state.losses[place] + state.saved[place]
         state.saved[place] = 0.0
         is_held = old >= 0 and (rules.fixed[old] or step - state.moved_at[old] < 2)
         if change > most and not is_held and _fits(rules, state.slack, site, old):
-            best, most = place, change
+            best = place
+            most = change
     return best, most
 
 
@@ -103,7 +108,9 @@ def _search(
         if first == 0 and state.centers[place] >= 0:
             _toggle(lists, rules, state, state.centers[place], place, 1)
     for step in range(first, first + len(luck)):
-        chance, n_clients, wanted = luck[step - first], len(state.counts), -1
+        chance = luck[step - first]
+        n_clients = len(state.counts)
+        wanted = -1
         for offset in range(n_clients):
             client = (offset + int(chance * n_clients)) % n_clients
             if not state.counts[client]:
@@ -111,14 +118,19 @@ def _search(
                 wanted = client if wanted < 0 else wanted
         if wanted < 0:
             return True
-        begin, length = near.starts[wanted], near.starts[wanted + 1] - near.starts[wanted]
-        best, entering, leaving = -np.inf, -1, -1
+        begin = near.starts[wanted]
+        length = near.starts[wanted + 1] - near.starts[wanted]
+        best = -np.inf
+        entering = -1
+        leaving = -1
         for number in range(min(length, TRIED)):
             site = index(near.sites[begin + (number + int(chance * 7919 * length)) % length])
             if step - state.moved_at[site] >= 2 or length == 1:
                 place, change = _best_place(lists, rules, state, site, step)
                 if change > best:
-                    best, entering, leaving = change, site, place
+                    best = change
+                    entering = site
+                    leaving = place
         if entering >= 0:
             old = state.centers[leaving]
             if old >= 0:
@@ -133,7 +145,8 @@ def _cover(
     problem: Problem, lists: Neighbors, near: ByClient, start: Ints, count: int, run: Run
 ) -> Ints | None:
     """Return at most `count` feasible sites that serve everyone, if the search finds some."""
-    limits, n_clients = problem.limits, problem.n_clients
+    limits = problem.limits
+    n_clients = problem.n_clients
     step_work = 2 * (
         n_clients
         + min(TRIED, len(lists.costs) / n_clients) * (len(lists.costs) / problem.n_sites + count)
@@ -180,7 +193,8 @@ def serve_everyone(problem: Problem, solution: Solution, radius: float, run: Run
 
     With opening costs, try to do so with ever fewer sites.
     """
-    everything, limits = np.arange(problem.n_sites), problem.limits
+    everything = np.arange(problem.n_sites)
+    limits = problem.limits
     wants_fewer = problem.fees.any() and problem.costs.work(problem.n_sites) < paths.LONG_PASS
     if solution.distances[:, 0].max() < radius and not wants_fewer:
         return solution
@@ -189,7 +203,8 @@ def serve_everyone(problem: Problem, solution: Solution, radius: float, run: Run
     near = lists.by_client()
     if not np.diff(near.starts).all():
         return solution
-    best, count = solution, min(limits.max_open, problem.n_sites)
+    best = solution
+    count = min(limits.max_open, problem.n_sites)
     while not run.out_of_time():
         start = solution.centers
         if solution.distances[:, 0].max() < radius:

@@ -54,7 +54,9 @@ def _by_milp(
     A client that strays from its dual adds as much to that bound. So the model follows each
     client only in a window around its dual, which grows where an answer leaves it.
     """
-    limit, gap, unit = cutoff(best.objective, step, run), best.objective - root, problem.unit(best)
+    limit = cutoff(best.objective, step, run)
+    gap = best.objective - root
+    unit = problem.unit(best)
     sites, others = _survivors(best, reduced, root, limit, problem.n_sites)
     without_site = root + reduced * (1 - 1e-9)
     forced = best.centers[without_site[best.centers] > limit]
@@ -62,7 +64,9 @@ def _by_milp(
     served = problem.costs.nearest(forced)[1][:, 0] if len(forced) else np.inf
 
     window = max(WINDOW * unit, WINDOW_OF_GAP * gap) / problem.weights.mean()
-    lows, radii, bound = duals, duals, -math.inf
+    lows = duals
+    radii = duals
+    bound = -math.inf
     while bound < cutoff(best.objective, step, run) and not run.out_of_time():
         widths = np.minimum(window, gap / problem.weights)
         radii = np.minimum(
@@ -88,7 +92,8 @@ def _by_milp(
         second = traveled[:, 1] if len(found) > 1 else np.inf
         if (traveled[:, 0] <= radii).all() and (second >= lows).all():
             break
-        lows, radii = np.minimum(lows, second), np.maximum(radii, traveled[:, 0])
+        lows = np.minimum(lows, second)
+        radii = np.maximum(radii, traveled[:, 0])
         window *= 2
     return best, min(bound, others, without_site[forced].min(initial=math.inf))
 

@@ -50,7 +50,8 @@ def _load(rules: Rules, site: int, sign: float) -> float:
     """Add `sign` times a site's load, and return how much of it then lies over the capacities."""
     overload = 0.0
     for level in range(rules.rows.shape[1]):
-        row, load = rules.rows[site, level], rules.loads[site, level]
+        row = rules.rows[site, level]
+        load = rules.loads[site, level]
         rules.slack[row] -= sign * load
         if rules.slack[row] < 0:
             overload += load if load < -rules.slack[row] else -rules.slack[row]
@@ -60,12 +61,14 @@ def _load(rules: Rules, site: int, sign: float) -> float:
 @part()
 def _rivals(rules: Rules, site: int) -> tuple[int, int]:
     """Return the start and the length of the shortest list of holders that a site overloads."""
-    first, count = index(0), index(0)
+    first = index(0)
+    count = index(0)
     for level in range(rules.rows.shape[1]):
         row = rules.rows[site, level]
         length = rules.starts[row + 1] - rules.starts[row]
         if rules.slack[row] < 0 and rules.loads[site, level] and (not count or length < count):
-            first, count = rules.starts[row], length
+            first = rules.starts[row]
+            count = length
     return first, count
 
 
@@ -74,8 +77,10 @@ def _gain(members: Ints, costs: Floats, clients: Ints, slots: Ints) -> float:
     """Return what opening a site saves, and note what it saves further if a slot closes."""
     gain = 0.0
     for at in range(len(members)):
-        client, cost = clients[members[at]], costs[at]
-        cost1, cost2 = client["cost1"], client["cost2"]
+        client = clients[members[at]]
+        cost = costs[at]
+        cost1 = client["cost1"]
+        cost2 = client["cost2"]
         paid = cost1 if cost1 > cost else cost
         gain += paid - cost
         slots[client["first"]]["saved"] += cost2 - (cost2 if cost2 < paid else paid)
@@ -85,12 +90,14 @@ def _gain(members: Ints, costs: Floats, clients: Ints, slots: Ints) -> float:
 @part()
 def _cheapest_slot(slots: Ints, known: int, first: int, count: int) -> int:
     """Return the slot that is cheapest to close: a `known` one, or one of `count` from `first`."""
-    cheapest, lowest = index(0), np.inf
+    cheapest = index(0)
+    lowest = np.inf
     for step in range(-1, count):
         slot = known if step < 0 else first + step
         slot -= len(slots) if slot >= len(slots) else 0
         if slots[slot]["loss"] < lowest:
-            cheapest, lowest = slot, slots[slot]["loss"]
+            cheapest = slot
+            lowest = slots[slot]["loss"]
     return cheapest
 
 
@@ -98,13 +105,17 @@ def _cheapest_slot(slots: Ints, known: int, first: int, count: int) -> int:
 def _open(members: Ints, costs: Floats, clients: Ints, slots: Ints, slot: int) -> None:
     """Let the members of a new site's list take it as their first or second."""
     for at in range(len(members)):
-        client, cost = clients[members[at]], costs[at]
+        client = clients[members[at]]
+        cost = costs[at]
         if cost < client["cost2"]:
             slots[client["first"]]["loss"] -= client["cost2"] - client["cost1"]
-            client["second"], client["cost2"] = slot, cost
+            client["second"] = slot
+            client["cost2"] = cost
             if cost < client["cost1"]:
-                client["second"], client["cost2"] = client["first"], client["cost1"]
-                client["first"], client["cost1"] = slot, cost
+                client["second"] = client["first"]
+                client["cost2"] = client["cost1"]
+                client["first"] = slot
+                client["cost1"] = cost
             slots[client["first"]]["loss"] += client["cost2"] - client["cost1"]
 
 
@@ -119,13 +130,17 @@ def _close(
             continue
         slots[client["first"]]["loss"] -= client["cost2"] - client["cost1"]
         if client["first"] == slot:
-            client["first"], client["cost1"] = client["second"], client["cost2"]
-        second, lowest = 0, caps[member]
+            client["first"] = client["second"]
+            client["cost1"] = client["cost2"]
+        second = 0
+        lowest = caps[member]
         for entry in range(np.uintp(near.starts[member]), np.uintp(near.starts[member + 1])):
             other = sites[near.sites[entry]]["slot"]
             if other and other != client["first"] and near.costs[entry] < lowest:
-                second, lowest = other, near.costs[entry]
-        client["second"], client["cost2"] = second, lowest
+                second = other
+                lowest = near.costs[entry]
+        client["second"] = second
+        client["cost2"] = lowest
         slots[client["first"]]["loss"] += lowest - client["cost1"]
 
 
@@ -161,13 +176,19 @@ def sweep(
         If true, each site is simply opened.
     """
     n_open, min_open, max_open = counts
-    n_moves, n_slots = 0, len(slots)
-    cheapest, cursor, unseen = index(0), index(0), n_slots
+    n_moves = 0
+    n_slots = len(slots)
+    cheapest = index(0)
+    cursor = index(0)
+    unseen = n_slots
     for visit in range(len(order)):
-        number, allowed = order[visit], allowances[visit]
+        number = order[visit]
+        allowed = allowances[visit]
         site = sites[number]
-        own, own_costs = members[site["begin"] : site["end"]], costs[site["begin"] : site["end"]]
-        opens, leaving = is_forced, index(site["slot"])
+        own = members[site["begin"] : site["end"]]
+        own_costs = costs[site["begin"] : site["end"]]
+        opens = is_forced
+        leaving = index(site["slot"])
         if leaving:
             saving = penalty * _load(rules, number, 0.0)
             if n_open <= min_open or slots[leaving]["loss"] - saving >= allowed:
@@ -176,14 +197,18 @@ def sweep(
             overload = _load(rules, number, 1.0)
             gain = _gain(own, own_costs, clients, slots) - site["fee"] - penalty * overload
             if n_open < max_open and -gain < allowed:
-                opens, allowed = True, -gain
+                opens = True
+                allowed = -gain
             # The slot to close shares a client with the site, is the cheapest of all, or makes
             # room in a capacity that is exceeded.
             is_local = len(own) < n_slots and (not overload or len(rules.starts) > 0)
-            n_tried, first, n_rivals = n_slots, index(0), index(0)
+            n_tried = n_slots
+            first = index(0)
+            n_rivals = index(0)
             if is_local:
                 cheapest = _cheapest_slot(slots, cheapest, cursor, unseen)
-                cursor, unseen = (cursor + unseen) % n_slots, 2 if n_slots > WINDOW else 0
+                cursor = (cursor + unseen) % n_slots
+                unseen = 2 if n_slots > WINDOW else 0
                 if overload:
                     first, n_rivals = _rivals(rules, number)
                 n_tried = len(own) + 1 + (n_rivals if n_rivals < TRIED_HOLDERS else TRIED_HOLDERS)
@@ -202,22 +227,29 @@ def sweep(
                 if overload and change < np.inf:
                     change -= penalty * _load(rules, slots[slot]["site"], 0.0)
                 if change < allowed:
-                    opens, leaving, allowed = True, slot, change
+                    opens = True
+                    leaving = slot
+                    allowed = change
             _load(rules, number, -1.0)
             if not opens:
                 continue
-        n_moves, unseen = n_moves + 1, n_slots if n_slots < WINDOW else WINDOW
+        n_moves = n_moves + 1
+        unseen = n_slots if n_slots < WINDOW else WINDOW
         if opens:
             slot = slots[n_open]["free"]
             n_open += 1
-            site["slot"], slots[slot]["site"], slots[slot]["loss"] = slot, number, -site["refund"]
+            site["slot"] = slot
+            slots[slot]["site"] = number
+            slots[slot]["loss"] = -site["refund"]
             _load(rules, number, 1.0)
             _open(own, own_costs, clients, slots, slot)
         if leaving:
             number = slots[leaving]["site"]
             site = sites[number]
             n_open -= 1
-            site["slot"], slots[leaving]["site"], slots[n_open]["free"] = 0, -1, leaving
+            site["slot"] = 0
+            slots[leaving]["site"] = -1
+            slots[n_open]["free"] = leaving
             _load(rules, number, -1.0)
             _close(members[site["begin"] : site["end"]], near, caps, clients, sites, slots, leaving)
             slots[leaving]["loss"] = np.inf

@@ -27,11 +27,13 @@ def _balls(
     kept = np.flatnonzero(lengths > 0)
     names = (sums - (sums - keys)[firsts])[kept]  # two sets share these once in 2^126
     _, picks, ball = np.unique(names, axis=0, return_index=True, return_inverse=True)
-    ball, n_balls = ball.ravel(), len(picks)
+    ball = ball.ravel()
+    n_balls = len(picks)
     has_inner = (picks > 0) & (kept[picks - 1] >= firsts[kept[picks]])
     begins = np.where(has_inner, kept[picks - 1] + 1, firsts[kept[picks]])
     counts = kept[picks] + 1 - begins
-    added, starts = sites[ranges(begins, counts)], pointers(counts)
+    added = sites[ranges(begins, counts)]
+    starts = pointers(counts)
     inner = (np.ones(has_inner.sum()), ball[picks - 1][has_inner], pointers(has_inner))
     return (
         np.bincount(ball, lengths[kept], minlength=n_balls),
@@ -56,19 +58,20 @@ class RadiusService(Service):
     }
 
     def __init__(self, lists: Neighbors, lows: Floats) -> None:
-        self.lists, self.lows = lists, lows
+        self.lists = lists
+        self.lows = lows
 
     def state(self, opening: Any) -> tuple[Any, list[Any]]:
         """State, for each distinct ball of sites, whether it is empty."""
         import cvxpy as cp
 
-        lists, lows, n_sites = self.lists, self.lows, len(self.lists.sites)
+        lists = self.lists
+        lows = self.lows
+        n_sites = len(self.lists.sites)
         order = np.lexsort((lists.costs, lists.clients))
-        clients, costs, sites = (
-            lists.clients[order],
-            lists.costs[order],
-            owners(lists.starts)[order],
-        )
+        clients = lists.clients[order]
+        costs = lists.costs[order]
+        sites = owners(lists.starts)[order]
         is_first = np.append(True, clients[1:] != clients[:-1])
         least = lists.caps.copy()
         least[clients[is_first]] = costs[is_first]

@@ -29,7 +29,8 @@ def _cheapest_regions(changes: Floats, extra: Ints, fewest: int, most: int) -> M
     at = np.where((balances >= fewest) & (balances <= most), least, np.inf).argmin()
     for step, region in reversed(list(enumerate(uneven))):
         if taken[step, at]:
-            chosen[region], at = True, at - extra[region]
+            chosen[region] = True
+            at = at - extra[region]
     return chosen
 
 
@@ -45,12 +46,14 @@ def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
     side[other.centers] += 1
     if np.count_nonzero(side) < 4:
         return base.centers
-    leaves, joins = side[base.served_by] != 0, side[other.served_by] != 0
+    leaves = side[base.served_by] != 0
+    joins = side[other.served_by] != 0
     links = base.served_by[leaves & joins], other.served_by[leaves & joins]
     graph = sparse.csr_array((np.ones(len(links[0])), links), shape=(n_sites, n_sites))
     n_regions, region = connected_components(graph, directed=False)
 
-    moved, side = leaves | joins, side[:-1]
+    moved = leaves | joins
+    side = side[:-1]
     anchors = np.where(leaves, base.served_by, other.served_by)[moved]
     changes = np.bincount(region, side * search.fees, minlength=n_regions)
     changes += np.bincount(region[anchors], (other.costs - base.costs)[moved], minlength=n_regions)

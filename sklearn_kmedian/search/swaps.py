@@ -39,18 +39,24 @@ class _State:
 
     def __init__(self, search: "SwapSearch", centers: Ints, kept: Any = ()) -> None:
         """Open the `centers`, of which the `kept` ones must then stay open."""
-        lists, limits, n_sites = search.lists, search.limits, len(search.sites)
-        self._lists, self._near, self.min_open = lists, search.near, search.min_open
+        lists = search.lists
+        limits = search.limits
+        n_sites = len(search.sites)
+        self._lists = lists
+        self._near = search.near
+        self.min_open = search.min_open
         self.max_open = min(limits.max_open, n_sites)
         if self.min_open < self.max_open:  # the sweep walks over slots, so keep few spare
             self.max_open = min(self.max_open, 2 * len(centers) + 8)
         rows, loads, capacities = limits.packing()
         self.rules = Rules(rows, loads, capacities.copy(), np.arange(0), np.arange(0))
-        self.clients, self.sites = np.zeros(len(lists.caps), CLIENT), search.closed_sites.copy()
+        self.clients = np.zeros(len(lists.caps), CLIENT)
+        self.sites = search.closed_sites.copy()
         self.sites["refund"][list(kept)] = -np.inf
         self.clients["cost1"] = self.clients["cost2"] = lists.caps
         self._slots = np.zeros(self.max_open + 2, SLOT)
-        self._slots["site"], self._slots["free"] = -1, np.arange(1, self.max_open + 3)
+        self._slots["site"] = -1
+        self._slots["free"] = np.arange(1, self.max_open + 3)
         self._slots["loss"] = np.inf
         self.sweep(centers, np.zeros(len(centers)), 0.0, is_forced=True)
 
@@ -61,7 +67,8 @@ class _State:
 
     def _with_holders(self) -> Rules:
         """Return the rules with the open sites that load each inequality."""
-        rules, centers = self.rules, self.centers
+        rules = self.rules
+        centers = self.centers
         at, levels = rules.loads[centers].nonzero()
         rows = rules.rows[centers[at], levels]
         starts = pointers(np.bincount(rows, minlength=len(rules.slack)))
@@ -71,20 +78,20 @@ class _State:
         self, order: Ints, allowances: Floats, penalty: float, is_forced: bool = False
     ) -> int:
         """Do as `moves.sweep`."""
-        lists, n_open = self._lists, int(np.count_nonzero(self._slots["site"] >= 0))
+        lists = self._lists
+        n_open = int(np.count_nonzero(self._slots["site"] >= 0))
         rules = self.rules
         if n_open > MANY_CENTERS and len(rules.slack):
             rules = self._with_holders()
         given = lists.clients, lists.costs, lists.caps, self._near, rules
-        state, counts = (
-            (self.clients, self.sites, self._slots),
-            (n_open, self.min_open, self.max_open),
-        )
+        state = (self.clients, self.sites, self._slots)
+        counts = (n_open, self.min_open, self.max_open)
         return sweep(*given, *state, order, allowances, counts, float(penalty), is_forced)
 
     def read(self) -> Local:
         """Return the present solution."""
-        centers, costs = self.centers, self.clients["cost1"].copy()
+        centers = self.centers
+        costs = self.clients["cost1"].copy()
         total = float(costs.sum(dtype=np.float64) + self.sites["fee"][centers].sum())
         return Local(centers, self._slots["site"][self.clients["first"]], costs, total)
 
@@ -106,7 +113,8 @@ class SwapSearch:
         #: The work of one sweep.
         self.work = paths.SWEEP_PAIR * len(lists.costs) + paths.SWEEP_SITE * len(sites) + paths.STEP
         self.min_open = problem.min_open
-        self._run, self._few_moves = run, int(FEW_MOVES * problem.min_open)
+        self._run = run
+        self._few_moves = int(FEW_MOVES * problem.min_open)
         self._prohibitive = PROHIBITIVE * len(lists.caps)
         self.lists: Neighbors = lists
         self.near: ByClient = lists.by_client()
@@ -147,7 +155,9 @@ class SwapSearch:
 
     def _search_checked(self, centers: Ints, rng: np.random.Generator) -> Local:
         """Ask the matroid about each move, where it has too many inequalities to learn."""
-        state, allowance, limits = _State(self, centers), np.full(1, -LEAST_GAIN), self.limits
+        state = _State(self, centers)
+        allowance = np.full(1, -LEAST_GAIN)
+        limits = self.limits
         for _ in range(MAX_SWEEPS):
             before = centers
             for visit in rng.permutation(len(self.sites))[:, None]:
@@ -174,13 +184,15 @@ class SwapSearch:
     def _search(
         self, start: Ints, temperatures: Floats, penalty: float, rng: np.random.Generator
     ) -> Local:
-        state, order = _State(self, start), rng.permutation(len(self.sites))
+        state = _State(self, start)
+        order = rng.permutation(len(self.sites))
         for temperature in temperatures:
             if self._run.out_of_time():
                 break
             allowances = temperature * rng.standard_exponential(len(order))
             state.sweep(order, allowances, penalty or self._prohibitive)
-        allowances, penalties = np.full(len(order), -LEAST_GAIN), [self._prohibitive]
+        allowances = np.full(len(order), -LEAST_GAIN)
+        penalties = [self._prohibitive]
         if penalty:  # one that rises by steps lets the cheapest repairs come first
             penalties = [penalty, 2 * penalty, 8 * penalty, self._prohibitive]
         for level in penalties:
