@@ -52,6 +52,11 @@ class CapacitatedProblem(Problem):
     unsized: Problem
     merged_into: Ints
 
+    @property
+    def without_sizes(self) -> Problem:
+        """That is `unsized`."""
+        return self.unsized
+
     @cached_property
     def outside(self) -> Floats:
         """What each client costs as an outlier."""

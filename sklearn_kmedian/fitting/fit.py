@@ -106,7 +106,7 @@ def fit(
     capped = with_ceiling(space, data, settings)
     problem, rows = build_problem(capped, data, settings, run.workers, has_room)
     check_reachable(problem, rows)
-    start = Start(np.arange(0)) if start is None else rows.translate(start)
+    start = Start() if start is None else rows.translate(start)
     if rows.given is not None:
         check_init_serves(problem, rows)
         start = Start(rows.given, is_given=True)

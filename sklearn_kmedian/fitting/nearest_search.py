@@ -41,7 +41,8 @@ class NearestSearch(Search):
         solution = seed(problem.lower, start.centers, run)
         if len(solution.centers) > problem.min_open:  # now the number of centers is known
             problem = problem.prepared(len(solution.centers), run)
-        solution = resampled(problem.lower, solution, FIRST_GAIN, run)
+        if not start.is_warm:
+            solution = resampled(problem.lower, solution, FIRST_GAIN, run)
         if problem.costs.traits.is_forbidding:
             solution = serve_everyone(problem, solution, problem.costs.ceiling, run)
         self.problem = problem

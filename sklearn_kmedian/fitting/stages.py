@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem.problem import Problem, Start
+from ..problem.settings import Settings
 from ..relaxation.solvers import relax
 from ..rounding.phases import Rounding, round_lp
 from ..runtime.arrays import Ints, inner
 from ..runtime.run import Run
+from .nearest_search import NearestSearch
 from .search import Outcome, Search
 
 # The share of a time limit that the first solution and the relaxation may use.
 RELAXATION_TIME = 0.85
+# The share that a problem may use which is solved only for a start.
+START_TIME = 0.2
 
 
 def _ranked_draws(problem: Problem, rounding: Rounding, n_draws: int, run: Run) -> list[Ints]:
@@ -42,9 +46,20 @@ def run_stages(search: Search, start: Start, run: Run) -> Outcome:
     relaxation = relax(gain, solution, start, search.follow, settings, early)
 
     run.progress.stage("rounding")
-    unsized = getattr(gain.problem, "unsized", gain.problem)
+    unsized = gain.problem.without_sizes
     rounding = round_lp(unsized, relaxation.fractional, settings.solver == "cvxpy", search.run)
     draws = _ranked_draws(unsized.lower, rounding, settings.n_draws, run)
 
     rounded, answer, bound = search.finish(relaxation, draws, run)
     return Outcome(gain.problem, relaxation, rounding, rounded, answer, bound)
+
+
+def for_a_start(settings: Settings) -> Settings:
+    """Return the settings of a fit whose answer is only a start for another."""
+    return replace(settings, solver="dual", solver_options=None, polish=True, exact=False)
+
+
+def solve_for_a_start(problem: Problem, settings: Settings, run: Run, start: Start) -> Outcome:
+    """Run the stages on a sample, in a part of the time that is left."""
+    run = run.share(START_TIME).quiet()
+    return run_stages(NearestSearch(problem, for_a_start(settings), run), start, run)

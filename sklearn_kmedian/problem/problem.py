@@ -46,7 +46,7 @@ class Start:
     `incumbent` is a whole solution, which under limits on size the centers alone are not.
     """
 
-    centers: Ints
+    centers: Ints = field(default_factory=lambda: np.arange(0))
     duals: Floats | None = None
     promising: Ints = field(default_factory=lambda: np.arange(0))
     is_warm: bool = False
@@ -123,6 +123,11 @@ class Problem:
         if self.reach is not None or self.lower_costs is None:
             return self
         return replace(self, costs=self.lower_costs.quickest, lower_costs=None)
+
+    @property
+    def without_sizes(self) -> "Problem":
+        """The problem that the rounding reads, in which each client goes to its nearest center."""
+        return self
 
     def quantized(self) -> "Problem":
         """Return the problem with `lower` costs that take no preparation."""

@@ -6,9 +6,14 @@ import numpy as np
 
 from ..distances.costs import Costs
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints
+from ..runtime.arrays import Floats, Ints, clusters, union
 from ..runtime.run import Run
 from .problem import Problem, Solution, Start
+
+# The random centers under which clients are first judged.
+RANDOM_CENTERS = 8
+# The members of a cell that are tried as its medoid.
+TRIED_MEDOIDS = 48
 
 
 def draw_by_odds(odds: Floats, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
@@ -44,6 +49,32 @@ def importance(problem: Problem, solution: Solution) -> Floats:
     return costs / (costs.sum() or 1.0) + weight_shares / weight_shares.sum()
 
 
+def first_odds(problem: Problem, rng: np.random.Generator) -> Floats:
+    """Return the clients' `importance` before there is a solution: under a few random centers."""
+    centers = draw_by_odds(problem.weights[problem.homes], RANDOM_CENTERS, rng)[0]
+    return importance(problem, problem.evaluate(centers))
+
+
+def drawn_sites(problem: Problem, odds: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Return the fixed sites, and about `count` others at the clients with high `odds`."""
+    drawn = draw_by_odds(odds[problem.homes], count, rng)[0]
+    return union(problem.n_sites, drawn, problem.limits.fixed_sites)
+
+
+def medoids_around(seeds: Ints, between: Costs, weights: Floats) -> Ints:
+    """Return for each client the medoid of its cell: of those that are nearest to the same seed.
+
+    `between` has the distances between the clients.
+    """
+    cells = between.nearest(seeds)[0][:, 0]
+    medoids = np.empty_like(cells)
+    for members in filter(len, clusters(cells, len(seeds))):
+        tried = members[:: 1 + len(members) // TRIED_MEDOIDS].copy()
+        spreads = (weights[members, None] * between.block(members, tried) ** 2).sum(axis=0)
+        medoids[members] = tried[spreads.argmin()]
+    return medoids
+
+
 @dataclass(frozen=True)
 class Sample:
     """The `problem` on some sorted `clients` and `sites` of the whole one.
@@ -69,15 +100,13 @@ class Sample:
             problem = replace(problem, homes=problem.costs.homes())
         return cls(problem, clients, sites)
 
-    def with_cells(self, whole: Problem, between: Costs) -> "Sample":
-        """Let each client weigh as much as those nearest to it, which is far less noisy.
-
-        `between` has the distances between the clients of the whole.
-        """
-        cells = between.nearest(self.clients)[0][:, 0]
-        cells[self.clients] = np.arange(len(self.clients))
-        problem = replace(self.problem, weights=np.bincount(cells, whole.weights))
-        return replace(self, problem=problem, cells=cells)
+    @classmethod
+    def merge(cls, whole: Problem, medoids: Ints, sites: Ints) -> "Sample":
+        """Merge each client into its entry of `medoids`. That is far less noisy than a draw."""
+        clients, cells = np.unique(medoids, return_inverse=True)
+        weights = np.bincount(cells, whole.weights)
+        problem = whole.with_sites(sites).with_clients(clients, weights, cells[whole.homes[sites]])
+        return cls(problem, clients, sites, cells)
 
     def start(self, centers: Ints) -> Start:
         """Return a start for the sample from centers of the whole."""

@@ -72,7 +72,10 @@ class _Ascent:
         )
 
         self.pricing = Pricing(gain, run)
-        self.pricing.survey(duals, solution.centers)
+        if start.is_warm and self.pricing.is_covered:  # such duals may prove enough as they are
+            self.pricing.price_all(duals, solution.centers)
+        else:
+            self.pricing.survey(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)
         self.working = union(problem.n_sites, solution.centers, start.promising, new)
 

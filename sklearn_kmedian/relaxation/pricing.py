@@ -36,6 +36,8 @@ class Pricing:
         The work of a full pass.
     full_work, work : float
         What full passes have taken so far, and what the others have.
+    is_covered : bool
+        Whether a full pass prices leaders in place of the sites around them, as in `covering`.
     is_current : bool
         Whether all sites were priced at the present duals. The ascent resets it as it steps.
     """
@@ -48,6 +50,7 @@ class Pricing:
         self.work = 0.0
         self.full_work = 0.0
         self.is_current = False
+        self.is_covered = gain.has_leaders and paths.covers(self.pass_work, run.affordable())
         self._gain = gain
         self._problem = gain.problem
         self._run = run
@@ -61,7 +64,7 @@ class Pricing:
         n_sites = self._problem.n_sites
         self.is_current = True
         self._share = 0.0
-        if gain.has_leaders and paths.covers(self._problem.costs.work(n_sites), run.affordable()):
+        if self.is_covered:
             certificate, work = certify_by_leaders(gain, duals, working, run)
         else:
             certificate, work = certify(gain, duals, working, run)

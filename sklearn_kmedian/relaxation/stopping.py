@@ -36,7 +36,7 @@ class Stopping:
         """Tell whether the rounds, the work or the time are used up. `upper` is the best cost."""
         effort = self.run.effort
         work = step_work + pricing.work
-        is_good = self.is_warm and max(self.values, default=0.0) > (1 - WIDE_GAP) * upper
+        is_good = self.is_warm and max([pricing.estimate, *self.values]) > (1 - WIDE_GAP) * upper
         if is_good and work + pricing.full_work > paths.MAX_REFINING * effort:
             return True
         max_rounds = MAX_ROUNDS_TO_GOAL if self.has_goal else MAX_ROUNDS

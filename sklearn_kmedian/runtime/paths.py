@@ -291,7 +291,7 @@ def reads(pair_work: float) -> float:
 
 def samples(pass_work: float, clients_per_center: float) -> bool:
     """A sample gives a good start where a pass is long, if its clusters have enough clients."""
-    return _choose("sampled", pass_work > 3 * LONG_PASS and clients_per_center >= 50)
+    return _choose("sampled", pass_work > LONG_PASS and clients_per_center >= 50)
 
 
 def shortlists(proof_work: float, affordable: float) -> bool:
