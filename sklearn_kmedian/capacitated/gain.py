@@ -66,14 +66,9 @@ class _Knapsacks(WorkingSet):
         self._demands = gain.problem.demands
         self._is_whole = gain.is_whole
 
-    def add_gains(self, duals: Floats, gains: Floats) -> None:
-        duals = duals.astype(np.float64)
-
-        def solve(part: slice) -> None:
-            at = np.arange(part.start, part.stop)
-            gains[part] += packed(self._offers, at, duals, self._demands, self._is_whole)[0]
-
-        self._in_parts(solve)
+    def _write_gains(self, part: slice, duals: Floats, out: Floats) -> None:
+        at = np.arange(len(self.sites))[part]
+        out[:] = packed(self._offers, at, duals.astype(float), self._demands, self._is_whole)[0]
 
     def subtract_served(self, chosen: Ints, amounts: Floats, duals: Floats, out: Floats) -> None:
         duals = duals.astype(np.float64)
@@ -174,8 +169,6 @@ class KnapsackGain(SiteGain):
         self, sites: Ints, duals: Floats, likely: Ints, run: Run | None = None
     ) -> tuple[Floats, float]:
         """Solve the knapsacks of the likely sites, and of those that no price rules out."""
-        if not paths.screens(self._site_work, self._sums.costs.work(1), len(sites)):
-            return self.solve(sites, duals, run)[0], self.work(len(sites))
         selection = self.selection.take(sites)
         fees = self.problem.fees[sites]
         gains = np.full(len(sites), np.inf)
@@ -202,9 +195,6 @@ class KnapsackGain(SiteGain):
             gains[left] = self.solve(sites[left], duals, run)[0]
             is_solved[left] = True
         return gains, work + self.work(int(is_solved.sum()))
-
-    def estimates(self, duals: Floats, likely: Ints, run: Run) -> None:
-        """Offer none, since ruling sites out takes no longer."""
 
     def work(self, n_sites: int) -> float:
         """Count a knapsack over all of each site's clients."""

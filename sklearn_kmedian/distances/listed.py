@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, entries, inner, kernel, owners, pointers, spans
+from ..runtime.arrays import Floats, Ints, entries, inner, kernel, spans
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from ..runtime.workers import Workers
@@ -215,21 +215,3 @@ class ListedCosts(Costs):
         capped.ceiling = min(self.ceiling, ceiling)
         capped.traits = Traits(is_forbidding=is_forbidding)
         return capped
-
-    def replaced(self, clients: Ints, other: "ListedCosts") -> "ListedCosts":
-        """Return these costs with those of `other`, which has the same unit, for some clients."""
-        old = self.lists
-        new = other.lists
-        is_kept = np.ones(self.n_clients, dtype=bool)
-        is_kept[clients] = False
-        is_kept = is_kept[old.clients]
-        starts = pointers(is_kept)[old.starts]
-        before = starts[owners(new.starts)]
-        lists = old._replace(
-            starts=starts + new.starts,
-            clients=np.insert(old.clients[is_kept], before, clients[new.clients]),
-            costs=np.insert(old.costs[is_kept], before, new.costs),
-        )
-        ceiling = self.ceiling.copy()
-        ceiling[clients] = other.ceiling
-        return ListedCosts(lists, self.workers, ceiling, self.unit, self.error)

@@ -6,7 +6,6 @@ from typing import TypeGuard
 import numpy as np
 
 from ..runtime import paths
-from ..runtime.arrays import Floats
 from ..runtime.run import Run
 from .costs import Costs
 from .dense import DenseCosts
@@ -15,17 +14,14 @@ from .near_lists import NearFirstCosts, near_lists
 from .pairwise.rounded import Rounded
 from .quantized import QuantizedCosts
 
-# A list that proves too short is made this many times as long.
-LENGTHENING = 4
-
 
 @dataclass(frozen=True)
 class LowerCosts:
-    """The `codes` of all pairs, and with many centers lists of about `length` sites per client."""
+    """The `codes` of all pairs, and perhaps lists of `near` pairs that suit k centers or more."""
 
     codes: QuantizedCosts
     near: ListedCosts | None = None
-    length: float = 0.0
+    k: float = np.inf
 
     @property
     def quickest(self) -> Costs:
@@ -60,14 +56,14 @@ def on_demand(exact: Costs) -> LowerCosts | None:
 
 
 def prepared(
-    exact: Costs, lower: LowerCosts | None, k: int, run: Run
+    exact: Costs, lower: LowerCosts | None, k: float, run: Run
 ) -> tuple[Costs, LowerCosts | None]:
     """Return the exact and the lower costs that suit a fit of about k centers.
 
     Slow exact costs are stored. The lower ones are the first of these that pays and fits: codes
     that are held, lists of near pairs, codes on demand, and none.
     """
-    if not _is_exact_and_dense(exact) or (lower and (lower.near or lower.codes.held)):
+    if not _is_exact_and_dense(exact) or (lower and (lower.k <= k or lower.codes.held)):
         return exact, lower
     n_pairs = exact.n_clients * exact.n_sites
     if paths.stores(n_pairs, exact.pair_work, np.inf, run.room):
@@ -85,30 +81,5 @@ def prepared(
         return exact, LowerCosts(QuantizedCosts(source, *pairs, source.held(*pairs)))
     length = paths.list_length(exact.n_clients, exact.n_sites, k, room, traits.copied_bytes)
     if length and (near := near_lists(codes, length, run)):
-        return NearFirstCosts(exact, near), LowerCosts(codes, near, length)
+        return NearFirstCosts(exact, near), LowerCosts(codes, near, k)
     return exact, LowerCosts(codes) if codes.pair_work < exact.pair_work else None
-
-
-def lengthened(
-    exact: Costs, lower: LowerCosts | None, needed: Floats, run: Run
-) -> tuple[Costs, LowerCosts] | None:
-    """Return both costs with longer lists where those end below what a client needs.
-
-    That takes one more pass for those clients. Return None if no list can or need grow.
-    """
-    if lower is None or lower.near is None or lower.length >= 2 * exact.n_sites:
-        return None
-    caps = lower.near.ceiling
-    short = np.flatnonzero((needed >= caps * (1 - 1e-6)) & (caps < lower.codes.ceiling))
-    if not len(short):
-        return None
-    room_length = run.room / paths.BYTES_PER_LISTED_PAIR / len(short)
-    if room_length < 2 * lower.length < exact.n_sites:
-        return None
-    length = min(LENGTHENING * lower.length, max(room_length, 2 * lower.length))
-    assert isinstance(exact, DenseCosts)
-    longer = near_lists(lower.codes.like(exact.take(short)), length, run)
-    if longer is None:
-        return None
-    near = lower.near.replaced(short, longer)
-    return NearFirstCosts(exact, near), LowerCosts(lower.codes, near, length)

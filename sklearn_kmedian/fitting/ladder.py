@@ -20,12 +20,13 @@ MOST_SAMPLED = 30_000
 
 def _rung_below(problem: Problem, run: Run) -> Sample | None:
     """Return a sample of the problem, if solving that first pays."""
-    size = max(int(min(SAMPLED_SHARE * problem.n_clients, MOST_SAMPLED)), 2 * problem.min_open)
+    size = int(min(SAMPLED_SHARE * problem.n_clients, MOST_SAMPLED))
     costs = problem.lower.costs
     between = costs.between_clients()
-    if between is None or size >= problem.n_clients or run.out_of_time():
+    is_too_small = size < paths.block_sizes().sampled_per_center * problem.min_open
+    if is_too_small or between is None or run.out_of_time():
         return None
-    if not paths.samples(costs.work(problem.n_sites), size / problem.min_open):
+    if not paths.samples(costs.work(problem.n_sites)):
         return None
     odds = first_odds(problem, run.rng)
     medoids = draw_by_odds(odds, size, run.rng)[0]

@@ -48,7 +48,7 @@ class NearestSearch(Search):
         self.problem = problem
         return SumGain(problem), solution, start
 
-    def follow(self, problem: Problem, best: Solution, radii: Floats, opening: Floats) -> Solution:
+    def follow(self, problem: Problem, best: Solution, opening: Floats) -> Solution:
         """Swap among the most open sites."""
         likely = largest(opening, SITES_PER_CENTER * len(best.centers) + EXTRA_SITES)
         sites = union(problem.n_sites, likely[opening[likely] > 0], best.centers)

@@ -70,7 +70,7 @@ class Search(ABC):
         """Return the gain, a first solution, and the best start for the relaxation."""
 
     @abstractmethod
-    def follow(self, problem: Problem, best: Solution, radii: Floats, opening: Floats) -> Solution:
+    def follow(self, problem: Problem, best: Solution, opening: Floats) -> Solution:
         """Return the better of `best` and what the ascent's openings lead to."""
 
     @abstractmethod

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..capacitated.problem import CapacitatedProblem
 from ..problem.problem import Problem, Start, cheapest
 from ..problem.settings import Settings
@@ -25,7 +27,7 @@ CEILING = 30
 
 def _without_sizes(problem: Problem, settings: Settings, run: Run, start: Start) -> Outcome:
     """Solve the problem on all sites if that is affordable, and else on a shortlist."""
-    if problem.costs.work(problem.n_sites) > paths.LONG_PASS:
+    if paths.samples(problem.costs.work(problem.n_sites)):
         problem = problem.quantized()
     outcome = solve_on_a_shortlist(problem, settings, run, start)
     if outcome is None:

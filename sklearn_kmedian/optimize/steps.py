@@ -47,14 +47,15 @@ DUALS, TRIAL, DIRECTION, SUBGRADIENT, SCALES, CAPS = range(N_ROWS)
 
 
 @kernel(fastmath=True)
-def propose(clients: Floats, n_clients: int, figures: Floats, target: float) -> None:
+def propose(clients: Floats, figures: Floats, target: float) -> None:
     """Set the trial, which on a new working set is the duals, and start its subgradient at 1."""
     now = figures[0]
     real = clients.dtype.type
     length = real(0)
     lowest = real(now["lowest"])
+    n_clients = clients.shape[1]
     total = 0.0
-    if now["value"] > -np.inf:
+    if now["value"] > -np.inf and now["norm"] >= ZERO_NORM:
         length = real(now["step_size"] * (target - now["value"]) / now["norm"])
     for j in range(n_clients):
         dual = clients[DUALS, j] + length * clients[SCALES, j] * clients[DIRECTION, j]
@@ -67,15 +68,15 @@ def propose(clients: Floats, n_clients: int, figures: Floats, target: float) -> 
 
 
 @kernel(fastmath=True)
-def add_listed_gains(lists: Neighbors, at: Ints, duals: Floats, gains: Floats) -> None:
-    """Add to `gains` the sums of ``max(0, dual - cost)`` over the lists `at`."""
+def listed_gains(lists: Neighbors, at: Ints, duals: Floats, gains: Floats) -> None:
+    """Set `gains` to the sums of ``max(0, dual - cost)`` over the lists `at`."""
     zero = lists.costs.dtype.type(0)
     for s in range(len(at)):
         total = zero
         for entry in range(np.uintp(lists.starts[at[s]]), np.uintp(lists.starts[at[s] + 1])):
             surplus = duals[lists.clients[entry]] - lists.costs[entry]
             total += surplus if surplus > zero else zero
-        gains[s] += total
+        gains[s] = total
 
 
 @kernel(fastmath=True)
@@ -102,7 +103,7 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @kernel(fastmath=True)
-def absorb(clients: Floats, n_clients: int, figures: Floats, gain: float) -> float:
+def absorb(clients: Floats, figures: Floats, gain: float) -> float:
     """Mix the subgradient into the direction, and keep the trial if it is better.
 
     `gain` is that of the oracle's sites. Return the subgradient's weight: the one that makes the
@@ -110,6 +111,7 @@ def absorb(clients: Floats, n_clients: int, figures: Floats, gain: float) -> flo
     """
     now = figures[0]
     real = clients.dtype.type
+    n_clients = clients.shape[1]
     new = old = cross = real(0)
     for j in range(n_clients):
         slope = clients[SUBGRADIENT, j]
@@ -144,81 +146,6 @@ def absorb(clients: Floats, n_clients: int, figures: Floats, gain: float) -> flo
         if now["failures"] == PATIENCE:
             now["step_size"] *= DECAY
             now["failures"] = 0
+    if now["norm"] < ZERO_NORM:
+        now["step_size"] = 0.0
     return weight
-
-
-@part()
-def _select(values: Floats, order: Ints, low: int, count: int) -> None:
-    """Reorder `order` from `low` on, so that its first `count` entries have the largest values."""
-    high = len(order) - 1
-    while low < count <= high:
-        pivot = values[order[count]]
-        a = low
-        b = high
-        while a <= b:
-            while values[order[a]] > pivot:
-                a += 1
-            while values[order[b]] < pivot:
-                b -= 1
-            if a <= b:
-                order[a], order[b] = order[b], order[a]
-                a += 1
-                b -= 1
-        if count <= b:
-            high = b
-        else:
-            low = a
-
-
-@kernel()
-def climb_by_count(
-    clients: Floats,
-    figures: Floats,
-    lists: Neighbors,
-    at: Ints,
-    fees: Floats,
-    gains: Floats,
-    order: Ints,
-    n_fixed: int,
-    target: float,
-    enough: float,
-    chosen: Ints,
-    amounts: Floats,
-    weights: Floats,
-) -> int:
-    """Take steps towards the value `target` until one reaches `enough`, and return how many.
-
-    The only limit on the sites is their count.
-
-    Parameters
-    ----------
-    at, fees, gains : ndarray of shape (n_working,)
-        Each site's list, its opening cost, and room for its gain.
-    order : ndarray of shape (n_working,)
-        The sites, with the `n_fixed` fixed ones first. It is kept from one step to the next.
-    chosen, amounts : ndarray of shape (n_steps, max_open)
-        Get each step's best sites, and 1 for those of them that open.
-    weights : ndarray of shape (n_steps,)
-        Gets each step's weight in the average.
-    """
-    now = figures[0]
-    n_clients = len(lists.caps)
-    n_steps, max_open = chosen.shape
-    trial = clients[TRIAL]
-    for step in range(n_steps):
-        if now["value"] >= enough or (now["value"] > -np.inf and now["norm"] < ZERO_NORM):
-            return step
-        propose(clients, n_clients, figures, target)
-        for s in range(len(at)):
-            gains[s] = -fees[s]
-        add_listed_gains(lists, at, trial, gains)
-        _select(gains, order, n_fixed, max_open)
-        gain = 0.0
-        for rank in range(max_open):
-            chosen[step, rank] = order[rank]
-            amounts[step, rank] = rank < n_fixed or gains[order[rank]] >= 0
-            if amounts[step, rank]:
-                gain += gains[order[rank]]
-        subtract_listed(lists, at, chosen[step], amounts[step], trial, clients[SUBGRADIENT])
-        weights[step] = absorb(clients, n_clients, figures, gain)
-    return n_steps

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..constraints.selection import Selection
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, Mask, aligned_rows
+from ..runtime.arrays import Floats, Ints, Mask
 from ..runtime.run import Run
 from . import steps
-from .working import ListedSums, WorkingSet
+from .working import WorkingSet
 
 # Steps aim this far above their target, so that they do not die out just below it.
 OVERSHOOT = 1.001
@@ -49,8 +49,7 @@ class Volume:
     """
 
     def __init__(self, duals: Floats, scales: Floats, step_size: float, lowest: float) -> None:
-        self._clients = aligned_rows(steps.N_ROWS, len(duals), duals.dtype)
-        self._rows = self._clients[:, : len(duals)]
+        self._rows = np.zeros((steps.N_ROWS, len(duals)), duals.dtype)
         self._rows[steps.DUALS] = duals
         self._rows[steps.SCALES] = scales
         self._figures = np.zeros(1, dtype=steps.FIGURES)
@@ -63,7 +62,10 @@ class Volume:
 
     @property
     def step_size(self) -> float:
-        """The length of the next step, as a share of the one that would reach the target."""
+        """The length of the next step, as a share of the one that would reach the target.
+
+        It is 0 once nothing is left to gain on the working set.
+        """
         return float(self._now["step_size"])
 
     @step_size.setter
@@ -95,48 +97,20 @@ class Volume:
         The first step after `attach` only finds the value, and is always taken.
         """
         working = self._working
-        target = float(target * OVERSHOOT)
-        is_count = self._selection.limits.is_count and not self._selection.min_open
-        if is_count and isinstance(working, ListedSums) and working.work < paths.THREAD_WORK:
-            answers = self._compiled_steps(working, n_steps, target, float(enough))
-        else:
-            answers = self._steps(n_steps, target, enough, run)
-        self._answers.extendleft(answers)
-        self.work += len(answers) * self.step_work
-        if self._now["norm"] < steps.ZERO_NORM:
-            self.step_size = 0.0
-
-    def _steps(self, n_steps: int, target: float, enough: float, run: Run) -> list[_Answer]:
-        working = self._working
         trial = self._rows[steps.TRIAL]
-        state = self._clients, len(trial), self._figures
-        answers = []
+        subgradient = self._rows[steps.SUBGRADIENT]
+        target = float(target * OVERSHOOT)
         for _ in range(n_steps):
-            is_over = self.value >= enough or self._now["norm"] < steps.ZERO_NORM
-            if self.value > -np.inf and (is_over or run.out_of_time()):
+            value = self.value
+            if value > -np.inf and (value >= enough or not self.step_size or run.out_of_time()):
                 break
-            steps.propose(*state, target)
-            gains = -self._fees
-            working.add_gains(trial, gains)
+            steps.propose(self._rows, self._figures, target)
+            gains = working.gains(trial) - self._fees
             chosen, amounts, gain = self._selection.best(gains)
-            working.subtract_served(chosen, amounts, trial, self._rows[steps.SUBGRADIENT])
-            answers.append(_Answer(working.sites[chosen], amounts, steps.absorb(*state, gain)))
-        return answers
-
-    def _compiled_steps(
-        self, working: ListedSums, n_steps: int, target: float, enough: float
-    ) -> list[_Answer]:
-        """Do as `_steps` in one kernel, since small steps spend most of their time in Python."""
-        limits = self._selection.limits
-        order = np.append(limits.fixed_sites, limits.free_sites)
-        chosen = np.empty((n_steps, min(limits.max_open, len(order))), np.intp)
-        amounts = np.empty(chosen.shape)
-        weights = np.empty(n_steps)
-        sites = working.at, self._fees, np.empty(len(order)), order, len(limits.fixed_sites)
-        state = self._clients, self._figures
-        out = chosen, amounts, weights
-        taken = steps.climb_by_count(*state, working.lists, *sites, target, enough, *out)
-        return list(map(_Answer, working.sites[chosen[:taken]], amounts, weights))
+            working.subtract_served(chosen, amounts, trial, subgradient)
+            weight = steps.absorb(self._rows, self._figures, gain)
+            self._answers.appendleft(_Answer(working.sites[chosen], amounts, weight))
+            self.work += self.step_work
 
     def corners(self) -> list[Ints]:
         """Return the sites of each answer in the last `opening`."""

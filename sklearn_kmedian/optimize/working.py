@@ -1,7 +1,6 @@
 """The working set as the volume algorithm sees it: the gains of some sites, and whom they serve."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ..distances.lists import Neighbors
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.workers import Workers
-from .steps import add_listed_gains, subtract_listed
+from .steps import listed_gains, subtract_listed
 
 
 class WorkingSet(ABC):
@@ -24,36 +23,38 @@ class WorkingSet(ABC):
         self.work = work
         self._workers = workers
 
+    def gains(self, duals: Floats) -> Floats:
+        """Return each site's gain at these duals."""
+        gains = np.empty(len(self.sites))
+        if paths.hands_off(self.work, paths.THREAD_WORK):
+            parts = spans(len(gains), 1 + len(gains) // (2 * self._workers.threads))
+            tasks = [(part, duals, gains[part]) for part in parts]
+            self._workers.map(self._write_gains, tasks, self.work)
+        else:
+            self._write_gains(slice(None), duals, gains)
+        return gains
+
     @abstractmethod
-    def add_gains(self, duals: Floats, gains: Floats) -> None:
-        """Add each site's gain at these duals to `gains`."""
+    def _write_gains(self, part: slice, duals: Floats, out: Floats) -> None:
+        """Write the gains of a run of the sites into `out`."""
 
     @abstractmethod
     def subtract_served(self, chosen: Ints, amounts: Floats, duals: Floats, out: Floats) -> None:
         """Subtract how much of each client is served by `amounts` of the sites at `chosen`."""
-
-    def _in_parts(self, function: Callable[[slice], None]) -> None:
-        """Call the function on runs of the sites, on several threads if that pays."""
-        if self.work < paths.THREAD_WORK:
-            function(slice(0, len(self.sites)))
-            return
-        size = 2 * -(-len(self.sites) // (4 * self._workers.threads))
-        self._workers.map(function, [(part,) for part in spans(len(self.sites), size)], self.work)
 
 
 class ListedSums(WorkingSet):
     """Gains that are sums over lists of near pairs: over all of `lists`, or those `at`."""
 
     def __init__(self, lists: Neighbors, workers: Workers, at: Ints | None = None) -> None:
-        self.lists = lists
-        self.at = np.arange(len(lists.sites)) if at is None else at
-        n_pairs = float((lists.starts[self.at + 1] - lists.starts[self.at]).sum())
-        super().__init__(lists.sites[self.at], lists.caps, paths.STEP_PAIR * n_pairs, workers)
+        self._lists = lists
+        self._at = np.arange(len(lists.sites)) if at is None else at
+        n_pairs = float(np.diff(lists.starts)[self._at].sum())
+        super().__init__(lists.sites[self._at], lists.caps, paths.STEP_PAIR * n_pairs, workers)
 
-    def add_gains(self, duals: Floats, gains: Floats) -> None:
-        """Walk each list."""
-        self._in_parts(lambda part: add_listed_gains(self.lists, self.at[part], duals, gains[part]))
+    def _write_gains(self, part: slice, duals: Floats, out: Floats) -> None:
+        listed_gains(self._lists, self._at[part], duals, out)
 
     def subtract_served(self, chosen: Ints, amounts: Floats, duals: Floats, out: Floats) -> None:
         """A site serves each client for which it costs less than the dual."""
-        subtract_listed(self.lists, self.at, chosen, amounts, duals, out)
+        subtract_listed(self._lists, self._at, chosen, amounts, duals, out)

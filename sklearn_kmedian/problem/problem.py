@@ -9,7 +9,7 @@ from ..constraints.base import Limits
 from ..constraints.selection import Selection
 from ..distances.costs import Costs
 from ..distances.lists import Neighbors
-from ..distances.lower import LowerCosts, lengthened, on_demand, prepared
+from ..distances.lower import LowerCosts, on_demand, prepared
 from ..distances.reductions.nearest import Nearest
 from ..runtime.arrays import Floats, Ints, inner
 from ..runtime.run import Run
@@ -133,17 +133,10 @@ class Problem:
         """Return the problem with `lower` costs that take no preparation."""
         return replace(self, lower_costs=self.lower_costs or on_demand(self.costs))
 
-    def prepared(self, k: int, run: Run) -> "Problem":
+    def prepared(self, k: float, run: Run) -> "Problem":
         """Return the problem with slow costs stored, and `lower` ones that suit about k centers."""
         costs, lower_costs = prepared(self.costs, self.lower_costs, k, run)
         return replace(self, costs=costs, lower_costs=lower_costs)
-
-    def lengthened(self, needed: Floats, run: Run) -> "Problem | None":
-        """Return the problem with longer lists where those end below what a client needs."""
-        both = lengthened(self.costs, self.lower_costs, needed, run)
-        if both is None:
-            return None
-        return replace(self, costs=both[0], lower_costs=both[1])
 
     def evaluate(self, centers: Ints) -> Solution:
         """Serve each client from its nearest of the sorted `centers`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..distances.costs import Costs
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, clusters, union
+from ..runtime.arrays import Floats, Ints, clusters, rank_in_group, union
 from ..runtime.run import Run
 from .problem import Problem, Solution, Start
 
@@ -64,15 +64,19 @@ def drawn_sites(problem: Problem, odds: Floats, count: int, rng: np.random.Gener
 def medoids_around(seeds: Ints, between: Costs, weights: Floats) -> Ints:
     """Return for each client the medoid of its cell: of those that are nearest to the same seed.
 
-    `between` has the distances between the clients.
+    `between` has the distances between the clients. Small cells share a block of those.
     """
     cells = between.nearest(seeds)[0][:, 0]
-    medoids = np.empty_like(cells)
-    for members in filter(len, clusters(cells, len(seeds))):
-        tried = members[:: 1 + len(members) // TRIED_MEDOIDS].copy()
-        spreads = (weights[members, None] * between.block(members, tried) ** 2).sum(axis=0)
-        medoids[members] = tried[spreads.argmin()]
-    return medoids
+    blocks = cells // (1 + TRIED_MEDOIDS * len(seeds) // len(cells))
+    spreads = np.full(len(cells), np.inf)
+    for members in filter(len, clusters(blocks, blocks.max() + 1)):
+        tried = members[:: 1 + len(members) // (2 * TRIED_MEDOIDS)].copy()
+        mates = weights[members, None] * (cells[members, None] == cells[tried])
+        spreads[tried] = (mates * between.block(members, tried) ** 2).sum(axis=0)
+    best = np.flatnonzero(rank_in_group(cells, -spreads) == 0)
+    medoids = np.empty_like(seeds)
+    medoids[cells[best]] = best
+    return medoids[cells]
 
 
 @dataclass(frozen=True)

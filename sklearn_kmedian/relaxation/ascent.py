@@ -22,8 +22,8 @@ from .pricing import Pricing
 from .stopping import RESTART_STEP_SIZE, WIDE_GAP, Stopping
 from .sums import SumGain
 
-#: Searches for a better solution: (problem, incumbent, radii, openings).
-Improver = Callable[[Problem, Solution, Floats, Floats], Solution]
+#: Searches for a better solution: (problem, incumbent, openings).
+Improver = Callable[[Problem, Solution, Floats], Solution]
 
 STEPS_PER_ROUND = 40
 FIRST_STEP_SIZE = 0.1
@@ -41,6 +41,8 @@ KEPT_SCORE = 0.9
 MATERIAL = 0.3
 # Lower bounds on the costs will do if they cause at most this share of the gap.
 LOST = 0.3
+# Lists of near pairs that cause more are made this many times as long.
+LENGTHENING = 4
 # The share of its time that the ascent may use before the last full pass.
 CLIMBING_TIME = 0.6
 
@@ -72,10 +74,9 @@ class _Ascent:
         )
 
         self.pricing = Pricing(gain, run)
-        if start.is_warm and self.pricing.is_covered:  # such duals may prove enough as they are
+        may_suffice = start.is_warm and self.pricing.is_covered  # then a full pass is quick, too
+        if may_suffice or not self.pricing.estimate_all(duals, solution.centers):
             self.pricing.price_all(duals, solution.centers)
-        else:
-            self.pricing.survey(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)
         self.working = union(problem.n_sites, solution.centers, start.promising, new)
 
@@ -110,7 +111,7 @@ class _Ascent:
             # Let the search follow the fractional solution.
             is_due = has_stalled or stopping.n_rounds % ROUNDS_PER_SEARCH == 0
             if is_due and value < upper - wanted:
-                self.incumbent = improve(problem, self.incumbent, self.radii, self.opening)
+                self.incumbent = improve(problem, self.incumbent, self.opening)
                 upper = min(self.incumbent.objective, goal)
             stopping.n_rounds += 1
             is_hopeless = upper == np.inf and value > UNBOUNDED * (self.estimate or self.unit)
@@ -209,10 +210,9 @@ def ascend(
         is_faithful = lower is gain or lower_gap >= (1 - LOST) * (found.objective - best.bound)
         if is_closed or is_faithful or best.bound >= goal or run.out_of_time():
             break
-        longer = problem.lengthened(np.maximum(best.duals, found.distances[:, 0]), run)
         lower = gain
-        if longer is not None:
-            problem = longer
+        if problem.lower_costs and problem.lower_costs.near:  # lists for fewer centers are longer
+            problem = problem.prepared(problem.lower_costs.k / LENGTHENING, run)
             gain = SumGain(problem)
             lower = gain.lower()
         solution = lower.problem.evaluate(incumbent.centers)

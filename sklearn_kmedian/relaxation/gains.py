@@ -84,9 +84,9 @@ class SiteGain(ABC):
     def work(self, n_sites: int) -> float:
         """Estimate the work of finding the gains of so many sites."""
 
-    @abstractmethod
-    def estimates(self, duals: Floats, likely: Ints, run: Run) -> tuple[Floats, float] | None:
+    def estimates(self, duals: Floats, run: Run) -> tuple[Floats, float] | None:
         """Return rough gains of all sites and the work done, if that is much less than a pass."""
+        return None
 
     # ---- For the ascent
 

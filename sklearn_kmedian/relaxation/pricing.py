@@ -84,18 +84,18 @@ class Pricing:
     ) -> float:
         """Price sites after a round whose steps took `step_work`, and return the bound on those.
 
-        Where a pass is long, a round prices only some sites. A full pass follows once those add up
-        to one, or if they leave the bound above `floor`, which is finite if the ascent may end.
+        Rounds price only some sites, until those add up to a full pass. One also follows if they
+        leave the bound above `floor`, which is finite if the ascent may end.
         """
         share = PRICING_SHARE * (step_work + self.work_of(len(working))) / self.pass_work
-        is_ending = floor < np.inf
-        if paths.prices_in_part(share, self.pass_work, is_ending):
-            if is_ending:  # a last look is quicker than a full pass that finds more sites
-                self.survey(duals, working)
-                share = max(share, LAST_LOOK)
+        if floor < np.inf:  # a last look is quicker than a full pass that finds more sites
+            if not self.estimate_all(duals, working):
+                return self.price_all(duals, working)
+            share = max(share, LAST_LOOK)
+        self._share += share
+        if self._share + share < 1:
             bound = self._price_some(duals, working, incumbent, int(share * len(self.scores)))
-            self._share += share
-            if self._share < 1 and bound < floor:
+            if bound < floor:
                 return bound
         return self.price_all(duals, working)
 
@@ -121,18 +121,16 @@ class Pricing:
         best = gain.selection.take(sites).best(gains - problem.fees[sites])
         return self._without_overshoot(duals, inner(gain.weights, duals) - best.value)
 
-    def survey(self, duals: Floats, working: Ints) -> None:
-        """Get an idea of all scores: from estimates if a pass is long, and there are any."""
-        found = None
-        if self.pass_work > paths.LONG_PASS:
-            found = self._gain.estimates(duals, working, self._run)
-        if found is None:
-            self.price_all(duals, working)
-            return
+    def estimate_all(self, duals: Floats, working: Ints) -> bool:
+        """Estimate all scores from a sample of the clients. Tell whether that was worth doing."""
+        found = paths.samples(self.pass_work) and self._gain.estimates(duals, self._run)
+        if not found:
+            return False
         self._record(np.arange(len(self.scores)), found[0], working)
         self.work += found[1]
         if not self.full_work:
             self.pass_work = self._gain.work(len(self.scores))
+        return True
 
     def work_of(self, n_sites: int) -> float:
         """Return the work of pricing so many sites."""

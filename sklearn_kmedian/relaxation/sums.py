@@ -49,7 +49,7 @@ class SumGain(SiteGain):
         """Count all pairs, until a sample has shown how many a pass skips."""
         return self._site_work * n_sites
 
-    def estimates(self, duals: Floats, likely: Ints, run: Run) -> tuple[Floats, float] | None:
+    def estimates(self, duals: Floats, run: Run) -> tuple[Floats, float] | None:
         """Sum over a sample of the clients, if each of those has many sites."""
         problem = self.problem
         if problem.n_clients < 5 * SAMPLED_CLIENTS or not problem.costs.has_all_pairs:

@@ -109,7 +109,7 @@ SECONDS_PER_ROW = 3e-5
 # A pass between two looks at the clock.
 MAX_UNWATCHED = 4e8
 # A pass that is worth putting off until samples find nothing more.
-LONG_PASS = 1e8
+LONG_PASS = 5e7
 # With up to so many clients, steps and sweeps are so cheap that accuracy comes first.
 FEW_CLIENTS = 2000
 # What a pair in a list of near pairs takes, with its copies in the ascent and the swaps.
@@ -136,6 +136,8 @@ class BlockSizes(NamedTuple):
     probed: int = 100
     #: The length of the lists of near pairs, as a share of the usual one.
     list_share: float = 1.0
+    #: The fewest clients per center in a sample that gives a start.
+    sampled_per_center: int = 50
 
 
 class _Forced(NamedTuple):
@@ -230,12 +232,6 @@ def list_length(n_clients: int, n_sites: int, k: int, room: float, taken: float)
     return max(length * block_sizes().list_share, 1.0)
 
 
-def prices_in_part(share: float, pass_work: float, is_ending: bool) -> bool:
-    """A round prices only a `share` of the sites, if that is small and a pass takes some time."""
-    is_long = pass_work > (LONG_PASS if is_ending else THREAD_WORK)
-    return _choose("partial", share < 0.5 and is_long)
-
-
 def branches(is_plain: bool, n_clients: int, n_rivals: int) -> bool:
     """Swaps are weak under a constraint, and where large separate clusters must share centers.
 
@@ -261,7 +257,8 @@ def anneals_briefly(sweep_work: float, gap: float, contrast: float) -> bool:
     That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own.
     Quick sweeps are worth it anyway.
     """
-    return _choose("brief", sweep_work > 5e5 and (contrast < 1.4 or gap > 3e-3))
+    is_vain = contrast < 1.4 or (gap > 3e-3 and sweep_work > 1e6)
+    return _choose("brief", is_vain and sweep_work > 5e5)
 
 
 def idle_runs(run_work: float, problem: Any) -> float:
@@ -269,14 +266,9 @@ def idle_runs(run_work: float, problem: Any) -> float:
     return max(3, max(8e7, 2 * problem.n_clients * problem.n_sites) / run_work)
 
 
-def uses_threads(work: float) -> bool:
-    """Handing tasks to threads takes longer than a little work does."""
-    return _choose("threads", work >= THREAD_WORK)
-
-
-def uses_cluster(work: float) -> bool:
-    """Only a long pass is worth the way to a Dask cluster."""
-    return _choose("cluster", work >= CLUSTER_WORK)
+def hands_off(work: float, overhead: float) -> bool:
+    """Tasks go to threads, or to a cluster, if they take longer than the way there."""
+    return _choose("parallel", work >= overhead)
 
 
 # The stages read a distance about READS times, so a shortlist of SLOW ones is stored.
@@ -289,35 +281,19 @@ def reads(pair_work: float) -> float:
     return READS if pair_work > SLOW else 1
 
 
-def samples(pass_work: float, clients_per_center: float) -> bool:
-    """A sample gives a good start where a pass is long, if its clusters have enough clients."""
-    return _choose("sampled", pass_work > LONG_PASS and clients_per_center >= 50)
+def samples(pass_work: float) -> bool:
+    """Where a pass is long, samples of the clients give a start, and tell which sites to price."""
+    return _choose("sampled", pass_work > LONG_PASS)
 
 
 def shortlists(proof_work: float, affordable: float) -> bool:
     """Keep only some of the sites if a proof takes more work than the fit can afford."""
-    return _choose("shortlist", proof_work > max(affordable, 2 * LONG_PASS))
+    return _choose("shortlist", proof_work > max(affordable, MAX_UNWATCHED / 2))
 
 
 def covers(work: float, affordable: float) -> bool:
     """Cover if a pass is more than the fit can afford; always if very long, never if cheap."""
-    return _choose("covering", work > min(max(affordable, 2e8), 3e10))
-
-
-def screens(knapsack_work: float, gain_work: float, n_sites: int) -> bool:
-    """Many knapsacks are worth ruling out by some ordinary gains each, if those are quick.
-
-    That saves four fifths of a balanced fit of Adult.
-    """
-    return _choose("screened", knapsack_work * n_sites > 1e7 and 4 * gain_work < knapsack_work)
-
-
-def waits_for_prices(k: int) -> bool:
-    """Many clusters are slow to balance without the relaxation's prices, so their plan waits.
-
-    That halves the time of 1,000 groups of five.
-    """
-    return _choose("priced", k > 200)
+    return _choose("covering", work > min(max(affordable, MAX_UNWATCHED / 2), MAX_ASCENT_PASSES))
 
 
 def extra_plans(n_clients: int) -> int:

@@ -81,7 +81,8 @@ class Workers:
 
         A task that calls this runs its own tasks itself, so none waits for the pool that it is in.
         """
-        if self._is_busy or len(tasks) < 2 or not paths.uses_threads(work) or self.threads < 2:
+        is_small = len(tasks) < 2 or not paths.hands_off(work, paths.THREAD_WORK)
+        if is_small or self._is_busy or self.threads < 2:
             return [function(*task) for task in tasks]
         self._is_busy = True
         results = self._on_threads(function, tasks)
@@ -130,7 +131,7 @@ class Workers:
 
         A cluster gets each of `shared` once per fit.
         """
-        if self._client is not None and paths.uses_cluster(work):
+        if self._client is not None and paths.hands_off(work, paths.CLUSTER_WORK):
             try:
                 return self._on_cluster(function, shared, given, tasks)
             except CancelledError:  # the data went down with a worker; the next pass sends it again

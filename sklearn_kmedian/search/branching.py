@@ -11,7 +11,6 @@ import numpy as np
 
 from ..constraints.base import Limits
 from ..constraints.selection import Selection
-from ..optimize.steps import add_listed_gains
 from ..optimize.volume import Volume
 from ..optimize.working import ListedSums
 from ..problem.problem import RANKS, Problem, Solution
@@ -141,8 +140,7 @@ class Tree:
                 break
         self.work += volume.work
         duals = np.minimum(volume.duals, self._lists.caps)
-        gains = -self._fees[alive]
-        add_listed_gains(self._lists, alive, duals, gains)
+        gains = ListedSums(self._lists, self._run.workers, alive).gains(duals) - self._fees[alive]
         chosen, _, gain = limits.best(gains)
         fees = self._fees[alive[chosen]].sum()
         n_terms = len(node.duals) + len(chosen)

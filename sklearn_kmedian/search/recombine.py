@@ -4,34 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..runtime.arrays import Floats, Ints, Mask, spans
+from ..runtime.arrays import Ints
 from .swaps import Local, SwapSearch
 
-# How far the number of centers may stray while regions are chosen one after another.
-MAX_IMBALANCE = 24
-# Where that mixture breaks the constraint, the regions are tried in at most so many batches.
-MAX_TRIES = 200
-
-
-def _cheapest_regions(changes: Floats, extra: Ints, fewest: int, most: int) -> Mask:
-    """Choose regions of least total change whose `extra` centers add up to within a range."""
-    chosen = (extra == 0) & (changes < 0)
-    uneven = np.flatnonzero((extra != 0) & (np.abs(extra) <= MAX_IMBALANCE))
-    balances = np.arange(-MAX_IMBALANCE, MAX_IMBALANCE + 1)
-    least = np.where(balances == 0, 0.0, np.inf)
-    taken = np.zeros((len(uneven), len(balances)), dtype=bool)
-    beyond = np.full(MAX_IMBALANCE, np.inf)
-    for step, region in enumerate(uneven):
-        shifted = np.concatenate([beyond, least, beyond])[MAX_IMBALANCE - extra[region] :]
-        with_region = shifted[: len(balances)] + changes[region]
-        taken[step] = with_region < least
-        least = np.minimum(least, with_region)
-    at = np.where((balances >= fewest) & (balances <= most), least, np.inf).argmin()
-    for step, region in reversed(list(enumerate(uneven))):
-        if taken[step, at]:
-            chosen[region] = True
-            at = at - extra[region]
-    return chosen
+# Regions that change the number of centers, or break the constraint, are tried in so many batches.
+N_BATCHES = 100
 
 
 def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
@@ -57,23 +34,15 @@ def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
     anchors = np.where(leaves, base.served_by, other.served_by)[moved]
     changes = np.bincount(region, side * search.fees, minlength=n_regions)
     changes += np.bincount(region[anchors], (other.costs - base.costs)[moved], minlength=n_regions)
-    extra = np.bincount(region, side, minlength=n_regions).astype(np.intp)
+    extra = np.bincount(region, side, minlength=n_regions)
 
-    def mixture(chosen: Mask) -> Ints:
-        is_open = np.zeros(n_sites, dtype=np.intp)
-        is_open[base.centers] = 1
-        return np.flatnonzero(is_open + side * chosen[region])
-
-    count = len(base.centers)
-    chosen = _cheapest_regions(
-        changes, extra, search.min_open - count, search.limits.max_open - count
-    )
-    if search.limits.allows(mixture(chosen)):
-        return mixture(chosen)
-    chosen[:] = False
+    # First take all the regions at once that gain and keep the count, and then others in turn.
     gainful = changes.argsort()[: np.count_nonzero(changes < 0)]
-    for span in spans(len(gainful), -(-len(gainful) // MAX_TRIES)):
-        chosen[gainful[span]] = True
-        centers = mixture(chosen)
-        chosen[gainful[span]] = len(centers) >= search.min_open and search.limits.allows(centers)
-    return mixture(chosen)
+    batches = np.array_split(gainful, min(len(gainful) + 1, N_BATCHES))
+    is_open = np.isin(np.arange(n_sites), base.centers)
+    for batch in [gainful[extra[gainful] == 0], *batches]:
+        is_taken = (side != 0) & np.isin(region, batch)
+        mixture = np.where(is_taken, side > 0, is_open)
+        if mixture.sum() >= search.min_open and search.limits.allows(mixture.nonzero()[0]):
+            is_open = mixture
+    return is_open.nonzero()[0]

@@ -1,7 +1,5 @@
 """Silhouettes of several clusterings in one pass over the distances, a block at a time."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import sparse
 
@@ -13,8 +11,6 @@ from ..pairwise.base import PairwiseDistances
 SAMPLE = 10_000
 # A block's side.
 WIDTH = 384
-# A block can serve its rows and its columns if all their sums are held, and are at most so many.
-MAX_SUMS = 1 << 20
 
 
 def sample_of(rows: Ints, size: int = SAMPLE) -> Ints:
@@ -38,42 +34,6 @@ def _from_sums(sums: Floats, sizes: Ints, own: Ints, has_itself: bool) -> Floats
         outside - inside, larger, out=np.zeros(len(own)), where=(mates > 0) & (larger > 0)
     )
     return np.where(own >= 0, scores, np.nan)
-
-
-def _sums(
-    source: PairwiseDistances,
-    rows: Ints,
-    columns: Ints,
-    membership: sparse.csr_array,
-    workers: Workers,
-) -> Iterator[tuple[slice, Floats]]:
-    """Yield runs of rows, and their sums of distances from each cluster, clusters by rows."""
-    n_clusters = membership.shape[0]
-    parts = spans(len(columns), WIDTH)
-    pieces = [membership[:, part] for part in parts]
-    is_square = source.traits.is_metric and np.array_equal(rows, columns)
-    is_mirrored = is_square and n_clusters * len(rows) <= MAX_SUMS
-
-    def task(span: slice) -> Floats:
-        """Return the sums. If mirrored, only of pairs with later rows, but for both rows."""
-        sums = np.zeros((n_clusters, len(rows) if is_mirrored else span.stop - span.start))
-        first, own = (span.start // WIDTH, sums[:, span]) if is_mirrored else (0, sums)
-        for part, piece in zip(parts[first:], pieces[first:], strict=True):
-            block = source.block(rows[span], columns[part])
-            own += piece @ block.T
-            if is_mirrored and part != span:
-                sums[:, part] += pieces[first] @ block
-        return sums
-
-    runs = spans(len(rows), WIDTH)
-    work = len(rows) * len(columns) * source.pair_work * source.traits.is_threaded
-    total = np.zeros((n_clusters, len(rows) * is_mirrored))
-    for batch in spans(len(runs), min(4 * workers.threads, 32)):
-        found = workers.map(task, [(span,) for span in runs[batch]], work)
-        for span, sums in zip(runs[batch], found, strict=True):
-            if is_mirrored:
-                total += sums
-            yield span, total[:, span] if is_mirrored else sums
 
 
 def silhouettes(
@@ -102,11 +62,19 @@ def silhouettes(
     ]
     membership = sparse.hstack(members, format="csr").T.tocsr()
     sizes = membership.sum(axis=1).astype(np.intp)
+    pieces = [(columns[part], membership[:, part]) for part in spans(len(columns), WIDTH)]
     scores = np.empty((len(own), len(rows)))
-    for span, sums in _sums(source, rows, columns, membership, workers):
+
+    def score(span: slice) -> None:
+        sums = np.zeros((len(sizes), span.stop - span.start))  # of distances, clusters by rows
+        for some, piece in pieces:
+            sums += piece @ source.block(rows[span], some).T
         for number, labels in enumerate(own):
             at = slice(ends[number], ends[number + 1])
             scores[number, span] = _from_sums(sums[at].T, sizes[at], labels[span], has_itself)
+
+    work = len(rows) * len(columns) * source.pair_work * source.traits.is_threaded
+    workers.map(score, [(span,) for span in spans(len(rows), WIDTH)], work)
     return scores
 
 
