@@ -11,14 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ..distances.lists import ByClient
-from ..runtime.arrays import Floats, Ints, index, kernel, least_in_lists, part, spans
+from ..runtime.arrays import Floats, Ints, index, kernel, part, spans
 from .lookup import cheapest_options, find, link, unlink, width_of
 
-# Each client is first offered this many clusters, and WIDENING times as many if that fails. Such
-# lists are searched, where whole ones are indexed, so they must be SHORTER times as short.
-FIRST_WIDTH = 16
-WIDENING = 4
-SHORTER = 10
 # Paths between two chances for Ctrl-C.
 PATHS_PER_CALL = 1000
 
@@ -196,12 +191,15 @@ def _arcs(options: ByClient, k: int) -> _Arcs:
     return _Arcs(starts, heads, width_of(starts, k), costs, movers)
 
 
-def _solve(
+def transport(
     options: ByClient, lows: Ints, highs: Ints, prices: Floats
 ) -> tuple[Ints, Floats] | None:
-    """Do as `transport`, on all of these options."""
+    """Return each client's cluster and the prices, or None if no assignment keeps the sizes.
+
+    Cluster c gets between ``lows[c]`` and ``highs[c]`` clients.
+    """
     labels, least = cheapest_options(options, prices)
-    if (least == np.inf).any():
+    if (least == np.inf).any() or (lows > highs).any():
         return None
     n_clients = len(labels)
     k = len(prices)
@@ -223,27 +221,3 @@ def _solve(
         if not _balance(*given, 0 if span.start else n_clients, span.stop - span.start):
             return None
     return labels, prices[:k] - prices[k]
-
-
-def transport(
-    options: ByClient, lows: Ints, highs: Ints, prices: Floats
-) -> tuple[Ints, Floats] | None:
-    """Return each client's cluster and the prices, or None if no assignment keeps the sizes.
-
-    Cluster c gets between ``lows[c]`` and ``highs[c]`` clients. With many clusters, a client is
-    first offered only its cheapest, and the result is checked against all.
-    """
-    if (lows > highs).any():
-        return None
-    width = FIRST_WIDTH
-    while SHORTER * width < np.diff(options.starts).max(initial=0):
-        kept = least_in_lists(options.starts, options.costs + prices[options.sites], width)
-        few = ByClient(kept.searchsorted(options.starts), options.sites[kept], options.costs[kept])
-        if (found := _solve(few, lows, highs, prices)) is None:
-            width *= WIDENING
-            continue
-        prices = found[1]
-        width = width + FIRST_WIDTH
-        if (cheapest_options(options, prices)[1] >= cheapest_options(few, prices)[1]).all():
-            return found
-    return _solve(options, lows, highs, prices)

@@ -90,7 +90,7 @@ class CapacitatedSearch(Search):
         if unsized.sites is not None:
             centers = unsized.sites[centers]
         centers = planner.with_enough_capacity(centers)
-        if not problem.is_uniform:  # equal demands are far quicker to assign at the LP's prices
+        if not (problem.is_uniform and paths.waits_for_prices(len(centers))):
             planner.find_any(centers)
 
         first = self._incumbent(centers)
@@ -99,6 +99,11 @@ class CapacitatedSearch(Search):
         estimate = SIZES_COST * unsized.answer.objective + unavoidable
         self.estimate = min(first.objective, float(estimate or problem.weights.sum()))
         duals = problem.weights * unsized.relaxation.certificate.duals[problem.merged_into]
+        if problem.is_uniform and first is planner.best:
+            # A client also pays its cluster's price, and the way beyond its nearest center.
+            nearest = problem.unsized.evaluate(first.centers).distances[problem.merged_into, 0]
+            further = problem.weights * (first.distances[:, 0] - nearest)
+            duals += problem.demands * (planner.prices + further)
         return self.gain, first, Start(first.centers, duals, estimate=self.estimate)
 
     def follow(self, problem: Problem, best: Solution, opening: Floats) -> Solution:

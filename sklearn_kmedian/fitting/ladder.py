@@ -4,6 +4,8 @@ Each sample merges the clients of the next larger one into cells. Its centers an
 optimal for that one, which then needs few rounds. No bound comes from a sample.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..problem.problem import Problem, Start
@@ -33,20 +35,22 @@ def _rung_below(problem: Problem, run: Run) -> Sample | None:
     for _ in range(2):  # the second round evens the cells out
         medoids = medoids_around(np.unique(medoids), between, problem.weights)
     odds[medoids] = problem.n_sites * odds.max()  # the sites at the medoids come first
-    return Sample.merge(problem, medoids, drawn_sites(problem, odds, size, run.rng))
+    sample = Sample.merge(problem, medoids, drawn_sites(problem, odds, size, run.rng))
+    return replace(sample, problem=sample.problem.prepared(problem.min_open, run))
 
 
 def warm_start(problem: Problem, settings: Settings, run: Run, start: Start) -> Start:
     """Return a start from samples of the problem, or `start` if it is too small for any."""
+    run = replace(run, room=run.room / 4)
     samples = []
     while sample := _rung_below(problem, run):
         samples.append(sample)
         problem = sample.problem
         start = Start()
-    for sample in reversed(samples):
+    while samples:
+        sample = samples.pop()
         outcome = solve_for_a_start(sample.problem, settings, run, start)
         relaxation = outcome.relaxation
         duals = relaxation.certificate.duals
         start = sample.lifted(outcome.answer.centers, duals, relaxation.fractional.support)
-        del outcome  # it holds the sample's codes
     return start

@@ -31,6 +31,7 @@ def _without_sizes(problem: Problem, settings: Settings, run: Run, start: Start)
         problem = problem.quantized()
     outcome = solve_on_a_shortlist(problem, settings, run, start)
     if outcome is None:
+        problem = problem.prepared(problem.min_open, run)
         first = warm_start(problem, settings, run, start)
         outcome = run_stages(NearestSearch(problem, settings, run), first, run)
     if not start.is_given:

@@ -124,7 +124,7 @@ class _Ascent:
             floor = value - material if is_ending else np.inf
             round_work = STEPS_PER_ROUND * volume.step_work
             loss = value - pricing.price(
-                self.duals, self.working, self.incumbent, round_work, floor
+                self.duals, self.working, round_work, floor
             )
             self.run.progress.show(self.incumbent.objective, pricing.certificate.bound)
             if pricing.estimate >= upper - wanted:

@@ -80,7 +80,7 @@ class Pricing:
         return estimate
 
     def price(
-        self, duals: Floats, working: Ints, incumbent: Solution, step_work: float, floor: float
+        self, duals: Floats, working: Ints, step_work: float, floor: float
     ) -> float:
         """Price sites after a round whose steps took `step_work`, and return the bound on those.
 
@@ -94,27 +94,18 @@ class Pricing:
             share = max(share, LAST_LOOK)
         self._share += share
         if self._share + share < 1:
-            bound = self._price_some(duals, working, incumbent, int(share * len(self.scores)))
+            bound = self._price_some(duals, working, int(share * len(self.scores)))
             if bound < floor:
                 return bound
         return self.price_all(duals, working)
 
-    def _price_some(self, duals: Floats, working: Ints, incumbent: Solution, count: int) -> float:
-        """Price the working set and `count` more sites: the best, each cluster's best, and any."""
+    def _price_some(self, duals: Floats, working: Ints, count: int) -> float:
+        """Price the working set and `count` more sites: half of them the best, and half any."""
         gain = self._gain
         problem = gain.problem
-        scores = self.scores.copy()
-        scores[working] = -np.inf
-        likely = largest(scores, 4 * count)
-        rank = rank_in_group(incumbent.labels[problem.homes[likely]], scores[likely])
-        third = count // 3
-        sites = union(
-            problem.n_sites,
-            working,
-            largest(scores, third),
-            likely[largest(-rank.astype(float), third)],
-            self._run.rng.integers(problem.n_sites, size=third),
-        )
+        likely = largest(self.scores, len(working) + count // 2)
+        drawn = self._run.rng.integers(problem.n_sites, size=count // 2)
+        sites = union(problem.n_sites, working, likely, drawn)
         gains, work = gain.gains(sites, duals, working)
         self.work += work
         self._record(sites, gains, working)

@@ -18,11 +18,8 @@ from .guessing import search_guess
 from .sums import SumGain
 from .young import young
 
-# ``solver="auto"`` solves at most this many models in CVXPY. With over MANY_CENTERS under a count
-# it solves fewer: each is slow, and the first ones find an integral optimum if there is one.
+# ``solver="auto"`` solves at most this many models in CVXPY.
 AUTO_ROUNDS = 12
-ROUNDS_OF_MANY = 3
-MANY_CENTERS = 100
 
 
 def _solve_lp(
@@ -36,7 +33,6 @@ def _solve_lp(
 ) -> Relaxation:
     """Solve the LP, or stop once its bound reaches `goal`. Every solver starts by the ascent."""
     warm = ascend(gain, solution, start, improve, run, goal)
-    limits = gain.problem.limits
     if settings.solver == "dual" or warm.incumbent.objective == np.inf:
         return warm
     if settings.solver == "young":
@@ -45,18 +41,13 @@ def _solve_lp(
         return finish(gain, warm, settings.cvxpy_options, run, goal)
 
     value = min(warm.fractional.value, goal)
-    k = len(warm.incumbent.centers)
-    if not limits.is_explicit or run.closed(value, warm.bound):
+    if not gain.problem.limits.is_explicit or run.closed(value, warm.bound):
         return warm
-    if paths.finishes_in_cvxpy(
-        gap_in_tols=(value - warm.bound) / (run.tol * value),
-        k=k,
-        is_settled_count=limits.is_count and warm.status != "work_limit",
-        n_nonzeros=gain.lp_size(len(first_sites(gain, warm)), k) / min(1, run.effort),
-    ):
-        n_rounds = ROUNDS_OF_MANY if limits.is_count and k > MANY_CENTERS else AUTO_ROUNDS
+    n_nonzeros = gain.lp_size(len(first_sites(gain, warm)), len(warm.incumbent.centers))
+    gap_in_tols = (value - warm.bound) / (run.tol * value)
+    if paths.finishes_in_cvxpy(gap_in_tols, n_nonzeros / min(1, run.effort)):
         try:
-            return finish(gain, warm, settings.cvxpy_options, run, goal, n_rounds)
+            return finish(gain, warm, settings.cvxpy_options, run, goal, AUTO_ROUNDS)
         except SolverError as error:
             warnings.warn(f"{error} Going on with the dual solution.", SolverWarning, stacklevel=2)
     return warm

@@ -10,9 +10,9 @@ from numpy.typing import DTypeLike, NDArray
 from .interrupts import tolerating
 
 # The names are for the reader: NumPy's stubs get the dtypes of bincount and others wrong.
-Floats = NDArray[Any]
-Ints = NDArray[Any]
-Mask = NDArray[Any]
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Turns a number into a signed index in a kernel. Numba's ``int`` would keep it unsigned.

@@ -216,7 +216,7 @@ def holds_codes(
     return _choose("held", pays and in_time and _fits(2 * n_pairs, room))
 
 
-def list_length(n_clients: int, n_sites: int, k: int, room: float, taken: float) -> float:
+def list_length(n_clients: int, n_sites: int, k: float, room: float, taken: float) -> float:
     """Return how many near sites to list for each client, or 0 to make no lists.
 
     With k centers, a client is served from among its nearest few times ``n_sites / k`` sites.
@@ -240,15 +240,9 @@ def branches(is_plain: bool, n_clients: int, n_rivals: int) -> bool:
     return _choose("branched", not is_plain or (n_clients > FEW_CLIENTS and n_rivals <= 25))
 
 
-def finishes_in_cvxpy(
-    gap_in_tols: float, k: int, is_settled_count: bool, n_nonzeros: float
-) -> bool:
-    """``solver="auto"`` calls CVXPY if the LP's two sides are far apart, and its model is small.
-
-    Where the ascent has converged under a count of few centers, swaps close most of a gap anyway.
-    """
-    far = 50 if is_settled_count and k <= 30 else 10
-    return _choose("cvxpy", gap_in_tols > far and n_nonzeros <= 30_000) and n_nonzeros < math.inf
+def finishes_in_cvxpy(gap_in_tols: float, n_nonzeros: float) -> bool:
+    """``solver="auto"`` calls CVXPY if the LP's two sides are far apart, and its model is small."""
+    return _choose("cvxpy", gap_in_tols > 50 and n_nonzeros <= 30_000) and n_nonzeros < math.inf
 
 
 def anneals_briefly(sweep_work: float, gap: float, contrast: float) -> bool:
@@ -294,6 +288,11 @@ def shortlists(proof_work: float, affordable: float) -> bool:
 def covers(work: float, affordable: float) -> bool:
     """Cover if a pass is more than the fit can afford; always if very long, never if cheap."""
     return _choose("covering", work > min(max(affordable, MAX_UNWATCHED / 2), MAX_ASCENT_PASSES))
+
+
+def waits_for_prices(k: int) -> bool:
+    """Many clusters are slow to balance without the relaxation's prices, so their plan waits."""
+    return _choose("priced", k > 200)
 
 
 def extra_plans(n_clients: int) -> int:

@@ -26,8 +26,6 @@ PROGRESS = 0.2
 STEP_SIZE = 0.5
 # A node branches on the site whose fractional opening is nearest to this.
 PICK = 0.6
-# So many of the sets that were evaluated last are not evaluated again.
-REMEMBERED = 64
 # From this `tol` on, the steps run in float32.
 FLOAT32_TOL = 1e-5
 # No weighted dual goes beyond what float32 holds.
@@ -81,7 +79,6 @@ class Tree:
         self._fees = problem.fees[sites] / self._unit
         self._nodes = [_Node(np.arange(len(sites)), self._limits.fixed, duals * weights, bound)]
         self._pruned = math.inf
-        self._tried: set[bytes] = set()
 
     @property
     def is_done(self) -> bool:
@@ -110,11 +107,8 @@ class Tree:
         """Keep a feasible set if it beats the incumbent, filled up if it is too small."""
         centers = np.sort(self.sites[positions])
         incumbent = self.incumbent
-        if not len(centers) or centers.tobytes() in self._tried:
+        if not len(centers) or np.array_equal(centers, incumbent.centers):
             return
-        if len(self._tried) >= REMEMBERED:
-            self._tried.clear()
-        self._tried.add(centers.tobytes())
         centers = self.problem.padded(centers, incumbent)
         self.work += 30 * self.problem.n_clients
         solution = self.problem.evaluate(centers)

@@ -121,6 +121,8 @@ def branch(
     if not is_exact:
         most = min(SITES_PER_CENTER * k + EXTRA_SITES, problem.listable(best))
         max_work = paths.MAX_TIGHTENING * run.effort
+        if problem.limits.is_count:  # there swaps leave less to find
+            max_work /= 2
     sites, others = _survivors(best, reduced, root, cutoff(best.objective, step, run), most)
     if is_exact:
         n_pairs = len(sites) * problem.n_clients * min(1, RANKS / k)

@@ -14,6 +14,8 @@ from .swaps import LEAST_GAIN, Local, SwapSearch
 
 # No run is hotter than this share of a cluster's cost.
 HOTTEST = 0.03
+# A round makes progress if it closes this share of the gap.
+PROGRESS = 0.01
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 PENALTIES = (1.1, 1.5, 3.0)
 
@@ -28,18 +30,17 @@ class Schedule:
         Runs start at these, in units of the gap per center, and keep one while it pays.
     cooling : ndarray
         The factor on the temperature for each sweep.
-    patience, progress : int and float
-        The search ends after `patience` rounds in a row that close less than this share of the gap.
+    patience : int
+        The search ends after so many rounds in a row without progress.
     """
 
     temperatures: tuple[float, ...]
     cooling: Floats
     patience: int
-    progress: float
 
 
-BRIEF = Schedule((0.7, 2.0, 0.3, 1.0), np.array([1, 1 / 3]), patience=4, progress=0.02)
-THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patience=8, progress=0.0)
+BRIEF = Schedule((0.7, 2.0, 0.3, 1.0), np.array([1, 1 / 3]), patience=4)
+THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patience=8)
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ def _anneal(
             search = SwapSearch(problem, sites, np.maximum(search.radii, wider), search.unit, run)
             local = search.measure(sites.searchsorted(best.centers))
         n_idle += 1
-        if before - best.objective > max(run.tol / 20 * before, schedule.progress * gap):
+        if before - best.objective > max(run.tol / 20 * before, PROGRESS * gap):
             n_idle = 0
         n_failures += n_idle > 0
         run.progress.show(cost=best.objective)
