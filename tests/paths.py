@@ -26,7 +26,7 @@ PATHS = {
     "tiles": {"tiles": True, "quantized": False},
     "quantized tiles": CODES | {"tiles": True, "held": False, "listed": False},
     "listed tiles": CODES | {"tiles": True, "held": False, "listed": True},
-    "covering": {"tiles": True, "covering": True},
+    "leaders": {"tiles": True, "leaders": True},
     "threads": CODES | {"tiles": True, "held": False, "listed": False, "threads": True},
     "shortlist": {"shortlist": True},
 }

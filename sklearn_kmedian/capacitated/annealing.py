@@ -31,7 +31,7 @@ class Instance(NamedTuple):
     demands: Floats
     near_starts: Ints  # per client: a list of some sites close to it
     near: Ints
-    homes: Ints  # per site, as are the next six: a client close to it
+    client_at: Ints  # per site, as are the next six: a client close to it
     own: Ints
     capacities: Floats
     fees: Floats
@@ -78,7 +78,7 @@ def _cost(given: Instance, client: int, site: int) -> float:
 @part()
 def _misfit(given: Instance, site: int, size: float) -> float:
     """Return by how much a size is off for a site."""
-    if site == len(given.homes):
+    if site == len(given.client_at):
         return 0.0
     return max(0.0, size - given.capacities[site], given.min_size - size)
 
@@ -110,7 +110,7 @@ def _move(given: Instance, state: Layout, client: int, cluster: int) -> None:
 def _recenter(given: Instance, state: Layout, cluster: int, site: int, allowed: float) -> None:
     """Move a cluster's center to a site, if that costs less than is `allowed`."""
     old = state.centers[cluster]
-    if old == len(given.homes) or given.is_stuck[old] or state.is_open[site]:
+    if old == len(given.client_at) or given.is_stuck[old] or state.is_open[site]:
         return
     change = given.fees[site] - given.fees[old] + _penalty(given, state, cluster, site, 0.0)
     member = state.heads[cluster]
@@ -143,7 +143,7 @@ def _try(given: Instance, state: Layout, client: int, allowed: float, per_center
     if begin == end:
         return
     site = index(given.near[begin + _random(state.seed, end - begin)])
-    other = given.homes[site]
+    other = given.client_at[site]
     k = len(state.centers) - 1
     kind = _random(state.seed, RANDOM_MOVES)
     if kind == 0:

@@ -40,7 +40,7 @@ def dive(
     unit = problem.unit(plan)
     volume = Volume((duals / unit).astype(np.float32), gain.step_scales, 0.0, gain.lowest)
     working = union(problem.n_sites, plan.centers, opening.nonzero()[0])
-    clusters = problem.unsized.costs.nearest(plan.centers)[0][problem.unsized.homes[working], 0]
+    clusters = problem.unsized.costs.nearest(plan.centers)[0][problem.unsized.client_at[working], 0]
     for stages_left in range(min(DIVING.max_stages, 1 + k // DIVING.centers_per_stage), 0, -1):
         if len(fixed) >= k or run.out_of_time():
             break

@@ -9,7 +9,7 @@ over rounded distances finds for all sites at once. A few such passes rule most 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -123,7 +123,7 @@ class KnapsackGain(SiteGain):
         own = problem.own[sites]
         return Offers(starts, clients, costs, own, self._capacities[sites], problem.min_size)
 
-    def _in_threads(self, task: Callable[[Ints], tuple[Floats, ...]], sites: Ints) -> list[Floats]:
+    def _in_threads(self, task: Callable[[Ints], tuple[Any, ...]], sites: Ints) -> list[Any]:
         """Run a task on parts of the sites, and join the arrays that it returns."""
         costs = self.problem.costs
         # A part's pairs must outweigh what a task spends on each client.

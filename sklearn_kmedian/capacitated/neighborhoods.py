@@ -199,7 +199,7 @@ class NeighborhoodSearch:
         """Set up the annealing of some clusters."""
         all_centers = self.planner.best.centers
         centers = start = all_centers[chosen]
-        is_site = is_inside[self.problem.homes]
+        is_site = is_inside[self.problem.client_at]
         is_site[all_centers] = False
         is_site[centers] = True
         clients = np.flatnonzero(is_inside)

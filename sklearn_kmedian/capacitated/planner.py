@@ -37,7 +37,7 @@ def recentered(problem: CapacitatedProblem, plan: Solution) -> Ints:
     """Move each center to the site in its cluster that serves it best, where the limits allow."""
     limits = problem.limits
     centers = plan.centers.copy()
-    site_labels = plan.labels[problem.homes]
+    site_labels = plan.labels[problem.client_at]
     site_labels[centers] = -1
     sites_by_cluster = clusters(site_labels, len(centers))
     for cluster, members in enumerate(clusters(plan.labels, len(centers))):
@@ -46,7 +46,7 @@ def recentered(problem: CapacitatedProblem, plan: Solution) -> Ints:
         sites = sites[problem.capacities[sites] >= problem.demands[members].sum()]
         if limits.fixed[center] or not len(sites):
             continue
-        near = largest(-plan.distances[problem.homes[sites], 0], PLANNING.tried_sites)
+        near = largest(-plan.distances[problem.client_at[sites], 0], PLANNING.tried_sites)
         sites = np.append(center, sites[near])
         totals = problem.block(members, sites).sum(axis=0) + problem.fees[sites]
         for site in sites[totals.argsort(kind="stable")]:
@@ -76,7 +76,7 @@ class Planner:
         self.run = run
         self.best = NO_PLAN
         self.order = (-problem.capacities / (problem.limits.prices() + 1e-9)).argsort(kind="stable")
-        self.prices = np.zeros(problem.n_clients)
+        self.prices: Floats = np.zeros(problem.n_clients)
         self.n_left_over = 0
 
     def rank(self, opening: Floats) -> None:
@@ -199,14 +199,14 @@ class Planner:
             np.inf
         )
 
-        labels = np.empty(problem.n_clients, dtype=np.intp)
+        labels: Ints = np.empty(problem.n_clients, dtype=np.intp)
         counted = np.flatnonzero(problem.demands)
         if len(counted) < problem.n_clients:  # the others go to their nearest centers
             labels = cheapest_options(options, np.zeros(k + 1))[0]
             options = options.take(counted)
         lows = np.append(np.full(k, int(problem.min_size)), 0)
         highs = np.append(problem.capacities[centers], np.inf).clip(max=problem.n_clients)
-        prices = np.append(self.prices[problem.homes[centers]], 0.0)
+        prices = np.append(self.prices[problem.client_at[centers]], 0.0)
         found = transport(options, lows, highs.astype(np.intp), prices)
         if found is None:
             return NO_PLAN

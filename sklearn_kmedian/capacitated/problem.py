@@ -32,7 +32,7 @@ class CapacitatedProblem(Problem):
     capacities : ndarray of shape (n_sites,)
         The largest size of each site's cluster.
     own : ndarray of shape (n_sites,)
-        The client that must be in an open site's cluster, which is then its home; or -1.
+        The client that must be in an open site's cluster, which is then its `client_at`; or -1.
     radius : float
         No member is further from its center, and any client may stay out at this distance.
     rows : ndarray of shape (n_clients,)
@@ -138,9 +138,9 @@ class CapacitatedProblem(Problem):
             sites = np.insert(sites, starts[1:], n_sites)
         return ByClient(starts + np.arange(n_clients + 1), sites, costs)
 
-    def tempered(self, k: int, ceiling: float) -> "CapacitatedProblem":
-        """Do as `Problem.tempered`. Only the outliers' distance is lowered."""
-        unsized = self.unsized.tempered(k, ceiling)
+    def without_large_costs(self, k: int, ceiling: float) -> "CapacitatedProblem":
+        """Do as `Problem.without_large_costs`. Only the outliers' distance is lowered."""
+        unsized = self.unsized.without_large_costs(k, ceiling)
         radius = min(self.radius, ceiling) if self.radius < np.inf else np.inf
         return replace(
             self,

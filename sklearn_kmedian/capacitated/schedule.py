@@ -77,15 +77,15 @@ def prepared(
     costs /= unit
     limits = problem.limits
     rows, loads, room = limits.packing()
-    homes = clients.searchsorted(problem.homes[sites]).clip(max=len(clients) - 1)
+    client_at = clients.searchsorted(problem.client_at[sites]).clip(max=len(clients) - 1)
     given = Instance(
         options=options,
         width=width_of(options.starts, len(sites) + 1),
         demands=problem.demands[clients],
         near_starts=near.searchsorted(distances.starts),
         near=distances.sites[near],
-        homes=homes,
-        own=np.append(np.where(problem.own[sites] >= 0, homes, -1), -1),
+        client_at=client_at,
+        own=np.append(np.where(problem.own[sites] >= 0, client_at, -1), -1),
         capacities=problem.capacities[sites],
         fees=(problem.fees[sites] - problem.fees.min()) / unit,
         is_stuck=limits.fixed[sites] | (not limits.is_explicit),

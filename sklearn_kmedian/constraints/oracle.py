@@ -14,7 +14,7 @@ from .matroid import ImplicitMatroid
 # The ascent asks the same questions again and again.
 REMEMBERED = 1 << 16
 # The axioms are tried on random orders of the rows: at least 3, and about this many tests.
-TRIAL_CALLS = 4000
+CHECKING_CALLS = 4000
 
 
 def _ask(is_independent: Callable[[Ints], bool], rows: tuple[int, ...]) -> bool:
@@ -62,7 +62,7 @@ class Tested(ImplicitMatroid):
     def checked_rank(self) -> int:
         """Return the size of the bases, having tried the axioms on a few of them."""
         rng, first = np.random.default_rng(0), None
-        for trial in range(min(40, 3 + TRIAL_CALLS // self.n_rows)):
+        for trial in range(min(40, 3 + CHECKING_CALLS // self.n_rows)):
             basis = self.greedy(rng.permutation(self.n_rows) if trial else self.names).tolist()
             first = basis if first is None else first
             if len(basis) != len(first):

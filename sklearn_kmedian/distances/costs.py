@@ -64,12 +64,12 @@ class Costs(ABC):
         sites: Ints,
         radii: Floats,
         weights: Floats,
-        reach: Floats | None = None,
+        max_travel: Floats | None = None,
         run: Run | None = None,
     ) -> tuple[Floats, float]:
         """Return each site's sum of ``weights * max(0, radii - costs)``, and the work done.
 
-        A pair that costs more than its client's `reach` need not count. Sites that a long pass
+        A pair that costs more than its client's `max_travel` need not count. Sites that a long pass
         has not reached by the deadline of `run` get infinity.
         """
 
@@ -86,13 +86,14 @@ class Costs(ABC):
     def nearest_within(self, radius: float | None) -> tuple[Ints, Floats]:
         """Return each client's nearest site and its cost; -1 if infinite, or beyond `radius`."""
         finite = self.capped(LARGEST_FLOAT, is_forbidding=True)
-        labels, distances = (part[:, 0] for part in finite.nearest(np.arange(self.n_sites)))
+        labels, distances = finite.nearest(np.arange(self.n_sites))
+        distances = distances[:, 0]
         distances[distances == LARGEST_FLOAT] = np.inf
         is_served = (distances < np.inf) & (distances <= (radius or np.inf))
-        return np.where(is_served, labels, -1), distances
+        return np.where(is_served, labels[:, 0], -1), distances
 
     @abstractmethod
-    def homes(self) -> Ints:
+    def client_at(self) -> Ints:
         """Return a client close to each site."""
 
     def dense(self) -> Floats:

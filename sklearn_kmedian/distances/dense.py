@@ -14,7 +14,7 @@ from ..runtime.run import Run
 from ..runtime.workers import Workers
 from .costs import Costs
 from .lists import ByClient, Neighbors
-from .pairwise.base import BLOCK_PAIRS, PairwiseDistances, Precomputed, Stored
+from .pairwise.base import BLOCK_PAIRS, PairwiseDistances, Stored
 from .pairwise.capped import Capped
 from .reductions.leaders import leaders_within
 from .reductions.nearest import Nearest, nearest
@@ -22,8 +22,8 @@ from .reductions.within import Balls, column_groups, gains_task, pairs_task
 
 Output = TypeVar("Output")
 
-# A site's home is looked for among about this many clients.
-HOME_CANDIDATES = 2000
+# A client close to a site is looked for among about this many clients.
+SEARCHED_CLIENTS = 2000
 
 
 class DenseCosts(Costs):
@@ -67,13 +67,8 @@ class DenseCosts(Costs):
         return matrix
 
     def paired(self, sites: Ints) -> Floats:
-        """Read a matrix's cells, or ask the source for one column at a time."""
+        """Ask the source for one column at a time."""
         paid = np.full(self.n_clients, np.nan)
-        if isinstance(self.source, Precomputed):
-            served = np.flatnonzero(sites >= 0)
-            cells = self.source.matrix[self.rows[served], self.columns[sites[served]]]
-            paid[served] = np.maximum(cells, 0)
-            return paid
         distinct = np.unique(sites[sites >= 0])
         labels = np.where(sites >= 0, distinct.searchsorted(sites), -1)
         for site, members in zip(distinct[:, None], clusters(labels, len(distinct)), strict=True):
@@ -90,16 +85,16 @@ class DenseCosts(Costs):
         """Go through blocks."""
         return nearest(self.source, self.workers, self.rows, self.columns[sites], volumes)
 
-    def homes(self) -> Ints:
+    def client_at(self) -> Ints:
         """Return a site's own point if that is a client, and else the nearest of a sample."""
-        homes = self.rows.searchsorted(self.columns).clip(max=self.n_clients - 1)
+        client_at = self.rows.searchsorted(self.columns).clip(max=self.n_clients - 1)
         away = np.arange(self.n_sites)
         if self.traits.is_square:
-            away = np.flatnonzero(self.rows[homes] != self.columns)
-        clients = np.arange(0, self.n_clients, 1 + self.n_clients // HOME_CANDIDATES)
+            away = np.flatnonzero(self.rows[client_at] != self.columns)
+        clients = np.arange(0, self.n_clients, 1 + self.n_clients // SEARCHED_CLIENTS)
         for span in spans(len(away), 256):
-            homes[away[span]] = clients[self.block(clients, away[span]).argmin(axis=0)]
-        return homes
+            client_at[away[span]] = clients[self.block(clients, away[span]).argmin(axis=0)]
+        return client_at
 
     def leaders(self, sites: Ints, radius: float) -> Ints:
         """Look for leaders within each tile."""
@@ -110,11 +105,11 @@ class DenseCosts(Costs):
         sites: Ints,
         radii: Floats,
         weights: Floats,
-        reach: Floats | None = None,
+        max_travel: Floats | None = None,
         run: Run | None = None,
     ) -> tuple[Floats, float]:
         """Sum over blocks."""
-        balls = Balls.around(self.source, self.rows, radii, weights, reach)
+        balls = Balls.around(self.source, self.rows, radii, weights, max_travel)
         return self._summed(gains_task, (self.source,), (balls,), sites, run)
 
     def pairs(self, sites: Ints, radii: Floats, weights: Floats, dtype: DTypeLike) -> Neighbors:

@@ -23,7 +23,7 @@ TASK_ENTRIES = 1 << 18
 
 @kernel(fastmath=True)
 def _sum_gains(lists: Neighbors, at: Ints, unit: float, per_client: Floats, gains: Floats) -> None:
-    """Sum the gains of the lists `at`. A row of `per_client` has its radius, weight and reach."""
+    """Sum the gains of the lists `at`. `per_client` has rows of radius, weight, max_travel."""
     for s in range(len(at)):
         total = 0.0
         for entry in range(np.uintp(lists.starts[at[s]]), np.uintp(lists.starts[at[s] + 1])):
@@ -155,14 +155,16 @@ class ListedCosts(Costs):
         sites: Ints,
         radii: Floats,
         weights: Floats,
-        reach: Floats | None = None,
+        max_travel: Floats | None = None,
         run: Run | None = None,
     ) -> tuple[Floats, float]:
         """Sum over the lists. Every site also gains what the radii exceed the ceiling by."""
         radii = radii + self.error * (radii + self.unit) * (radii > 0)
-        reach = np.full(self.n_clients, np.inf) if reach is None else reach
-        inside = np.where(reach < self.ceiling, radii, np.minimum(radii, self.ceiling))
-        per_client = np.column_stack([inside, weights, np.where(inside < radii, np.inf, reach)])
+        max_travel = np.full(self.n_clients, np.inf) if max_travel is None else max_travel
+        inside = np.where(max_travel < self.ceiling, radii, np.minimum(radii, self.ceiling))
+        per_client = np.column_stack(
+            [inside, weights, np.where(inside < radii, np.inf, max_travel)]
+        )
 
         at = self.lists.sites[sites]
         gains = np.empty(len(sites))
@@ -178,16 +180,16 @@ class ListedCosts(Costs):
         """Fill from the lists. What those lack comes from other sites, at the ceiling."""
         return fill_from_lists(self.by_client(sites), volumes, self._caps().copy(), self.workers)
 
-    def homes(self) -> Ints:
+    def client_at(self) -> Ints:
         """Return the cheapest client in each list."""
-        homes = np.zeros(self.n_sites, dtype=np.intp)
+        client_at = np.zeros(self.n_sites, dtype=np.intp)
         for span in self._runs(self.n_sites):
             columns, clients, costs = self._entries(np.arange(span.start, span.stop))
             least = np.full(span.stop - span.start, np.inf)
             np.minimum.at(least, columns, costs)
             is_least = costs == least[columns]
-            homes[span.start + columns[is_least]] = clients[is_least]
-        return homes
+            client_at[span.start + columns[is_least]] = clients[is_least]
+        return client_at
 
     def take(self, clients: Ints | None = None, sites: Ints | None = None) -> "ListedCosts":
         """Share the lists, unless some clients go. Those must be distinct."""

@@ -129,14 +129,14 @@ class FeatureMetric:
                 kind = Compiled
             elif name not in ("manhattan", "chebyshev"):
                 kind = SparseEuclidean
-        detour = np.inf
+        triangle_factor = np.inf
         if is_metric:
-            detour = METRIC
+            triangle_factor = METRIC
         elif self.name in ("sqeuclidean", "cosine") and not self.params:
-            detour = SQUARED_METRIC
+            triangle_factor = SQUARED_METRIC
         if name == "manhattan" and params:
             name = "cityblock"
-        return kind(name, params, points, centers, detour)
+        return kind(name, params, points, centers, triangle_factor)
 
 
 def _has_tiny(points: Any) -> bool:

@@ -96,11 +96,11 @@ class NearFirstCosts(DenseCosts):
         sites: Ints,
         radii: Floats,
         weights: Floats,
-        reach: Floats | None = None,
+        max_travel: Floats | None = None,
         run: Run | None = None,
     ) -> tuple[Floats, float]:
         """Sum over the lists, if those reach as far as the radii."""
         if (radii <= self._near.ceiling).all():
             lists = self._exact_lists(sites, radii)
-            return lists.gains(np.arange(len(sites)), radii, weights, reach)
-        return super().gains(sites, radii, weights, reach, run)
+            return lists.gains(np.arange(len(sites)), radii, weights, max_travel)
+        return super().gains(sites, radii, weights, max_travel, run)

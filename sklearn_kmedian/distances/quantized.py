@@ -123,7 +123,7 @@ class QuantizedCosts(DenseCosts):
 
         def rank(span: slice, tile: int | None) -> None:
             rows = self.rows[span]
-            near = everywhere
+            near: Ints = everywhere
             if tile is not None:
                 near = near_columns(self.source, tile, rows, columns, volumes)
             matrix = self.source.coder.codes(columns[near], rows)
@@ -143,14 +143,14 @@ class QuantizedCosts(DenseCosts):
         sites: Ints,
         radii: Floats,
         weights: Floats,
-        reach: Floats | None = None,
+        max_travel: Floats | None = None,
         run: Run | None = None,
     ) -> tuple[Floats, float]:
-        """Return upper bounds on the exact gains, whatever the `reach`, and the work done."""
+        """Return upper bounds on the exact gains, whatever the `max_travel`, and the work done."""
         source = self.source
         if radii.max() > 1e29 * source.unit:  # beyond float32
             exact = DenseCosts(source.exact, self.rows, self.columns, self.workers)
-            return exact.gains(sites, radii, weights, reach, run)
+            return exact.gains(sites, radii, weights, max_travel, run)
         levels = codes.levels_of(radii / source.unit)
         heaviest = weights.max()
         shares = np.maximum(weights / heaviest, 1e-30).astype(np.float32)

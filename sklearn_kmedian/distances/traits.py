@@ -7,7 +7,7 @@ import numpy as np
 
 from ..runtime.arrays import Floats, Ints
 
-#: The `detour` of a metric, and of a metric's square.
+#: The `triangle_factor` of a metric, and of a metric's square.
 METRIC = 2.0
 SQUARED_METRIC = METRIC**2
 
@@ -25,7 +25,7 @@ class Traits:
     """The facts that every view of a distance shares. The defaults promise nothing."""
 
     #: A factor c with d(j, p) <= c d(j, i) wherever p is as near to i as j is.
-    detour: float = np.inf
+    triangle_factor: float = np.inf
     #: Whether row j and column j are the same point, so that rows have distances to each other.
     is_square: bool = False
     #: Whether several threads may compute distances at once, to any gain.
@@ -44,7 +44,7 @@ class Traits:
     @property
     def is_metric(self) -> bool:
         """Whether the distance is known to be symmetric and to obey the triangle inequality."""
-        return self.detour == METRIC
+        return self.triangle_factor == METRIC
 
     @property
     def is_tiled(self) -> bool:

@@ -116,7 +116,9 @@ class CapacitatedSearch(Search):
             count = max(problem.min_open, math.ceil(opening.sum() - 0.1))
             centers = problem.limits.complete(planner.order[:count])
             if planner.best is NO_PLAN:
-                planner.prices[problem.homes[centers]] = np.nan_to_num(self.gain.prices[centers])
+                planner.prices[problem.client_at[centers]] = np.nan_to_num(
+                    self.gain.prices[centers]
+                )
             planner.offer(centers)
         return cheapest(best, planner.best)
 

@@ -131,7 +131,7 @@ def capacitated_problem(
         fees=unsized.fees,
         limits=unsized.limits,
         min_open=unsized.min_open,
-        homes=np.where(own >= 0, own, client_of_row[rows.client_rows[unsized.homes]]),
+        client_at=np.where(own >= 0, own, client_of_row[rows.client_rows[unsized.client_at]]),
         demands=demands[client_rows],
         min_size=min_size,
         capacities=capacities[rows.site_rows],

@@ -15,9 +15,9 @@ from ..problem.problem import Start
 from ..problem.settings import Settings
 from ..runtime.memory import require_memory
 from ..runtime.run import PASS_WORK_PER_SECOND, Run
+from .ceilings import check_init_serves, check_reachable, check_served, with_ceiling
 from .counting import capacitated_problem, usable_sites
 from .merging import build_problem
-from .reach import check_init_serves, check_reachable, check_served, with_ceiling
 from .report import report
 from .search import Outcome
 from .solve import solve

@@ -15,7 +15,7 @@ from ..inputs.init import check_init
 from ..inputs.row_data import RowData
 from ..problem.problem import Problem, Start
 from ..problem.settings import DEFAULT_CLUSTERS, Settings
-from ..runtime.arrays import Floats, Ints, Mask
+from ..runtime.arrays import Floats, Ints, Mask, sums_by
 from ..runtime.workers import Workers
 
 
@@ -182,7 +182,7 @@ def build_problem(
     is_point = np.bincount(space.client_points) > 0
     point_of_row = (is_point.cumsum() - 1)[space.client_points]
     everyone = space.view(is_point.nonzero()[0], space.site_points[site_rows], workers)
-    demand = np.bincount(point_of_row, data.weights)
+    demand = sums_by(point_of_row, data.weights)
     clients = demand.nonzero()[0]
     client_of_row = np.where(demand > 0, (demand > 0).cumsum() - 1, -1)[point_of_row]
     weighted = data.weights.nonzero()[0]
@@ -196,7 +196,7 @@ def build_problem(
         fees=fees[site_rows],
         limits=limits,
         min_open=limits.max_open if settings.is_plain else 1,
-        homes=costs.homes(),
+        client_at=costs.client_at(),
         lower_costs=space.shared and space.shared.like(costs),
     )
     return problem, Rows(

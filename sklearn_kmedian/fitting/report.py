@@ -18,7 +18,7 @@ from ..relaxation.certificate import Certificate, with_repeats
 from ..relaxation.fractional import Relaxation
 from ..relaxation.sums import SumGain
 from ..rounding.phases import Rounding
-from ..runtime.arrays import EPSILON, Floats, Ints, entries, pointers, spans
+from ..runtime.arrays import EPSILON, Floats, Ints, entries, pointers, spans, sums_by
 from ..runtime.progress import relative_gap
 from ..runtime.run import Run
 from .merging import Rows
@@ -84,7 +84,7 @@ def _bundles(rows: Rows, rounding: Rounding) -> list[Bundle]:
     keys, merged = np.unique(
         owners[held] * n_rows + rows.site_rows[copies.sites[held]], return_inverse=True
     )
-    shares = np.bincount(merged, copies.volumes[held])
+    shares = sums_by(merged, copies.volumes[held])
     facilities = keys % n_rows
     cuts = keys.searchsorted(np.arange(len(rounding.bundles.radii) + 1) * n_rows).tolist()
     return [
@@ -150,7 +150,7 @@ def _nearest_labels(
 
 def _sums(labels: Ints, values: Floats, k: int) -> Floats:
     """Add up the values in each of k clusters, without the outliers."""
-    return np.bincount(labels + 1, values, k + 1)[1:]
+    return sums_by(labels + 1, values, k + 1)[1:]
 
 
 def report(

@@ -12,7 +12,7 @@ import numpy as np
 from ..problem.problem import Problem, Start
 from ..problem.sample import Sample, drawn_sites, estimated_gains, first_odds, importance
 from ..problem.settings import Settings
-from ..relaxation.covering import first_share
+from ..relaxation.leaders import first_share
 from ..relaxation.weak_bounds import weak_certificate
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, largest, rank_in_group, union
@@ -60,7 +60,7 @@ def _halved(
 
 def _proof_work(problem: Problem, pass_work: float) -> float:
     """Return the work that a fit with a proof spends on pairs, given that of one pass."""
-    return paths.reads(problem.lower.costs.pair_work) * pass_work
+    return pass_work * (paths.READS if problem.lower.costs.pair_work > paths.SLOW else 1)
 
 
 def solve_on_a_shortlist(
@@ -85,13 +85,13 @@ def solve_on_a_shortlist(
     duals = outcome.relaxation.certificate.duals
 
     # Price all sites on a few of its clients. That shows how many pairs a pass really reads.
-    sampled = problem.with_clients(sample.clients, sample.problem.weights, problem.homes)
+    sampled = problem.with_clients(sample.clients, sample.problem.weights, problem.client_at)
     n_clients = 1 + int(n_pairs / problem.n_sites)
     gains, work = estimated_gains(sampled, duals, np.arange(problem.n_sites), n_clients, run.rng)
     proof_work = _proof_work(problem, work * problem.n_clients)
     share = 1.0
     if paths.SECONDS_PER_ROW * problem.n_clients < run.seconds_left():
-        share = first_share(problem.costs, np.average(duals, weights=sampled.weights))
+        share = first_share(problem.costs, float(np.average(duals, weights=sampled.weights)))
     if not paths.shortlists(share * proof_work, run.affordable()):
         return None
 
@@ -99,15 +99,16 @@ def solve_on_a_shortlist(
     # sample's best, and those at the clients that matter most, let the centers move elsewhere.
     solution = problem.lower.evaluate(centers)
     odds = importance(problem, solution)
-    near = _halved(sampled, duals, gains, solution.labels[problem.homes], n_clients, run)
-    costliest = largest(odds[problem.homes], len(centers))
+    near = _halved(sampled, duals, gains, solution.labels[problem.client_at], n_clients, run)
+    costliest = largest(odds[problem.client_at], len(centers))
     sites = union(problem.n_sites, near, _best_sites(sample, outcome, len(near)), costliest)
     del outcome  # it holds the sample's codes
     sample = Sample.draw(problem, odds, 2 * max(int(n_pairs / len(sites)), size), sites, run)
     outcome = solve_for_a_start(sample.problem, settings, rough, sample.start(centers))
 
     # Solve for all clients. Their lists take most of the working memory.
-    sites = np.union1d(_best_sites(sample, outcome, int(n_pairs / problem.n_clients)), start.centers)
+    sites = _best_sites(sample, outcome, int(n_pairs / problem.n_clients))
+    sites = np.union1d(sites, start.centers)
     first = Start(sites.searchsorted(sample.sites[outcome.answer.centers]))
     del outcome
     rough = replace(rough.share(1 - START_TIME), room=run.room / 4)

@@ -70,13 +70,13 @@ def solve(problem: Problem, settings: Settings, run: Run, start: Start) -> Outco
     is_dwarfed = 0 < inertia < DWARFED * answer.objective
     if not (is_dwarfed and problem.serves(answer) and (settings.polish or settings.exact)):
         return outcome
-    tempered = problem.tempered(len(answer.centers), CEILING * distances[is_served].max())
-    first = tempered.repriced(answer)
+    modest = problem.without_large_costs(len(answer.centers), CEILING * distances[is_served].max())
+    first = modest.repriced(answer)
     if first.objective == np.inf:
         return outcome
     fine = replace(run.quiet(), tol=max(run.tol, BEFORE_EXACT) * inertia / first.objective)
     start = Start(answer.centers, incumbent=first)
-    second = _solve_once(tempered, for_a_start(settings), fine, start)
+    second = _solve_once(modest, for_a_start(settings), fine, start)
     if second.sites is not None:
         return outcome
     return replace(outcome, answer=cheapest(answer, problem.repriced(second.answer)))

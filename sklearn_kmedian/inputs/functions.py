@@ -12,7 +12,7 @@ from ..tables.columns import Table
 from .numbers import as_floats, floats_would_round, integer_table, python_numbers
 
 # A function is tried on about so many pairs of rows, to see which numbers it takes.
-TRIAL_PAIRS = 4
+PROBED_PAIRS = 4
 
 
 def _is_numeric(X: Any, table: Table | None, n_columns: int | None) -> bool:
@@ -65,7 +65,7 @@ def _unrounded_rows(function: Any, params: Any, table: Any, *, reset: bool) -> A
     """
     # Equal rows may take a shortcut through the function, so one row differs from the first.
     different = (table != table[0]).any(axis=1).argmax()
-    spread = np.linspace(0, len(table) - 1, TRIAL_PAIRS, dtype=np.intp)
+    spread = np.linspace(0, len(table) - 1, PROBED_PAIRS, dtype=np.intp)
     trial = table[np.append(spread, different)]
     if reset and not _takes(function, params, trial, np.float64):
         if _takes(function, params, trial, table.dtype):

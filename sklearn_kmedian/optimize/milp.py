@@ -76,7 +76,7 @@ def solve_milp(
                 return None, math.inf
             options |= LENIENT
             continue
-        centers = np.flatnonzero(opening.value > 0.5)
+        centers: Ints = np.flatnonzero(opening.value > 0.5)
         if not limits.allows(centers):
             centers = limits.circuit(centers, run)
             rows.append(cp.sum(opening[centers]) <= len(centers) - 1)

@@ -15,7 +15,7 @@ so far. Its length is Polyak's, for a `target` value and a factor `step_size`::
 import numpy as np
 
 from ..distances.lists import Neighbors
-from ..runtime.arrays import Floats, Ints, kernel, part
+from ..runtime.arrays import Floats, Ints, Records, kernel, part
 
 # The step size grows on a success that agrees with the direction, and shrinks after PATIENCE
 # failures in a row.
@@ -47,7 +47,7 @@ DUALS, TRIAL, DIRECTION, SUBGRADIENT, SCALES, CAPS = range(N_ROWS)
 
 
 @kernel(fastmath=True)
-def propose(clients: Floats, figures: Floats, target: float) -> None:
+def propose(clients: Floats, figures: Records, target: float) -> None:
     """Set the trial, which on a new working set is the duals, and start its subgradient at 1."""
     now = figures[0]
     real = clients.dtype.type
@@ -63,7 +63,7 @@ def propose(clients: Floats, figures: Floats, target: float) -> None:
         dual = dual if dual < clients[CAPS, j] else clients[CAPS, j]
         clients[TRIAL, j] = dual
         clients[SUBGRADIENT, j] = 1
-        total += dual
+        total += float(dual)
     now["trial_total"] = total
 
 
@@ -103,7 +103,7 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @kernel(fastmath=True)
-def absorb(clients: Floats, figures: Floats, gain: float) -> float:
+def absorb(clients: Floats, figures: Records, gain: float) -> float:
     """Mix the subgradient into the direction, and keep the trial if it is better.
 
     `gain` is that of the oracle's sites. Return the subgradient's weight: the one that makes the
@@ -126,7 +126,7 @@ def absorb(clients: Floats, figures: Floats, gain: float) -> float:
     apart = new - 2.0 * cross + old
     if now["n_steps"] > 0:
         least = _clip(np.sqrt(now["step_size"]), MIN_WEIGHT, EARLY_WEIGHT)
-        weight = (old - cross) / apart if apart > 0 else 1.0
+        weight = float((old - cross) / apart) if apart > 0 else 1.0
         weight = _clip(weight, least, MAX_WEIGHT)
     for j in range(n_clients):
         clients[DIRECTION, j] += real(weight) * (clients[SUBGRADIENT, j] - clients[DIRECTION, j])

@@ -112,7 +112,7 @@ class Volume:
             self._answers.appendleft(_Answer(working.sites[chosen], amounts, weight))
             self.work += self.step_work
 
-    def corners(self) -> list[Ints]:
+    def vertices(self) -> list[Ints]:
         """Return the sites of each answer in the last `opening`."""
         return [answer.sites for answer in self._answers]
 

@@ -90,9 +90,9 @@ class Problem:
         The feasible sets. Every site is in one.
     min_open : int
         The fewest sites in an answer: k for plain k-median, else 1.
-    homes : ndarray of shape (n_sites,)
+    client_at : ndarray of shape (n_sites,)
         A client close to each site. It only guides the search.
-    reach : ndarray of shape (n_clients,) or None
+    max_travel : ndarray of shape (n_clients,) or None
         The furthest that the relaxation may send each client: L_j of section 4.
     lower_costs : LowerCosts or None
         Costs that are quicker to read than `costs`, and never higher.
@@ -103,8 +103,8 @@ class Problem:
     fees: Floats
     limits: Limits
     min_open: int
-    homes: Ints
-    reach: Floats | None = None
+    client_at: Ints
+    max_travel: Floats | None = None
     lower_costs: LowerCosts | None = None
 
     @property
@@ -120,7 +120,7 @@ class Problem:
     @property
     def lower(self) -> "Problem":
         """The same on costs that are quicker to read and never higher, if any; else itself."""
-        if self.reach is not None or self.lower_costs is None:
+        if self.max_travel is not None or self.lower_costs is None:
             return self
         return replace(self, costs=self.lower_costs.quickest, lower_costs=None)
 
@@ -148,7 +148,7 @@ class Problem:
         """Return what a solution of a problem with the same clients and sites costs in this one."""
         return self.evaluate(solution.centers)
 
-    def tempered(self, k: int, ceiling: float) -> "Problem":
+    def without_large_costs(self, k: int, ceiling: float) -> "Problem":
         """Return the problem of k centers, without the part of the fees that all share.
 
         No cost in it is above the `ceiling`.
@@ -207,13 +207,13 @@ class Problem:
         nearest = solution.distances[:, 0]
         if len(solution.centers) == 1:
             return nearest
-        detours = np.maximum(self.radii(solution, 2) - nearest, 0)
-        losses = np.bincount(solution.labels, self.weights * detours, len(solution.centers))
+        to_second = np.maximum(self.radii(solution, 2) - nearest, 0)
+        losses = np.bincount(solution.labels, self.weights * to_second, len(solution.centers))
         fees = self.fees[solution.centers]
         costliest = np.bincount(solution.labels, self.weights * nearest).max()
         common_gain = np.clip((losses - fees).min(), 0, 2 * costliest)
         shares = np.minimum(common_gain + fees, losses) / np.where(losses > 0, losses, 1)
-        return nearest + shares[solution.labels] * detours
+        return nearest + shares[solution.labels] * to_second
 
     def wide_radii(self, solution: Solution) -> Floats:
         """Return the radii of lists in which swaps see all of each client's known centers."""
@@ -236,9 +236,9 @@ class Problem:
     ) -> Neighbors:
         """List the pairs inside the clients' `radii`, with costs as multiples of `unit`."""
         weights = self.weights / unit
-        if self.reach is None:
+        if self.max_travel is None:
             return self.costs.pairs(sites, radii, weights, dtype)
-        allowed = np.minimum(radii, np.nextafter(self.reach, np.inf))
+        allowed = np.minimum(radii, np.nextafter(self.max_travel, np.inf))
         lists = self.costs.pairs(sites, allowed, weights, dtype)
         caps = np.where(allowed < self.costs.ceiling, radii * weights, lists.caps)
         return lists._replace(caps=caps.astype(dtype))
@@ -252,10 +252,10 @@ class Problem:
             lower_costs=self.lower_costs and self.lower_costs.like(costs),
             fees=self.fees[sites],
             limits=self.limits.take(sites),
-            homes=self.homes[sites],
+            client_at=self.client_at[sites],
         )
 
-    def with_clients(self, clients: Ints, weights: Floats, homes: Ints) -> "Problem":
+    def with_clients(self, clients: Ints, weights: Floats, client_at: Ints) -> "Problem":
         """Return the problem for some sorted clients, with new weights."""
         costs = self.costs.take(clients)
         return replace(
@@ -263,6 +263,6 @@ class Problem:
             costs=costs,
             lower_costs=self.lower_costs and self.lower_costs.like(costs),
             weights=weights,
-            homes=homes,
-            reach=None,
+            client_at=client_at,
+            max_travel=None,
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..distances.costs import Costs
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, clusters, rank_in_group, union
+from ..runtime.arrays import Floats, Ints, clusters, rank_in_group, sums_by, union
 from ..runtime.run import Run
 from .problem import Problem, Solution, Start
 
@@ -33,7 +33,7 @@ def draw_by_odds(odds: Floats, count: int, rng: np.random.Generator) -> tuple[In
     totals = odds.cumsum()
     step = totals[-1] / count
     hits = totals[:-1].searchsorted(step * (np.arange(count) + rng.random(count)), side="right")
-    factors = np.bincount(hits, step / odds[hits], len(odds)) + is_sure
+    factors = sums_by(hits, step / odds[hits], len(odds)) + is_sure
     drawn = factors.nonzero()[0]
     return drawn, factors[drawn]
 
@@ -51,13 +51,13 @@ def importance(problem: Problem, solution: Solution) -> Floats:
 
 def first_odds(problem: Problem, rng: np.random.Generator) -> Floats:
     """Return the clients' `importance` before there is a solution: under a few random centers."""
-    centers = draw_by_odds(problem.weights[problem.homes], RANDOM_CENTERS, rng)[0]
+    centers = draw_by_odds(problem.weights[problem.client_at], RANDOM_CENTERS, rng)[0]
     return importance(problem, problem.evaluate(centers))
 
 
 def drawn_sites(problem: Problem, odds: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Return the fixed sites, and about `count` others at the clients with high `odds`."""
-    drawn = draw_by_odds(odds[problem.homes], count, rng)[0]
+    drawn = draw_by_odds(odds[problem.client_at], count, rng)[0]
     return union(problem.n_sites, drawn, problem.limits.fixed_sites)
 
 
@@ -101,15 +101,17 @@ class Sample:
             problem = problem.with_clients(clients, weights, np.zeros(len(sites), dtype=np.intp))
             if problem.lower.costs.pair_work > paths.SLOW:  # store them before they are read
                 problem = problem.prepared(1, run)
-            problem = replace(problem, homes=problem.costs.homes())
+            problem = replace(problem, client_at=problem.costs.client_at())
         return cls(problem, clients, sites)
 
     @classmethod
     def merge(cls, whole: Problem, medoids: Ints, sites: Ints) -> "Sample":
         """Merge each client into its entry of `medoids`. That is far less noisy than a draw."""
         clients, cells = np.unique(medoids, return_inverse=True)
-        weights = np.bincount(cells, whole.weights)
-        problem = whole.with_sites(sites).with_clients(clients, weights, cells[whole.homes[sites]])
+        weights = sums_by(cells, whole.weights)
+        problem = whole.with_sites(sites).with_clients(
+            clients, weights, cells[whole.client_at[sites]]
+        )
         return cls(problem, clients, sites, cells)
 
     def start(self, centers: Ints) -> Start:
@@ -117,7 +119,7 @@ class Sample:
         return Start(self.sites.searchsorted(centers))
 
     def lifted(self, centers: Ints, duals: Floats, support: Ints) -> Start:
-        """Return a start for the whole from the sample's centers, and its LP's duals and support."""
+        """Return a start for the whole from the sample's centers, duals and LP support."""
         return Start(self.sites[centers], duals[self.cells], self.sites[support], is_warm=True)
 
 

@@ -74,7 +74,7 @@ class _Ascent:
         )
 
         self.pricing = Pricing(gain, run)
-        may_suffice = start.is_warm and self.pricing.is_covered  # then a full pass is quick, too
+        may_suffice = start.is_warm and self.pricing.uses_leaders  # then a full pass is quick, too
         if may_suffice or not self.pricing.estimate_all(duals, solution.centers):
             self.pricing.price_all(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)
@@ -123,9 +123,7 @@ class _Ascent:
             is_ending = has_stalled or value >= upper - wanted / 2
             floor = value - material if is_ending else np.inf
             round_work = STEPS_PER_ROUND * volume.step_work
-            loss = value - pricing.price(
-                self.duals, self.working, round_work, floor
-            )
+            loss = value - pricing.price(self.duals, self.working, round_work, floor)
             self.run.progress.show(self.incumbent.objective, pricing.certificate.bound)
             if pricing.estimate >= upper - wanted:
                 return "converged"
@@ -138,7 +136,7 @@ class _Ascent:
                 volume.step_size = RESTART_STEP_SIZE
                 stopping.values.clear()
 
-            new = np.arange(0)
+            new: Ints = np.arange(0)
             if loss > MATERIAL * material:
                 new = pricing.newcomers(self.working, self.incumbent)
             if len(new) or self._is_boxed_in() or self.gain.follows_duals:
@@ -220,10 +218,10 @@ def ascend(
         if best.bound > (1 - WIDE_GAP) * incumbent.objective:
             start = Start(incumbent.centers, best.duals, ascent.working, is_warm=True)
 
-    corners = []
+    vertices = []
     if ascent.opening is not None and not problem.limits.is_explicit:
-        corners = ascent.volume.corners()
+        vertices = ascent.volume.vertices()
     point = gain.point(ascent.opening, incumbent, is_closed)
     if run.closed(point.value, best.bound):
         status = "optimal"
-    return Relaxation(point, best, incumbent, best.bound, "dual", status, tuple(corners))
+    return Relaxation(point, best, incumbent, best.bound, "dual", status, tuple(vertices))

@@ -11,9 +11,9 @@ from scipy import sparse
 
 from ..distances.lists import Neighbors
 from ..problem.problem import Fractional, Problem, Solution
-from ..runtime.arrays import Floats, Ints, owners
+from ..runtime.arrays import Floats, Ints, owners, sums_by
 from ..runtime.memory import require_memory
-from .fractional import is_within_reach, serve
+from .fractional import keeps_max_travel, serve
 from .gains import LpService
 
 # No cut is higher than this many times the whole cost: HiGHS takes huge numbers for infinite.
@@ -76,7 +76,7 @@ class CutService(LpService):
 
     def duals(self) -> Floats:
         """A client's multipliers add up to at most 1. Its dual is their average radius."""
-        return np.bincount(self.clients, np.maximum(self._cuts.dual_value, 0) * self.radii)
+        return sums_by(self.clients, np.maximum(self._cuts.dual_value, 0) * self.radii)
 
     def review(self, opening: Floats) -> tuple[Fractional | None, bool]:
         """Add a cut for each client that pays more than the model says."""
@@ -87,13 +87,15 @@ class CutService(LpService):
         if opening.sum() >= 1 - OPENING_TOLERANCE:  # or else no cut forces a whole unit open
             served = serve(problem, opening)
             modeled = self._cost.value * self.unit / problem.weights
-            is_stranded = served.furthest > (np.inf if problem.reach is None else problem.reach)
+            is_stranded = served.furthest > (
+                np.inf if problem.max_travel is None else problem.max_travel
+            )
             is_underpaid = served.client_cost > modeled + COST_TOLERANCE * (
                 self._mean_cost + modeled
             )
             radii = np.where(is_stranded, radii, served.furthest)
             needs_cut = is_underpaid | is_stranded
-            if is_within_reach(problem, served):
+            if keeps_max_travel(problem, served):
                 point = served
         radii = np.minimum(radii, self._max_radii)
         needs_cut[self.clients[self.radii == radii[self.clients]]] = False

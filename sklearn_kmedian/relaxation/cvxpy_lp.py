@@ -24,7 +24,7 @@ NOISE = 1e-9
 EXACTING_ROUNDS = 30
 MAX_ROUNDS = 200
 # Each round adds this many of them: the best, and the best for slightly shaken gains.
-NEW_CORNERS = 20
+NEW_VERTICES = 20
 # The first model has up to so many sites per center that nearly tie, and each round adds up to
 # NEW_PER_CENTER. Both have room for EXTRA_SITES more.
 FIRST_PER_CENTER = 4
@@ -45,17 +45,17 @@ def first_sites(gain: SiteGain, warm: Relaxation) -> Ints:
 
 
 class _Master:
-    """The LP on some sites. A constraint without inequalities is stated by its `corners`."""
+    """The LP on some sites. A constraint without inequalities is stated by its `vertices`."""
 
     def __init__(self, gain: SiteGain, warm: Relaxation) -> None:
         self.gain = gain
         self.problem = gain.problem
         self.unit = gain.problem.unit(warm.incumbent)
         self.service = gain.lp_service(warm.certificate.duals, warm.fractional, warm.incumbent)
-        self.corners = []
+        self.vertices = []
         if not self.problem.limits.is_explicit:
-            self.corners = [warm.incumbent.centers, *warm.corners]
-        self.sites = union(self.problem.n_sites, first_sites(gain, warm), *self.corners)
+            self.vertices = [warm.incumbent.centers, *warm.vertices]
+        self.sites = union(self.problem.n_sites, first_sites(gain, warm), *self.vertices)
 
     def solve(self, options: Mapping[str, Any], run: Run) -> Floats | None:
         """Return the openings of all sites, unless the time ran out."""
@@ -67,9 +67,9 @@ class _Master:
         paid, service_rows = self.service.state(self.sites, opening)
         if min_open:
             rows.append(cp.sum(opening) >= min_open)
-        if self.corners:
-            mixture = cp.Variable(len(self.corners), nonneg=True)
-            rows += [opening <= self._corner_matrix() @ mixture, cp.sum(mixture) <= 1]
+        if self.vertices:
+            mixture = cp.Variable(len(self.vertices), nonneg=True)
+            rows += [opening <= self._vertex_matrix() @ mixture, cp.sum(mixture) <= 1]
         objective = cp.Minimize(paid + problem.fees[self.sites] / self.unit @ opening)
         if not solve_model(cp.Problem(objective, service_rows + rows), options, run):
             return None
@@ -77,11 +77,11 @@ class _Master:
         openings[self.sites] = np.where(opening.value > NOISE, np.minimum(opening.value, 1), 0)
         return openings
 
-    def _corner_matrix(self) -> Any:
-        members = self.sites.searchsorted(np.concatenate(self.corners))
-        corners = owners(pointers(np.array([len(corner) for corner in self.corners])))
-        shape = (len(self.sites), len(self.corners))
-        return sparse.csr_array((np.ones(len(members)), (members, corners)), shape=shape)
+    def _vertex_matrix(self) -> Any:
+        members = self.sites.searchsorted(np.concatenate(self.vertices))
+        vertices = owners(pointers(np.array([len(vertex) for vertex in self.vertices])))
+        shape = (len(self.sites), len(self.vertices))
+        return sparse.csr_array((np.ones(len(members)), (members, vertices)), shape=shape)
 
     def add_sites(self, gains: Floats, n_centers: int, rng: np.random.Generator) -> bool:
         """Add the sites that beat the present ones at these gains; tell if there were any."""
@@ -92,15 +92,15 @@ class _Master:
         excess = np.where(is_present, 0, net - selection.thresholds(net, is_present))
         new = largest(excess, NEW_PER_CENTER * n_centers + EXTRA_SITES)
         new = new[excess[new] > NOISE * self.unit]
-        if self.corners:
+        if self.vertices:
             best = selection.best(net)
-            if best.value > max(net[corner].sum() for corner in self.corners) + NOISE * self.unit:
+            if best.value > max(net[vertex].sum() for vertex in self.vertices) + NOISE * self.unit:
                 present = selection.take(self.sites)
                 present_net = net[self.sites]
-                self.corners.append(best.sites)
-                for shake in abs(net.max()) * np.geomspace(1e-6, 0.02, NEW_CORNERS - 1):
+                self.vertices.append(best.sites)
+                for shake in abs(net.max()) * np.geomspace(1e-6, 0.02, NEW_VERTICES - 1):
                     noise = shake * rng.standard_normal(len(self.sites))
-                    self.corners.append(self.sites[present.best(present_net + noise).sites])
+                    self.vertices.append(self.sites[present.best(present_net + noise).sites])
                 new = np.append(new, best.sites)
         self.sites = union(len(net), self.sites, new)
         return len(new) > 0

@@ -15,7 +15,7 @@ class Relaxation:
     """What a solver found: the two sides of the LP, and the best integral solution seen.
 
     `bound` holds for the problem as given. It is the certificate's bound, or more.
-    `corners` are feasible sets near the LP's optimum, for a constraint without inequalities.
+    `vertices` are feasible sets near the LP's optimum, for a constraint without inequalities.
     """
 
     fractional: Fractional
@@ -24,7 +24,7 @@ class Relaxation:
     bound: float
     solver: str
     status: str
-    corners: tuple[Ints, ...] = ()
+    vertices: tuple[Ints, ...] = ()
 
 
 def serve(problem: Problem, opening: Floats) -> Fractional:
@@ -45,15 +45,15 @@ def integral(problem: Problem, solution: Solution) -> Fractional:
     return Fractional(opening, solution.centers, assignment, cost, solution.objective)
 
 
-def is_within_reach(problem: Problem, fractional: Fractional) -> bool:
+def keeps_max_travel(problem: Problem, fractional: Fractional) -> bool:
     """Tell whether no client is sent further than the problem allows."""
-    return problem.reach is None or bool((fractional.furthest <= problem.reach).all())
+    return problem.max_travel is None or bool((fractional.furthest <= problem.max_travel).all())
 
 
 def cheaper_point(problem: Problem, opening: Floats, incumbent: Solution) -> Fractional:
     """Return `opening` as a point of the LP, unless it is none or the incumbent is cheaper."""
     if opening.sum() >= FULL:
         fractional = serve(problem, opening)
-        if fractional.value < incumbent.objective and is_within_reach(problem, fractional):
+        if fractional.value < incumbent.objective and keeps_max_travel(problem, fractional):
             return fractional
     return integral(problem, incumbent)

@@ -51,7 +51,7 @@ class SiteGain(ABC):
     follows_duals : bool
         Whether a working set holds only for the duals that it was made at, and those nearby.
     has_leaders : bool
-        Whether near sites can be bounded together, as in `covering`.
+        Whether near sites can be bounded together, as in `leaders`.
     overshoot : float
         The share by which `gains` are raised, to make up for rounding in float32.
     """

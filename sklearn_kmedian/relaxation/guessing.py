@@ -74,7 +74,7 @@ def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -
     stays the plain LP's, which holds without any guess.
     """
     best = plain
-    limited = np.arange(0)
+    limited: Ints = np.arange(0)
     high = np.inf
     start = Start(plain.incumbent.centers, plain.certificate.duals, plain.fractional.support)
     for _ in range(MAX_GUESSES):
@@ -91,17 +91,17 @@ def search_guess(problem: Problem, plain: Relaxation, solve: Solver, run: Run) -
             break
         limited = union(problem.n_clients, limited, suspects)
         guess = (best.bound + high) / 2 if high < upper else upper * (1 - run.tol / 4)
-        reach = np.full(problem.n_clients, np.inf)
-        reach[limited] = travel_limits(problem, limited, guess, run)
-        trial = solve(replace(problem, reach=reach), best.incumbent, start, guess)
+        max_travel = np.full(problem.n_clients, np.inf)
+        max_travel[limited] = travel_limits(problem, limited, guess, run)
+        found = solve(replace(problem, max_travel=max_travel), best.incumbent, start, guess)
         best = replace(
-            best, incumbent=trial.incumbent, bound=max(best.bound, min(guess, trial.bound))
+            best, incumbent=found.incumbent, bound=max(best.bound, min(guess, found.bound))
         )
-        if not run.closed(guess, trial.bound):
-            best = replace(best, fractional=trial.fractional)
+        if not run.closed(guess, found.bound):
+            best = replace(best, fractional=found.fractional)
             if (
-                not len(overreaching(problem, trial.fractional.furthest, guess, run))
-                or trial.fractional.value >= guess
+                not len(overreaching(problem, found.fractional.furthest, guess, run))
+                or found.fractional.value >= guess
             ):
                 high = guess
     return best

@@ -7,8 +7,8 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, inner, largest, rank_in_group, union
 from ..runtime.run import Run
 from .certificate import Certificate, certify, trivial_certificate
-from .covering import certify_by_leaders
 from .gains import SiteGain
+from .leaders import certify_by_leaders
 
 # A site is worth a place in the working set from this score on.
 PROMISING = 0.995
@@ -36,8 +36,8 @@ class Pricing:
         The work of a full pass.
     full_work, work : float
         What full passes have taken so far, and what the others have.
-    is_covered : bool
-        Whether a full pass prices leaders in place of the sites around them, as in `covering`.
+    uses_leaders : bool
+        Whether a full pass prices leaders in place of the sites around them, as in `leaders`.
     is_current : bool
         Whether all sites were priced at the present duals. The ascent resets it as it steps.
     """
@@ -50,7 +50,9 @@ class Pricing:
         self.work = 0.0
         self.full_work = 0.0
         self.is_current = False
-        self.is_covered = gain.has_leaders and paths.covers(self.pass_work, run.affordable())
+        self.uses_leaders = gain.has_leaders and paths.prices_leaders(
+            self.pass_work, run.affordable()
+        )
         self._gain = gain
         self._problem = gain.problem
         self._run = run
@@ -64,7 +66,7 @@ class Pricing:
         n_sites = self._problem.n_sites
         self.is_current = True
         self._share = 0.0
-        if self.is_covered:
+        if self.uses_leaders:
             certificate, work = certify_by_leaders(gain, duals, working, run)
         else:
             certificate, work = certify(gain, duals, working, run)
@@ -79,9 +81,7 @@ class Pricing:
             self.estimate = estimate
         return estimate
 
-    def price(
-        self, duals: Floats, working: Ints, step_work: float, floor: float
-    ) -> float:
+    def price(self, duals: Floats, working: Ints, step_work: float, floor: float) -> float:
         """Price sites after a round whose steps took `step_work`, and return the bound on those.
 
         Rounds price only some sites, until those add up to a full pass. One also follows if they
@@ -137,7 +137,7 @@ class Pricing:
         is_outside[self._fresh] = self.scores[self._fresh] > PROMISING
         is_outside[working] = False
         sites = is_outside.nonzero()[0]
-        clusters = incumbent.labels[self._problem.homes[sites]]
+        clusters = incumbent.labels[self._problem.client_at[sites]]
         scores = self.scores[sites]
         lots = self._run.rng.random(len(sites)) * (scores > 1)
         is_best = rank_in_group(clusters, scores) < BEST_PER_CLUSTER

@@ -35,7 +35,7 @@ class SumGain(SiteGain):
         self.ceiling = problem.costs.ceiling
         # A light client steps by about the mean distance, a heavy one by at most the total.
         self.step_scales = np.minimum(problem.weights / problem.weights.mean(), problem.n_clients)
-        self.has_leaders = problem.costs.traits.is_tiled and problem.reach is None
+        self.has_leaders = problem.costs.traits.is_tiled and problem.max_travel is None
         self._site_work = problem.costs.work(1)
         self.overshoot = problem.costs.overshoot
 
@@ -43,7 +43,7 @@ class SumGain(SiteGain):
         self, sites: Ints, duals: Floats, likely: Ints, run: Run | None = None
     ) -> tuple[Floats, float]:
         """Ask the costs."""
-        return self.problem.costs.gains(sites, duals, self.weights, self.problem.reach, run)
+        return self.problem.costs.gains(sites, duals, self.weights, self.problem.max_travel, run)
 
     def work(self, n_sites: int) -> float:
         """Count all pairs, until a sample has shown how many a pass skips."""

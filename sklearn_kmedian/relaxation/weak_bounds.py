@@ -42,8 +42,8 @@ def through_groups(problem: Problem, duals: Floats, size: int, run: Run) -> Cert
     order = run.rng.permutation(problem.n_clients)
     groups = [(np.sort(group),) for group in np.array_split(order, -(-len(order) // size))]
     total = sum(costs.workers.map(best_gain, groups, costs.work(size) * costs.traits.is_threaded))
-    gains = np.full(problem.n_sites, total / costs.traits.detour)
-    return bound_from(SumGain(problem), counted / (costs.traits.detour * SLACK), gains)
+    gains = np.full(problem.n_sites, total / costs.traits.triangle_factor)
+    return bound_from(SumGain(problem), counted / (costs.traits.triangle_factor * SLACK), gains)
 
 
 def _of_few_clients(problem: Problem, duals: Floats, count: int, run: Run) -> Certificate:
@@ -60,7 +60,7 @@ def weak_certificate(problem: Problem, solution: Solution, n_pairs: float, run: 
     """Return a certificate that reads about `n_pairs` pairs, with a solution's costs as duals."""
     duals = solution.distances[:, 0]
     k = len(solution.centers)
-    if problem.costs.traits.detour < np.inf:
+    if problem.costs.traits.triangle_factor < np.inf:
         size = int(np.clip(n_pairs / problem.n_clients, 2 * k, LARGEST_GROUP * k))
         found = through_groups(problem, duals, size, run)
     else:

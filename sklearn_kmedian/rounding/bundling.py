@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.arrays import Floats, Ints, Mask, rank_in_group
+from ..runtime.arrays import Floats, Ints, Mask, rank_in_group, sums_by
 from .splitting import Copies
 
 # The paper's 1.5: a client may claim sites within this many times its radius.
@@ -21,7 +21,7 @@ class Bundles:
 
     def volumes(self, copy_volumes: Floats) -> Floats:
         """Return each bundle's volume."""
-        return np.bincount(self.owners + 1, copy_volumes, minlength=len(self.radii) + 1)[1:]
+        return sums_by(self.owners + 1, copy_volumes, len(self.radii) + 1)[1:]
 
 
 def claim(copies: Copies, wanted: Mask, radii: Floats) -> Bundles:

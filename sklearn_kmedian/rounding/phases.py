@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..problem.problem import Fractional, Problem
-from ..runtime.arrays import Ints
+from ..runtime.arrays import Ints, sums_by
 from ..runtime.run import Run
 from .balls import balls
 from .bundling import Bundles, bundle
@@ -46,7 +46,7 @@ def round_lp(
     to_neighbor = between.nearest_other(clients, clients)[1]
 
     if not problem.limits.is_count:  # section 4
-        demand = np.bincount(filtered.parents, problem.weights)[clients]
+        demand = sums_by(filtered.parents, problem.weights)[clients]
         bundles, is_full = balls(copies, to_neighbor)
         partial = np.flatnonzero(~is_full)
         matching = partial[match(between, clients[partial], run)]

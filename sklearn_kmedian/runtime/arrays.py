@@ -9,10 +9,10 @@ from numpy.typing import DTypeLike, NDArray
 
 from .interrupts import tolerating
 
-# The names are for the reader: NumPy's stubs get the dtypes of bincount and others wrong.
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+Records = NDArray[np.void]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Turns a number into a signed index in a kernel. Numba's ``int`` would keep it unsigned.
@@ -78,7 +78,7 @@ def spans(total: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
 
 
-def pointers(counts: Ints) -> Ints:
+def pointers(counts: Ints | Mask) -> Ints:
     """Return where each of a row of lists with these lengths starts, and their end."""
     starts = np.zeros(len(counts) + 1, dtype=np.intp)
     np.cumsum(counts, out=starts[1:])
@@ -117,7 +117,12 @@ def owners(starts: Ints) -> Ints:
 def clusters(labels: Ints, k: int) -> list[Ints]:
     """Return the members of each of k clusters. A label of -1 is in none."""
     order = labels.argsort(kind="stable")
-    return np.split(order, labels[order].searchsorted(np.arange(k)))[1:]
+    return list(np.split(order, labels[order].searchsorted(np.arange(k)))[1:])
+
+
+def sums_by(groups: Ints, values: Floats, n_groups: int = 0) -> Floats:
+    """Return the sum of the values in each group, for at least `n_groups` of them."""
+    return cast(Floats, np.bincount(groups, values, n_groups))
 
 
 def union(size: int, *members: Ints) -> Ints:
@@ -147,31 +152,18 @@ def largest(values: Floats, count: int) -> Ints:
 
 def least_in_lists(starts: Ints, keys: Floats, count: int) -> Ints:
     """Return the sorted positions of the `count` least keys in each of a row of lists."""
-    lengths = np.diff(starts)
-    if lengths.max(initial=0) <= count:
-        return np.arange(len(keys))
-    if lengths.min() < lengths.max():
-        is_kept = np.ones(len(keys), dtype=bool)
-        for at in np.flatnonzero(lengths > count).tolist():
-            begin = starts[at]
-            end = starts[at + 1]
-            is_kept[begin + keys[begin:end].argpartition(count - 1)[count:]] = False
-        return is_kept.nonzero()[0]
-    table = keys.reshape(len(lengths), -1)
-    least = [
-        np.sort(table[span].argpartition(count - 1, axis=1)[:, :count], axis=1)
-        for span in spans(len(table), 2**18 // table.shape[1])
-    ]
-    return (np.concatenate(least) + starts[:-1, None]).ravel()
+    is_kept = np.ones(len(keys), dtype=bool)
+    for at in np.flatnonzero(np.diff(starts) > count).tolist():
+        begin = starts[at]
+        is_kept[begin + keys[begin : starts[at + 1]].argpartition(count - 1)[count:]] = False
+    return is_kept.nonzero()[0]
 
 
 def rank_in_group(groups: Ints, values: Floats) -> Ints:
     """Return each item's rank within its group: 0 for the largest value."""
-    if len(values) > 1000:  # two quick sorts, of which the first need not be stable
-        order = (-values).argsort()
-        order = order[groups[order].astype(np.min_scalar_type(groups.max())).argsort(kind="stable")]
-    else:
-        order = np.lexsort((-values, groups))
+    order = (-values).argsort()
+    narrow = np.min_scalar_type(groups.max(initial=0))  # NumPy sorts up to 16 bits by radix
+    order = order[groups[order].astype(narrow).argsort(kind="stable")]
     ordered = groups[order]
     rank = np.empty(len(order), dtype=np.intp)
     rank[order] = np.arange(len(order)) - np.searchsorted(ordered, ordered)

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .memory import NEGLIGIBLE, available_memory
 
@@ -19,6 +19,9 @@ from .memory import NEGLIGIBLE, available_memory
 # A pair that is read from a matrix, and one that a Python function computes.
 STORED_PAIR = 0.7
 CALLED_PAIR = 3000.0
+# A pair is slow from this work on. The stages read each about READS times, unless it has a code.
+SLOW = 100.0
+READS = 10
 # Asking for a block of distances, however small.
 BLOCK = 5e3
 # A pair that is read from a list.
@@ -129,7 +132,7 @@ class BlockSizes(NamedTuple):
     #: The fewest columns that are worth a block, and worth ruling out pairs for one by one.
     block_columns: int = 24
     pruned_columns: int = 96
-    #: Covering: the first radius as a share of the mean dual; the share of the sites that may
+    #: Leaders: the first radius as a share of the mean dual; the share of the sites that may
     #: be leaders; and the sites priced at each radius, to learn the thresholds.
     first_radius: float = 1 / 16
     leaders: float = 0.3
@@ -166,7 +169,7 @@ def block_sizes() -> BlockSizes:
     return _SIZES if (state := _FORCED.get()) is None else state.sizes
 
 
-def _choose(path: str, pays: Any) -> bool:
+def _choose(path: str, pays: bool) -> bool:
     if (state := _FORCED.get()) is None:
         return bool(pays)
     if is_taken := bool(state.answers.get(path, pays)):
@@ -178,12 +181,12 @@ def _choose(path: str, pays: Any) -> bool:
 
 
 def stays_sparse(n_cells: int, n_values: int) -> bool:
-    """Few cells, and a one-hot encoder's narrow output, are about 1.5 times as quick when dense."""
+    """Few cells, and a one-hot encoder's narrow output, are quicker when made dense."""
     return _choose("sparse", n_cells > max(1 << 21, 16 * n_values))
 
 
 def multiplies(n_features: int) -> bool:
-    """Products are 1.5 times as quick as differences on MNIST, but lose near pairs' digits."""
+    """With many columns, inner products are quicker than differences. They lose some digits."""
     return _choose("products", n_features > 8)
 
 
@@ -210,7 +213,7 @@ def quantizes(pass_work: float) -> bool:
 def holds_codes(
     n_pairs: int, pair_work: float, is_tiled: bool, affordable: float, room: float
 ) -> bool:
-    """Hold codes if they fit, unless tiles skip most: over 5 times as quick on MNIST."""
+    """Hold codes if they fit, unless they are quick to make and tiles skip most of them."""
     in_time = n_pairs * pair_work <= max(affordable, 1e8)
     pays = not is_tiled or pair_work > 0.2
     return _choose("held", pays and in_time and _fits(2 * n_pairs, room))
@@ -220,8 +223,8 @@ def list_length(n_clients: int, n_sites: int, k: float, room: float, taken: floa
     """Return how many near sites to list for each client, or 0 to make no lists.
 
     With k centers, a client is served from among its nearest few times ``n_sites / k`` sites.
-    On 40,000 embeddings, lists make a fit up to 8 times as quick. Down to the shortest lists that
-    are of use, they leave free the part of `room` that is `taken` by the copy of X.
+    Down to the shortest lists that are of use, they leave free the part of `room` that is `taken`
+    by the copy of X.
     """
     bytes_per_site = BYTES_PER_LISTED_PAIR * n_clients
     shortest = 2.5 * n_sites / k
@@ -255,24 +258,14 @@ def anneals_briefly(sweep_work: float, gap: float, contrast: float) -> bool:
     return _choose("brief", is_vain and sweep_work > 5e5)
 
 
-def idle_runs(run_work: float, problem: Any) -> float:
+def idle_runs(run_work: float, n_pairs: int) -> float:
     """Return how many annealing runs may find nothing: about the rest of the fit's work."""
-    return max(3, max(8e7, 2 * problem.n_clients * problem.n_sites) / run_work)
+    return max(3, max(8e7, 2 * n_pairs) / run_work)
 
 
 def hands_off(work: float, overhead: float) -> bool:
     """Tasks go to threads, or to a cluster, if they take longer than the way there."""
     return _choose("parallel", work >= overhead)
-
-
-# The stages read a distance about READS times, so a shortlist of SLOW ones is stored.
-READS = 10
-SLOW = 100.0
-
-
-def reads(pair_work: float) -> float:
-    """Return how often a fit with a proof pays for a pair. Slow ones have no codes."""
-    return READS if pair_work > SLOW else 1
 
 
 def samples(pass_work: float) -> bool:
@@ -285,9 +278,9 @@ def shortlists(proof_work: float, affordable: float) -> bool:
     return _choose("shortlist", proof_work > max(affordable, MAX_UNWATCHED / 2))
 
 
-def covers(work: float, affordable: float) -> bool:
-    """Cover if a pass is more than the fit can afford; always if very long, never if cheap."""
-    return _choose("covering", work > min(max(affordable, MAX_UNWATCHED / 2), MAX_ASCENT_PASSES))
+def prices_leaders(work: float, affordable: float) -> bool:
+    """Leaders stand in for the sites around them if a pass is very long, or not affordable."""
+    return _choose("leaders", work > min(max(affordable, MAX_UNWATCHED / 2), MAX_ASCENT_PASSES))
 
 
 def waits_for_prices(k: int) -> bool:

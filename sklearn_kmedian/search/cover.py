@@ -15,7 +15,7 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, index, kernel, part
 from ..runtime.run import Run
 from .improve import improve
-from .swaps import MAX_LESSONS
+from .swaps import MAX_CUT_ROUNDS
 
 # Sites tried for an unserved client in one step, and steps between two looks at the clock.
 TRIED = 24
@@ -101,14 +101,14 @@ def _best_place(
 
 @kernel()
 def _search(
-    lists: Neighbors, near: ByClient, rules: Rules, state: _Cover, first: int, luck: Floats
+    lists: Neighbors, near: ByClient, rules: Rules, state: _Cover, first: int, chances: Floats
 ) -> bool:
-    """Take a step per entry of `luck`, and tell whether everyone is served."""
+    """Take a step per entry of `chances`, and tell whether everyone is served."""
     for place in range(len(state.centers)):
         if first == 0 and state.centers[place] >= 0:
             _toggle(lists, rules, state, state.centers[place], place, 1)
-    for step in range(first, first + len(luck)):
-        chance = luck[step - first]
+    for step in range(first, first + len(chances)):
+        chance = chances[step - first]
         n_clients = len(state.counts)
         wanted = -1
         for offset in range(n_clients):
@@ -152,7 +152,7 @@ def _cover(
         + min(TRIED, len(lists.costs) / n_clients) * (len(lists.costs) / problem.n_sites + count)
     )
     n_steps = min(paths.MAX_COVER / step_work, 100 * n_clients * problem.n_sites) * run.effort
-    for _ in range(MAX_LESSONS):
+    for _ in range(MAX_CUT_ROUNDS):
         packing = limits.packing()
         rules = Rules(limits.fixed, packing.rows, packing.loads)
         state = _Cover(

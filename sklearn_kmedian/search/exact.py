@@ -107,7 +107,7 @@ def branch(
     is_exact: bool,
     run: Run,
 ) -> tuple[Solution, float]:
-    """Branch and bound: to the end if `is_exact`, else briefly. Return the best solution and a bound.
+    """Branch and bound: to the end if `is_exact`, else briefly. Return a solution and a bound.
 
     `duals` prove the bound `root`, and give the sites their `reduced` gains. A brief search finds
     the moves that change several centers at once, which swaps miss, above all under a constraint.

@@ -45,7 +45,7 @@ THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patienc
 
 @dataclass(frozen=True)
 class Annealing:
-    """What the relaxation tells the annealing: `draws` to start from, a `bound`, and the `gains`."""
+    """What the annealing gets from the LP: `draws` to start from, a `bound`, and the `gains`."""
 
     draws: list[Ints]
     bound: float
@@ -108,7 +108,8 @@ def _anneal(
         schedule = BRIEF
     price = _load_price(problem, best, annealing.gains) / search.unit
     work = search.work * (len(schedule.cooling) + 4)
-    patience = min(schedule.patience, paths.idle_runs(work, problem)) * run.effort
+    n_affordable = paths.idle_runs(work, problem.n_clients * problem.n_sites)
+    patience = min(schedule.patience, n_affordable) * run.effort
     n_idle = 0
     n_failures = 0
     for number in range(int(paths.MAX_POLISH * run.effort / (2 * work))):

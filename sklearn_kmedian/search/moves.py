@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..distances.lists import ByClient
-from ..runtime.arrays import Floats, Ints, index, kernel, part
+from ..runtime.arrays import Floats, Ints, Records, index, kernel, part
 
 # A swap may close a center far from the site that opens. With more centers than this, the
 # cheapest to close is looked for among only so many after a move, and a few more at each visit.
@@ -73,7 +73,7 @@ def _rivals(rules: Rules, site: int) -> tuple[int, int]:
 
 
 @part()
-def _gain(members: Ints, costs: Floats, clients: Ints, slots: Ints) -> float:
+def _gain(members: Ints, costs: Floats, clients: Records, slots: Records) -> float:
     """Return what opening a site saves, and note what it saves further if a slot closes."""
     gain = 0.0
     for at in range(len(members)):
@@ -88,7 +88,7 @@ def _gain(members: Ints, costs: Floats, clients: Ints, slots: Ints) -> float:
 
 
 @part()
-def _cheapest_slot(slots: Ints, known: int, first: int, count: int) -> int:
+def _cheapest_slot(slots: Records, known: int, first: int, count: int) -> int:
     """Return the slot that is cheapest to close: a `known` one, or one of `count` from `first`."""
     cheapest = index(0)
     lowest = np.inf
@@ -102,7 +102,7 @@ def _cheapest_slot(slots: Ints, known: int, first: int, count: int) -> int:
 
 
 @part()
-def _open(members: Ints, costs: Floats, clients: Ints, slots: Ints, slot: int) -> None:
+def _open(members: Ints, costs: Floats, clients: Records, slots: Records, slot: int) -> None:
     """Let the members of a new site's list take it as their first or second."""
     for at in range(len(members)):
         client = clients[members[at]]
@@ -121,7 +121,13 @@ def _open(members: Ints, costs: Floats, clients: Ints, slots: Ints, slot: int) -
 
 @part()
 def _close(
-    members: Ints, near: ByClient, caps: Floats, clients: Ints, sites: Ints, slots: Ints, slot: int
+    members: Ints,
+    near: ByClient,
+    caps: Floats,
+    clients: Records,
+    sites: Records,
+    slots: Records,
+    slot: int,
 ) -> None:
     """Find a new second for each of the members of a closed site's list that had its slot."""
     for member in members:
@@ -151,9 +157,9 @@ def sweep(
     caps: Floats,
     near: ByClient,
     rules: Rules,
-    clients: Ints,
-    sites: Ints,
-    slots: Ints,
+    clients: Records,
+    sites: Records,
+    slots: Records,
     order: Ints,
     allowances: Floats,
     counts: tuple[int, int, int],

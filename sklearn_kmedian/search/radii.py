@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..distances.lists import Neighbors
 from ..optimize.milp import Service
-from ..runtime.arrays import Floats, Ints, owners, pointers, ranges
+from ..runtime.arrays import Floats, Ints, owners, pointers, ranges, sums_by
 
 
 def _balls(
@@ -36,7 +36,7 @@ def _balls(
     starts = pointers(counts)
     inner = (np.ones(has_inner.sum()), ball[picks - 1][has_inner], pointers(has_inner))
     return (
-        np.bincount(ball, lengths[kept], minlength=n_balls),
+        sums_by(ball, lengths[kept], n_balls),
         sparse.csr_array(inner, shape=(n_balls, n_balls)),
         sparse.csr_array((np.ones(len(added)), added, starts), shape=(n_balls, n_sites)),
         1.0 * ~has_inner,

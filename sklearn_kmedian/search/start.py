@@ -17,12 +17,12 @@ def seed(problem: Problem, given: Ints, run: Run) -> Solution:
     """Take what fits of the `given` sites, and add batches where clients are still far away."""
     limits = problem.limits
     prices = limits.prices() + problem.fees / (problem.fees.mean() or 1.0)
-    demand = problem.weights[problem.homes] / (prices + (prices.mean() or 1.0) * 0.1)
+    demand = problem.weights[problem.client_at] / (prices + (prices.mean() or 1.0) * 0.1)
     first = limits.complete(given)
     solution = problem.evaluate(first if len(first) else draw_by_odds(demand, 1, run.rng)[0])
     while len(solution.centers) < limits.max_open:
         # Sorting by these keys samples without replacement.
-        odds = demand * solution.distances[problem.homes, 0]
+        odds = demand * solution.distances[problem.client_at, 0]
         keys = run.rng.standard_exponential(len(odds)) / (odds / (odds.max() or 1.0) + 1e-12)
         keys[solution.centers] = -1
         fitting = limits.greedy(keys.argsort())
@@ -44,9 +44,11 @@ def resampled(problem: Problem, solution: Solution, least_gain: float, run: Run)
     before = np.inf
     while solution.objective < (1 - least_gain) * before:
         before = solution.objective
-        wide = importance(problem, solution)[problem.homes]
-        homes = problem.homes
-        near = 1 / (1 + rank_in_group(solution.labels[homes], -solution.distances[homes, 0]))
+        wide = importance(problem, solution)[problem.client_at]
+        client_at = problem.client_at
+        near = 1 / (
+            1 + rank_in_group(solution.labels[client_at], -solution.distances[client_at, 0])
+        )
         near[solution.centers] = 0
         odds = wide / wide.sum() + near / (near.sum() or 1.0)
         count = max(TRIED_PER_CENTER * len(solution.centers), FEWEST_TRIED)

@@ -20,7 +20,7 @@ FEW_MOVES = 0.001
 # A penalty per client that no saving outweighs, even for a row that is over by a billionth.
 PROHIBITIVE = 1e12
 # How often a search restarts with inequalities that an implicit matroid has just revealed.
-MAX_LESSONS = 12
+MAX_CUT_ROUNDS = 12
 # With more open sites, a site that breaks an inequality is not tried against all of them.
 MANY_CENTERS = 1000
 
@@ -137,7 +137,7 @@ class SwapSearch:
         During those, it may break an inequality for a `penalty` per unit.
         """
         rng = self._run.rng if seed is None else np.random.default_rng(seed)
-        for _ in range(MAX_LESSONS):
+        for _ in range(MAX_CUT_ROUNDS):
             found = self._search(
                 start, np.empty(0) if temperatures is None else temperatures, penalty, rng
             )

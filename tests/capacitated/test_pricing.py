@@ -34,7 +34,7 @@ def test_no_price_puts_a_gain_below_that_of_the_knapsack(seed, is_quantized, mon
     with taking("default", quantized=is_quantized):
         gain, rows = gain_of(monkeypatch, model, X, sample_weight=weights, demand=demand)
     problem, X, weights, demand = gain.problem, X[rows], weights[rows], demand[rows]
-    costs, sites = weights[:, None] * cdist(X, X[problem.homes]), np.arange(problem.n_sites)
+    costs, sites = weights[:, None] * cdist(X, X[problem.client_at]), np.arange(problem.n_sites)
 
     for shift in (-1, 0.5, 3):  # the floor binds, then neither limit, then the capacity
         duals = (1 + weights) * rng.normal(shift, 0.7, size=len(rows))

@@ -48,13 +48,15 @@ def test_blocks_and_single_pairs(both):
     np.testing.assert_array_equal(costs.paired(sites), expected)
 
 
-@pytest.mark.parametrize("has_reach", [False, True])
-def test_gains_also_beyond_the_ceiling(both, has_reach):
+@pytest.mark.parametrize("has_max_travel", [False, True])
+def test_gains_also_beyond_the_ceiling(both, has_max_travel):
     costs, matrix, rng = both
-    radii, weights, reach = rng.uniform(0, 9, (3, len(matrix)))
-    counts = matrix <= reach[:, None] if has_reach else True
+    radii, weights, max_travel = rng.uniform(0, 9, (3, len(matrix)))
+    counts = matrix <= max_travel[:, None] if has_max_travel else True
     expected = weights @ (np.maximum(radii[:, None] - matrix, 0) * counts)
-    found = costs.gains(np.arange(matrix.shape[1]), radii, weights, reach if has_reach else None)
+    found = costs.gains(
+        np.arange(matrix.shape[1]), radii, weights, max_travel if has_max_travel else None
+    )
     np.testing.assert_allclose(found[0], expected, rtol=1e-13)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from sklearn_kmedian.fitting.weak_bounds import through_groups
 
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.pairwise.base import Precomputed
@@ -14,11 +15,10 @@ from sklearn_kmedian.distances.quantized import QuantizedCosts
 from sklearn_kmedian.distances.space import feature_space
 from sklearn_kmedian.distances.traits import METRIC, Traits
 from sklearn_kmedian.fitting.merging import build_problem
-from sklearn_kmedian.fitting.weak_bounds import through_groups
 from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
 from sklearn_kmedian.relaxation.certificate import certify
-from sklearn_kmedian.relaxation.covering import certify_by_leaders
+from sklearn_kmedian.relaxation.leaders import certify_by_leaders
 from sklearn_kmedian.relaxation.sums import SumGain
 from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.runtime.run import Run

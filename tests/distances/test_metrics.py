@@ -103,6 +103,6 @@ def test_every_source_works_with_constraints(name, form):
     X = np.random.default_rng(0).random((8, 2))
     distances = pairwise_distances(X, metric=name)
     for constraint in (PartitionMatroid(3, np.zeros(8)), Knapsack(3.5, np.ones(8))):
-        with taking("covering", stored=False, sparse=True):
+        with taking("leaders", stored=False, sparse=True):
             model = KMedianLP(metric=name, constraint=constraint, random_state=0).fit(form(X))
         assert model.lower_bound_ - 1e-9 <= best_k(distances, 3) == pytest.approx(model.inertia_)

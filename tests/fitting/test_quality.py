@@ -11,9 +11,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial.distance import pdist
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neighbors import kneighbors_graph
+from sklearn_kmedian.problem.sampling import priority_sample
 
 from sklearn_kmedian import KMedianLP
-from sklearn_kmedian.problem.sampling import priority_sample
 from sklearn_kmedian.runtime.paths import BlockSizes, forced
 from tests.paths import PATHS
 

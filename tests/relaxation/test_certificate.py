@@ -30,9 +30,11 @@ def test_rounding_never_raises_the_bound(seed):
         10 ** rng.uniform(-3, 3, 9),
         rng.random(9) * (seed % 2),
     )
-    duals, reach = 10 ** rng.uniform(-1, seed % 7, 9), costs[:, seed % 9].copy()
-    problem = replace(problem_of(costs, 3, sample_weight=weights), fees=fees, reach=reach)
-    surplus = np.maximum(0, exactly(duals)[:, None] - exactly(costs)) * (costs <= reach[:, None])
+    duals, max_travel = 10 ** rng.uniform(-1, seed % 7, 9), costs[:, seed % 9].copy()
+    problem = replace(problem_of(costs, 3, sample_weight=weights), fees=fees, max_travel=max_travel)
+    surplus = np.maximum(0, exactly(duals)[:, None] - exactly(costs)) * (
+        costs <= max_travel[:, None]
+    )
     gains = sorted(exactly(weights) @ surplus - exactly(fees))[-3:]
     expected = exactly(weights) @ exactly(duals) - sum(gain for gain in gains if gain > 0)
     certificate = certify(SumGain(problem), duals, None)[0]

@@ -176,11 +176,11 @@ def test_factor_34(solver):
 def test_factor_9(as_oracle):
     """Three pairs share a quota of one two at a time, and the LP opens every site by half."""
     angles = 2 * np.pi * np.arange(3) / 3
-    corners = np.column_stack([np.cos(angles), np.sin(angles)])
+    vertices = np.column_stack([np.cos(angles), np.sin(angles)])
     fractional = partial = 0
     for seed in SEEDS:
         rng = np.random.default_rng(seed)
-        triangles = [corners + 0.1 * rng.normal(size=(3, 2)) + [12 * t, 0] for t in range(2)]
+        triangles = [vertices + 0.1 * rng.normal(size=(3, 2)) + [12 * t, 0] for t in range(2)]
         middles = [(t + np.roll(t, 1, axis=0)) / 2 for t in triangles]
         X, is_site = np.vstack(triangles + middles), np.arange(12) >= 6
         groups = np.append(np.zeros(6, dtype=int), rng.permutation(6) % 3)

@@ -43,7 +43,7 @@ class Features(PairwiseDistances):
         params: Mapping[str, Any],
         points: Any,
         centers: Any,
-        detour: float = np.inf,
+        triangle_factor: float = np.inf,
     ) -> None:
         self.name = name
         self.params = params
@@ -51,7 +51,9 @@ class Features(PairwiseDistances):
         self.centers = centers
         self.pair_work = self._pair_work(points.shape[-1])
         # The size of a sparse matrix counts its entries.
-        self.traits = Traits(detour, is_threaded=not callable(name), copied_bytes=8 * points.size)
+        self.traits = Traits(
+            triangle_factor, is_threaded=not callable(name), copied_bytes=8 * points.size
+        )
 
     def _pair_work(self, n_features: int) -> float:
         return paths.library_pair(self.name, n_features)

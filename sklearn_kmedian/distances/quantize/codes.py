@@ -66,7 +66,8 @@ def encode_exact(block: Floats, scale: float, out: Ints) -> None:
     for a in range(block.shape[0]):
         for b in range(block.shape[1]):
             bits = np.float64(1.0 + abs(np.float64(block[a, b])) * scale).view(np.int64)
-            out[a, b] = min((bits - (0x3FF << 52)) >> (SHIFT + 29), LAST)
+            code = (bits - (0x3FF << 52)) >> (SHIFT + 29)
+            out[a, b] = code if code < LAST else LAST
 
 
 @kernel()

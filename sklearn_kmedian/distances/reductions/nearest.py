@@ -201,7 +201,7 @@ def nearest(
     tasks = [(source, rows[span], columns, volumes, longest, tile) for span, tile in parts]
     # These results are as large as the work, so a cluster would only slow them down.
     work = len(rows) * len(columns) * (source.pair_work + 1) * source.traits.is_threaded
-    fields: list[Floats] = [np.empty(0, dtype) for dtype in (np.intp, np.int32, float, float)]
+    fields = [np.empty(0, dtype) for dtype in (np.intp, np.int32, float, float)]
     for batch in spans(len(tasks), BATCH):
         results = workers.map(_task, tasks[batch], work)
         for field, more in zip(fields, zip(*results, strict=True), strict=True):

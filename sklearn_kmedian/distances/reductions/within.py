@@ -21,7 +21,7 @@ class Balls:
     rows: Ints
     radii: Floats
     weights: Floats
-    reach: Floats
+    max_travel: Floats
     tile_starts: Ints
     tile_pivots: Ints
     tile_radii: Floats
@@ -33,18 +33,20 @@ class Balls:
         rows: Ints,
         radii: Floats,
         weights: Floats,
-        reach: Floats | None = None,
+        max_travel: Floats | None = None,
     ) -> "Balls":
-        """Describe the balls; a pair further apart than its row's `reach` never counts."""
-        if reach is None:
-            reach = radii
+        """Describe the balls; a pair further apart than its row's `max_travel` never counts."""
+        if max_travel is None:
+            max_travel = radii
         if source.traits.tiles is None:
-            return cls(rows, radii, weights, reach, rows[:0], rows[:0], radii[:0])
+            return cls(rows, radii, weights, max_travel, rows[:0], rows[:0], radii[:0])
         cuts = rows.searchsorted(source.traits.tiles.starts)
         used = np.flatnonzero(np.diff(cuts))
         starts = np.append(cuts[used], len(rows))
         extent = np.maximum.reduceat(source.traits.tiles.to_pivot[rows] + radii, starts[:-1])
-        return cls(rows, radii, weights, reach, starts, source.traits.tiles.pivots[used], extent)
+        return cls(
+            rows, radii, weights, max_travel, starts, source.traits.tiles.pivots[used], extent
+        )
 
 
 def column_groups(source: PairwiseDistances, columns: Ints) -> list[slice]:
@@ -92,12 +94,12 @@ def _blocks(
 
 @kernel()
 def _add_gains(
-    block: Floats, near: Ints, radii: Floats, weights: Floats, reach: Floats, gains: Floats
+    block: Floats, near: Ints, radii: Floats, weights: Floats, max_travel: Floats, gains: Floats
 ) -> None:
     for a in range(len(near)):
         radius = radii[near[a]]
         weight = weights[near[a]]
-        furthest = reach[near[a]]
+        furthest = max_travel[near[a]]
         distances = block[a]
         for b in range(len(gains)):
             inside = (distances[b] < radius) & (distances[b] <= furthest)
@@ -109,7 +111,7 @@ def gains_task(source: PairwiseDistances, balls: Balls, columns: Ints) -> tuple[
     gains = np.zeros(len(columns))
     near = near_rows(source, balls, columns)
     for at, block in _blocks(source, balls, near, columns):
-        _add_gains(block, at, balls.radii, balls.weights, balls.reach, gains)
+        _add_gains(block, at, balls.radii, balls.weights, balls.max_travel, gains)
     return gains, len(near) * len(columns)
 
 

@@ -12,7 +12,7 @@ from sklearn_kmedian.fitting.merging import build_problem
 from sklearn_kmedian.inputs.row_data import RowData
 from sklearn_kmedian.problem.settings import Settings
 from sklearn_kmedian.relaxation.certificate import bound_from
-from sklearn_kmedian.relaxation.covering import certify_by_leaders
+from sklearn_kmedian.relaxation.leaders import certify_by_leaders
 from sklearn_kmedian.relaxation.sums import SumGain
 from sklearn_kmedian.runtime.paths import BlockSizes, forced
 from sklearn_kmedian.runtime.run import Run

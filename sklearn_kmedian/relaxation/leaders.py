@@ -11,18 +11,18 @@ import numpy as np
 from ..distances.costs import Costs
 from ..distances.pairwise.base import SLACK
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, inner, largest, union
+from ..runtime.arrays import Floats, Ints, Mask, inner, largest, union
 from ..runtime.run import Run
 from .certificate import Certificate, bound_from
 from .gains import SiteGain
 
-# A site is done with below this share of its threshold. Closer ones guide the search.
+# A site is done with below this share of its threshold. The search needs the gains of closer ones.
 RULED_OUT = 0.98
 # The share of leaders is estimated on so many runs of sites.
 SAMPLED_RUNS = 20
 
 
-def _are_rivals(gain: SiteGain, gains: Floats, is_priced: Floats) -> Floats:
+def _are_rivals(gain: SiteGain, gains: Floats, is_priced: Mask) -> Mask:
     """Tell which sites' bounds come close to what it takes to displace a priced site."""
     fees = gain.problem.fees
     needed = gain.selection.thresholds(gains - fees, is_priced) + fees
@@ -54,7 +54,7 @@ def certify_by_leaders(
     gains = np.full(n_sites, np.inf)
     is_priced = np.zeros(n_sites, dtype=bool)
     radius = sizes.first_radius * inner(gain.weights, duals) / gain.weights.sum()
-    left = np.arange(n_sites)
+    left: Ints = np.arange(n_sites)
     n_done = n_sites
     spent = 0.0
     site_work = 0.0
@@ -71,7 +71,7 @@ def certify_by_leaders(
         raised = (duals + radius) * SLACK if radius else duals
         found, work = gain.gains(chosen, raised, chosen, run)
         gains[left] = np.minimum(gains[left], found[chosen.searchsorted(leaders)])
-        spent = spent + max(work, 1.0)
+        spent += max(work, 1.0)
         site_work = work / len(chosen)
         if not np.isfinite(gains).all():
             return None, spent
@@ -82,5 +82,7 @@ def certify_by_leaders(
         gains[probed] = gain.gains(probed, duals, probed)[0]
         is_priced[probed] = True
         is_left = _are_rivals(gain, gains, is_priced)[left]
-        left, n_done, radius = left[is_left], len(left) - int(is_left.sum()), radius / 2
+        n_done = int((~is_left).sum())
+        left = left[is_left]
+        radius /= 2
     return replace(bound_from(gain, duals, gains), is_priced=not len(left)), spent
