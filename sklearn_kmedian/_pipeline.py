@@ -28,8 +28,8 @@ def labeled_silhouettes(estimator: Any, X: Any, most: int | None = None) -> tupl
     """Return the labels and the silhouettes of all rows, or of a sample of at `most` so many."""
     model, X = last_step(estimator, X)
     measured = measure(model, X)
-    labels, rows = labels_of(model, measured), np.arange(measured.n_rows)
-    rows = sample_of(rows, most or len(rows))
+    labels = labels_of(model, measured)
+    rows = sample_of(np.arange(measured.n_rows), most or measured.n_rows)
     scores = measured.silhouettes(rows, labels, model.labels_, model.n_jobs)
     if np.isnan(scores).all():
         raise ValueError("A silhouette needs rows in at least two clusters.")

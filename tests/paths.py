@@ -11,12 +11,13 @@ TINY = BlockSizes(
     leaders=0.9,
     probed=1,
     list_share=0.1,
+    sampled_share=0.6,
+    sampled_per_center=2,
 )
 CODES = {"quantized": True}
 PATHS = {
     "default": {},
     "codes": CODES,
-    "partial": {"partial": True},
     "sampled": {"sampled": True},
     "stored": {"stored": True},
     "products": CODES | {"products": True},
@@ -27,7 +28,7 @@ PATHS = {
     "quantized tiles": CODES | {"tiles": True, "held": False, "listed": False},
     "listed tiles": CODES | {"tiles": True, "held": False, "listed": True},
     "leaders": {"tiles": True, "leaders": True},
-    "threads": CODES | {"tiles": True, "held": False, "listed": False, "threads": True},
+    "threads": CODES | {"tiles": True, "held": False, "listed": False, "parallel": True},
     "shortlist": {"shortlist": True},
 }
 

@@ -49,8 +49,6 @@ class Offering(NamedTuple):
     trusted_scales: float = 3.0
     #: The prices that are tried to rule a site out, before its knapsack is solved.
     n_prices: int = 12
-    #: With many clients, this share of the gap is not worth more rounds.
-    negligible: float = 0.08
     #: The least pairs of one thread's task.
     task_pairs: int = 2**19
 
@@ -85,6 +83,7 @@ class KnapsackGain(SiteGain):
 
     problem: CapacitatedProblem
     sites_per_center = 3
+    negligible = 0.08
     follows_duals = True
 
     def __init__(
@@ -93,7 +92,6 @@ class KnapsackGain(SiteGain):
         self.problem = problem
         self.is_whole = is_whole
         self.selection = Selection(problem.limits, problem.min_open)
-        self.negligible = OFFERING.negligible if problem.n_clients > paths.FEW_CLIENTS else 0.0
         self.weights = np.ones(problem.n_clients)
         self.ceiling = problem.outside - discount
         self.lowest = -np.inf if problem.min_size else 0.0

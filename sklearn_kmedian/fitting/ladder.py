@@ -15,17 +15,17 @@ from ..runtime import paths
 from ..runtime.run import Run
 from .stages import solve_for_a_start
 
-# A sample has this share of the clients, up to this many. More give duals that prove more.
-SAMPLED_SHARE = 0.2
+# The most clients in a sample. More give duals that prove more, and take longer.
 MOST_SAMPLED = 30_000
 
 
 def _rung_below(problem: Problem, run: Run) -> Sample | None:
     """Return a sample of the problem, if solving that first pays."""
-    size = int(min(SAMPLED_SHARE * problem.n_clients, MOST_SAMPLED))
+    sizes = paths.block_sizes()
+    size = int(min(sizes.sampled_share * problem.n_clients, MOST_SAMPLED))
     costs = problem.lower.costs
     between = costs.between_clients()
-    is_too_small = size < paths.block_sizes().sampled_per_center * problem.min_open
+    is_too_small = size < sizes.sampled_per_center * problem.min_open
     if is_too_small or between is None or run.out_of_time():
         return None
     if not paths.samples(costs.work(problem.n_sites)):

@@ -22,7 +22,7 @@ from .search import Outcome
 from .stages import START_TIME, run_stages, solve_for_a_start
 
 # The fit has about N_STEPS steps, each of which reads up to so many pairs per client.
-N_STEPS = 8
+N_STEPS = 10
 PAIRS_PER_CLIENT = 250
 # A round of halving keeps one in so many sites, and the next has that many times the clients.
 NARROWING = 4

@@ -47,7 +47,7 @@ class SiteGain(ABC):
     sites_per_center : int
         The size of the working set, besides the sites that are fractionally open.
     negligible : float
-        The share of the gap that is not worth more rounds, where the ascent may end early.
+        The share of the gap that is not worth more rounds of a large problem.
     follows_duals : bool
         Whether a working set holds only for the duals that it was made at, and those nearby.
     has_leaders : bool

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from ..problem.settings import DEFAULT_TOL
 from ..runtime import paths
 from ..runtime.run import Run
+from .gains import SiteGain
 from .pricing import Pricing
 
 MAX_ROUNDS = 150
@@ -14,6 +15,8 @@ MAX_ROUNDS_TO_GOAL = 20
 RESTART_STEP_SIZE = 0.02
 # The steps have died out below this size.
 LAST_STEP_SIZE = 2e-4
+# With fewer clients than this, rounds are so cheap that a smaller rise pays for them.
+MANY_CLIENTS = 5000
 # A gap counts as at most this when judging progress: a wider one is mostly the LP's own.
 WIDE_GAP = 0.01
 
@@ -22,11 +25,11 @@ WIDE_GAP = 0.01
 class Stopping:
     """Follows the `values` of the rounds since the last restart.
 
-    A share of the gap that is `negligible` is not worth more rounds.
+    The rounds are those of an ascent with this `gain`.
     """
 
     run: Run
-    negligible: float
+    gain: SiteGain
     has_goal: bool
     is_warm: bool
     n_rounds: int = 0
@@ -63,4 +66,6 @@ class Stopping:
 
     def small(self, gap: float) -> float:
         """Return the part of a gap that is not worth more rounds."""
-        return self.negligible * gap * min(1, self.run.tol / DEFAULT_TOL) / self.run.effort
+        size = min(1, self.gain.problem.n_clients / MANY_CLIENTS) ** 2
+        strictness = min(1, self.run.tol / DEFAULT_TOL) / self.run.effort
+        return self.gain.negligible * size * strictness * gap

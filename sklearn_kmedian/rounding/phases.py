@@ -49,7 +49,7 @@ def round_lp(
         demand = sums_by(filtered.parents, problem.weights)[clients]
         bundles, is_full = balls(copies, to_neighbor)
         partial = np.flatnonzero(~is_full)
-        matching = partial[match(between, clients[partial], run)]
+        matching: Ints = partial[match(between, clients[partial], run)]
         sites, lp = ball_problem(problem, copies, bundles, matching, demand)
         chosen = solve_balls(lp, is_full, must_solve, run)
         is_greedy = chosen is None

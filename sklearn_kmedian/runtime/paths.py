@@ -111,9 +111,11 @@ MAX_COVER = 1e9
 SECONDS_PER_ROW = 3e-5
 # A pass between two looks at the clock.
 MAX_UNWATCHED = 4e8
+# A pass that any fit can afford, whatever its effort and its time limit.
+QUICK_PASS = 2e8
 # A pass that is worth putting off until samples find nothing more.
 LONG_PASS = 5e7
-# With up to so many clients, steps and sweeps are so cheap that accuracy comes first.
+# With up to so many clients, the searches are so cheap that they find most of what there is.
 FEW_CLIENTS = 2000
 # What a pair in a list of near pairs takes, with its copies in the ascent and the swaps.
 BYTES_PER_LISTED_PAIR = 24
@@ -139,7 +141,8 @@ class BlockSizes(NamedTuple):
     probed: int = 100
     #: The length of the lists of near pairs, as a share of the usual one.
     list_share: float = 1.0
-    #: The fewest clients per center in a sample that gives a start.
+    #: A sample that gives a start has this share of the clients, and at least so many per center.
+    sampled_share: float = 0.2
     sampled_per_center: int = 50
 
 
@@ -201,7 +204,7 @@ def tiles(n_points: int, room: float) -> bool:
 
 def stores(n_pairs: int, pair_work: float, affordable: float, room: float) -> bool:
     """Store distances that are slow even as codes, if there is room for them and their codes."""
-    in_time = n_pairs * pair_work <= max(affordable / 2, 1e8)
+    in_time = n_pairs * pair_work <= max(affordable / 2, QUICK_PASS)
     return _choose("stored", pair_work >= SLOW and in_time and _fits(10 * n_pairs, room))
 
 
@@ -214,7 +217,7 @@ def holds_codes(
     n_pairs: int, pair_work: float, is_tiled: bool, affordable: float, room: float
 ) -> bool:
     """Hold codes if they fit, unless they are quick to make and tiles skip most of them."""
-    in_time = n_pairs * pair_work <= max(affordable, 1e8)
+    in_time = n_pairs * pair_work <= max(affordable, QUICK_PASS)
     pays = not is_tiled or pair_work > 0.2
     return _choose("held", pays and in_time and _fits(2 * n_pairs, room))
 
@@ -254,8 +257,8 @@ def anneals_briefly(sweep_work: float, gap: float, contrast: float) -> bool:
     That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own.
     Quick sweeps are worth it anyway.
     """
-    is_vain = contrast < 1.4 or (gap > 3e-3 and sweep_work > 1e6)
-    return _choose("brief", is_vain and sweep_work > 5e5)
+    is_vain = contrast < 1.4 or gap > 3e-3
+    return _choose("brief", is_vain and sweep_work > 3e5 * contrast**2)
 
 
 def idle_runs(run_work: float, n_pairs: int) -> float:
@@ -275,12 +278,12 @@ def samples(pass_work: float) -> bool:
 
 def shortlists(proof_work: float, affordable: float) -> bool:
     """Keep only some of the sites if a proof takes more work than the fit can afford."""
-    return _choose("shortlist", proof_work > max(affordable, MAX_UNWATCHED / 2))
+    return _choose("shortlist", proof_work > max(affordable, QUICK_PASS)) and affordable < math.inf
 
 
 def prices_leaders(work: float, affordable: float) -> bool:
     """Leaders stand in for the sites around them if a pass is very long, or not affordable."""
-    return _choose("leaders", work > min(max(affordable, MAX_UNWATCHED / 2), MAX_ASCENT_PASSES))
+    return _choose("leaders", work > min(max(affordable, QUICK_PASS), MAX_ASCENT_PASSES))
 
 
 def waits_for_prices(k: int) -> bool:
@@ -301,7 +304,7 @@ def region_work(n_clients: int, k: int, only_centers_gain: bool) -> float:
     """
     if not only_centers_gain:
         return MAX_REGIONS * (n_clients <= 88 * k)
-    if n_clients <= 2000:
+    if n_clients <= FEW_CLIENTS:
         return MAX_REGIONS / 20 * (n_clients <= 88 * k)
     return 0.3 * MAX_REGIONS * (n_clients <= 10 * k)
 

@@ -36,13 +36,24 @@ def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
     changes += np.bincount(region[anchors], (other.costs - base.costs)[moved], minlength=n_regions)
     extra = np.bincount(region, side, minlength=n_regions)
 
-    # First take all the regions at once that gain and keep the count, and then others in turn.
-    gainful = changes.argsort()[: np.count_nonzero(changes < 0)]
-    batches = np.array_split(gainful, min(len(gainful) + 1, N_BATCHES))
-    is_open = np.isin(np.arange(n_sites), base.centers)
-    for batch in [gainful[extra[gainful] == 0], *batches]:
-        is_taken = (side != 0) & np.isin(region, batch)
-        mixture = np.where(is_taken, side > 0, is_open)
-        if mixture.sum() >= search.min_open and search.limits.allows(mixture.nonzero()[0]):
-            is_open = mixture
-    return is_open.nonzero()[0]
+    # Take the regions that gain and keep the count: alone, or one with a center more together with
+    # one that has a center less. Then try any others that gain, in batches.
+    order = changes.argsort()
+    gainful = order[changes[order] < 0]
+    even = list(gainful[extra[gainful] == 0])
+    for pair in zip(order[extra[order] == 1], order[extra[order] == -1], strict=False):
+        if changes[pair[0]] + changes[pair[1]] < 0:
+            even += pair
+    is_taken = np.zeros(n_regions, dtype=bool)
+    centers = base.centers
+    in_base = np.bincount(centers, minlength=n_sites)
+    for batch in [even, *np.array_split(gainful, min(len(gainful) + 1, N_BATCHES))]:
+        if is_taken[batch].all():
+            continue
+        is_tried = is_taken.copy()
+        is_tried[batch] = True
+        mixture = np.flatnonzero(in_base + side * is_tried[region])
+        if len(mixture) >= search.min_open and search.limits.allows(mixture):
+            is_taken = is_tried
+            centers = mixture
+    return centers

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn_kmedian import KMedianLP
 from sklearn_kmedian.capacitated.knapsacks import Offers, packed
 from sklearn_kmedian.fitting.capacitated_search import CapacitatedSearch
-from sklearn_kmedian.relaxation.certificate import certify
+from sklearn_kmedian.relaxation.certificate import bound_from, certify
 from tests.paths import taking
 
 LEAST, MOST, FEE = 6.0, 25.0, 0.5
@@ -65,9 +65,9 @@ def test_short_offers_give_the_gains_of_all_clients(seed, monkeypatch):
 def test_ruling_sites_out_leaves_the_bound_as_it_is(monkeypatch):
     X = np.random.default_rng(0).lognormal(size=(120, 2))
     gain, rows = gain_of(monkeypatch, model := KMedianLP(4, max_cluster_size=32), X)
-    sites, bounds = np.arange(120), []
-    for is_screened in (False, True):
-        with taking("default", screened=is_screened):
-            bounds.append(certify(gain, model.lp_.duals[rows], sites[:10])[0].bound)
-    assert bounds[0] > 0.9 * model.objective_
-    assert bounds[1] == pytest.approx(bounds[0], rel=1e-9)
+    sites, duals = np.arange(120), model.lp_.duals[rows]
+    gains = gain.solve(sites, duals)[0]
+    screened = certify(gain, duals, sites[:10])[0]
+    assert screened.bound > 0.9 * model.objective_
+    assert screened.bound == pytest.approx(bound_from(gain, duals, gains).bound, rel=1e-9)
+    assert (screened.gains > 1.01 * gains).any()

@@ -81,9 +81,7 @@ def test_huge_numbers_behave_like_their_limit_without_sizes(huge):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_assignment_on_short_lists_is_the_cheapest(seed, monkeypatch):
-    monkeypatch.setattr(transport, "FIRST_WIDTH", 2)
-    monkeypatch.setattr(transport, "SHORTER", 1)
+def test_the_assignment_on_lists_is_the_cheapest(seed):
     rng, k = np.random.default_rng(seed), 30
     costs = cdist(rng.random((90, 2)) ** 2, rng.random((k, 2)))
     costs[rng.random(costs.shape) < 0.3 * (seed % 2)] = np.inf

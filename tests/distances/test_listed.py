@@ -7,13 +7,13 @@ from scipy.spatial.distance import cdist
 from sklearn import config_context
 
 from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
-from sklearn_kmedian.distances import listed
+from sklearn_kmedian.distances import listed, lower
 from sklearn_kmedian.distances.listed import ListedCosts
 from sklearn_kmedian.distances.lists import Neighbors
-from sklearn_kmedian.distances.lower import lengthened, prepared
+from sklearn_kmedian.distances.lower import prepared
 from sklearn_kmedian.distances.metrics import fit_metric
+from sklearn_kmedian.distances.near_lists import near_lists
 from sklearn_kmedian.distances.space import feature_space, matrix_costs
-from sklearn_kmedian.problem.problem import Problem
 from sklearn_kmedian.runtime.arrays import owners
 from sklearn_kmedian.runtime.paths import BlockSizes, forced
 from sklearn_kmedian.runtime.run import Run
@@ -84,17 +84,17 @@ def test_near_lists_are_complete_below_their_caps(is_whole):
         costs, lists = prepared(space.costs, None, 70, run)
     exact, lengths = costs.dense(), []
     for _ in range(2):
-        caps, lower = lists.near.ceiling[:, None], lists.near.dense()
-        assert (lower <= exact * (1 + 1e-15)).all()
-        np.testing.assert_allclose(lower, np.minimum(exact, caps), rtol=1e-3, atol=1e-3)
+        caps, listed_costs = lists.near.ceiling[:, None], lists.near.dense()
+        assert (listed_costs <= exact * (1 + 1e-15)).all()
+        np.testing.assert_allclose(listed_costs, np.minimum(exact, caps), rtol=1e-3, atol=1e-3)
         np.testing.assert_array_equal(
             costs.nearest(np.arange(0, 700, 20), 3)[1], np.sort(exact[:, ::20])[:, :3]
         )
         lengths.append((exact < caps).sum(axis=1))
-        costs, lists = lengthened(costs, lists, np.where(np.arange(700) % 2, np.inf, 0), run)
+        with forced(BlockSizes(tile=30), held=False, listed=True):
+            costs, lists = prepared(costs, lists, 14, run)
     assert 35 < lengths[0].mean() < 100  # 5 n / k + 20 is 70
-    assert lengths[1][1::2].mean() > 2.5 * lengths[0].mean()
-    np.testing.assert_array_equal(lengths[1][::2], lengths[0][::2])
+    assert lengths[1].mean() > 2.5 * lengths[0].mean()
 
 
 @pytest.mark.parametrize(
@@ -115,11 +115,11 @@ def test_lists_that_are_too_short_grow_until_they_prove_as_much(kind, monkeypatc
     }.get(kind, {})
     model = KMedianLP(40, random_state=0, **options)
     usual = model.fit(X, **per_row).objective_, model.lower_bound_
-    raised, lengthen = [], Problem.lengthened
-    monkeypatch.setattr(Problem, "lengthened", lambda *a: raised.append(lengthen(*a)) or raised[-1])
+    lengths = []
+    monkeypatch.setattr(lower, "near_lists", lambda *a: lengths.append(a[1]) or near_lists(*a))
     with forced(BlockSizes(list_share=0.05), held=False, listed=True):
         model.fit(X, **per_row)
-    assert raised[0]
+    assert lengths[-1] > 2 * lengths[0]
     assert 0.995 * usual[1] < model.lower_bound_ <= usual[0]
     assert model.objective_ < 1.003 * usual[0]
     if kind in ("plain", "weights"):

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
-from sklearn_kmedian.fitting.weak_bounds import through_groups
 
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.pairwise.base import Precomputed
@@ -20,6 +19,7 @@ from sklearn_kmedian.problem.settings import Settings
 from sklearn_kmedian.relaxation.certificate import certify
 from sklearn_kmedian.relaxation.leaders import certify_by_leaders
 from sklearn_kmedian.relaxation.sums import SumGain
+from sklearn_kmedian.relaxation.weak_bounds import through_groups
 from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.runtime.workers import Workers

@@ -11,7 +11,9 @@ from sklearn import config_context
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_kmedian import KMedianLP
+from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
+from sklearn_kmedian.fitting import ladder
+from sklearn_kmedian.runtime import paths
 from sklearn_kmedian.runtime.paths import forced
 from tests.paths import PATHS, taking
 from tests.random_cases import KINDS, check, random_case
@@ -36,14 +38,35 @@ def test_no_matrix_is_held_and_the_bound_covers_all_rows(metric):
     assert model.optimality_gap_ <= 1e-4
 
 
+@pytest.mark.parametrize("kind", ["plain", "budget", "quotas"])
+def test_a_start_from_merged_rows_loses_nothing(kind, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(4000, 2))
+    constraint = {
+        "budget": Knapsack(8, rng.uniform(1, 3, 4000)),
+        "quotas": PartitionMatroid(2, rng.integers(3, size=4000)),
+    }.get(kind)
+    model = KMedianLP(6, constraint=constraint, random_state=0)
+    direct = model.fit(X).objective_
+    rungs, solve = [], ladder.solve_for_a_start
+    monkeypatch.setattr(ladder, "solve_for_a_start", lambda *a: rungs.append(a[0]) or solve(*a))
+    with forced(sampled=True, tiles=True):
+        model.fit(X)
+    assert rungs[-1].weights.sum() == 4000 > 4 * rungs[-1].n_clients
+    assert model.lower_bound_ <= direct
+    assert model.objective_ <= 1.002 * direct
+    assert model.optimality_gap_ < 0.02
+
+
 @pytest.mark.parametrize(
     ("metric", "effort", "least"),
     [("euclidean", 7.5e-5, 0.25), ("cosine", 7.5e-5, 0.1), ("canberra", 2.5e-4, 0.25)],
 )
-def test_out_of_reach_gives_good_centers_a_valid_bound_and_advice(metric, effort, least):
+def test_no_proof_gives_good_centers_a_valid_bound_and_advice(metric, effort, least, monkeypatch):
+    monkeypatch.setattr(paths, "QUICK_PASS", 0)
     X = make_blobs(9000, 40, centers=5, random_state=0)[0]
     model = KMedianLP(5, metric=metric, solver_options={"effort": effort}, random_state=0)
-    with forced(trial=True), pytest.warns(ConvergenceWarning, match="should take about") as seen:
+    with pytest.warns(ConvergenceWarning, match="should take about") as seen:
         model.fit(X)
     assert model.lp_.status == "work_limit"
     assert len(set(model.medoid_indices_)) == 5
@@ -55,7 +78,7 @@ def test_out_of_reach_gives_good_centers_a_valid_bound_and_advice(metric, effort
     assert model.objective_ <= 1.2 * best
 
     advised = re.search(r'set solver_options={"effort": (.*?)}', str(seen[0].message))[1]
-    with forced(trial=True), warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error"):
         model.set_params(solver_options={"effort": float(advised)}).fit(X)
     assert model.optimality_gap_ < 0.01
 
@@ -68,7 +91,7 @@ def test_a_shortlist_finds_the_few_central_rows_that_a_sample_lacks(seed):
     X[:4] = 0
     X[:, :4] += 6 * np.eye(4)[np.arange(len(X)) % 4]
     model = KMedianLP(4, solver_options={"effort": 3e-5}, random_state=seed)
-    with forced(trial=True, shortlist=True), pytest.warns(ConvergenceWarning, match="effort"):
+    with forced(shortlist=True), pytest.warns(ConvergenceWarning, match="effort"):
         model.fit(X)
     assert sorted(model.medoid_indices_) == [0, 1, 2, 3]
 
@@ -77,9 +100,22 @@ def test_a_shortlist_in_the_plane_is_not_tied_to_the_first_sample():
     X = np.random.default_rng(0).random((8000, 2))
     bound = KMedianLP(10, metric="manhattan", random_state=0).fit(X).lower_bound_
     models = [KMedianLP(10, metric="manhattan", random_state=seed) for seed in range(8)]
-    with forced(trial=True, shortlist=True), pytest.warns(ConvergenceWarning, match="effort"):
+    with forced(shortlist=True), pytest.warns(ConvergenceWarning, match="effort"):
         costs = [model.fit(X).objective_ for model in models]
     assert np.mean(costs) < 1.007 * bound
+
+
+def test_merging_rows_for_few_candidates_holds_no_matrix_of_rows_by_cells():
+    X = np.random.default_rng(0).random((30_000, 2))
+    model, candidates = KMedianLP(3, tol=0.01, random_state=0), np.arange(len(X)) < 40
+    with forced(sampled=True, tiles=True, quantized=True, held=True) as taken:
+        model.fit(X[:1000], candidates=candidates[:1000])
+        tracemalloc.start()
+        model.fit(X, candidates=candidates)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert {"sampled", "held"} <= taken
+    assert peak < len(X) * (len(X) / 5) / 2
 
 
 def test_a_slow_function_is_not_called_for_all_pairs():

@@ -11,9 +11,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial.distance import pdist
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neighbors import kneighbors_graph
-from sklearn_kmedian.problem.sampling import priority_sample
 
 from sklearn_kmedian import KMedianLP
+from sklearn_kmedian.problem.sample import draw_by_odds
 from sklearn_kmedian.runtime.paths import BlockSizes, forced
 from tests.paths import PATHS
 
@@ -52,11 +52,13 @@ def test_each_path_costs_what_a_fit_of_all_pairs_does(kind, path):
         assert model.objective_ <= 1.01 * best
 
 
-def test_a_priority_sample_is_unbiased_and_keeps_the_heavy():
+def test_a_draw_by_odds_is_unbiased_and_keeps_the_heavy():
     rng = np.random.default_rng(0)
     odds, values = np.append(1e4, rng.random(49) + 0.1), rng.random(50)
-    samples = [priority_sample(odds, 10, rng) for _ in range(4000)]
-    assert all(len(drawn) == 10 and drawn[0] == 0 and factors[0] == 1 for drawn, factors in samples)
+    samples = [draw_by_odds(odds, 10, rng) for _ in range(4000)]
+    assert all(
+        5 < len(drawn) <= 10 and drawn[0] == 0 and factors[0] == 1 for drawn, factors in samples
+    )
     estimates = [values[drawn] @ factors for drawn, factors in samples]
     assert np.mean(estimates) == pytest.approx(values.sum(), rel=0.03)
 

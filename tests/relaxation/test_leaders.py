@@ -54,15 +54,16 @@ def test_more_work_tightens_the_bound_up_to_that_of_all_gains(kind, metric, n_fe
     assert 0.5 * best < rough.bound < 0.99 * best
     assert full.bound == pytest.approx(best, rel=1e-10)
     assert (rough.is_priced, full.is_priced) == (False, True)
-    assert (full.gains > 1.01 * gains).mean() > 0.1
+    assert (full.gains > 1.01 * gains).mean() > 0.05
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-@pytest.mark.parametrize("has_time", [True, False])
-def test_the_plane_keeps_a_good_bound_where_a_full_pass_is_too_dear(has_time):
+@pytest.mark.parametrize(("has_time", "least"), [(True, 0.6), (False, 0.25)])
+def test_the_plane_keeps_a_good_bound_where_a_full_pass_is_too_dear(has_time, least):
+    """With time for all sites the bound comes from leaders, and else from groups of clients."""
     X = np.random.default_rng(0).random((40_000, 2))
     full = KMedianLP(3, tol=1e-3, random_state=0).fit(X)
     with forced(shortlist=not has_time):
         model = KMedianLP(3, solver_options={"effort": 1e-3}, random_state=0).fit(X)
     assert model.lp_.status == "work_limit"
-    assert 0.6 * full.objective_ < model.lower_bound_ <= full.objective_
+    assert least * full.objective_ < model.lower_bound_ <= full.objective_

@@ -25,7 +25,7 @@ def client():
 
 @pytest.fixture(autouse=True)
 def beyond_memory():
-    with config_context(working_memory=8), forced(cluster=True):
+    with config_context(working_memory=8), forced(parallel=True):
         yield
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
+from benchmarks.ablation import ABLATIONS
 from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.runtime import paths
 from sklearn_kmedian.runtime.progress import Progress
@@ -19,12 +20,12 @@ from tests.paths import PATHS, taking
 from tests.reference import best_k, bound_from_duals
 
 COSTS = np.random.default_rng(0).random((40, 14))  # random costs leave the LP a gap
+NAMES = set(re.findall(r'_choose\(\s*"(\w+)"', Path(paths.__file__).read_text("utf-8")))
 CHOICES = [
     ("brief", {}),
-    ("hot", {}),
+    ("branched", {}),
     ("cvxpy", {"solver_options": {"effort": 0.02}}),
     ("priced", {"max_cluster_size": 39}),
-    ("screened", {"max_cluster_size": 39}),
     ("milp", {"exact": True}),
     ("apart", {"solver": "cvxpy"}),
 ]
@@ -50,7 +51,6 @@ def test_every_choice_is_really_taken_both_ways(monkeypatch):
     seen, choose = set(), paths._choose
     monkeypatch.setattr(paths, "_choose", recording)
     monkeypatch.setattr(paths, "MAX_BRANCHING", 0)
-    names = set(re.findall(r'_choose\(\s*"(\w+)"', Path(paths.__file__).read_text("utf-8")))
     X = np.random.default_rng(0).random((12, 3))
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         turned_down = [("shortlist", {"shortlist": False})]
@@ -62,9 +62,12 @@ def test_every_choice_is_really_taken_both_ways(monkeypatch):
         for (choice, options), answer in product(CHOICES, [False, True]):
             with paths.forced(**{choice: answer}):
                 solve(COSTS, 4, random_state=0, **options)
-    assert len(names) > 10
-    # The way to a cluster needs one, and is taken in test_dask.py.
-    assert set(product(names - {"cluster"}, [False, True])) - seen == set()
+    assert len(NAMES) > 10
+    assert set(product(NAMES, [False, True])) - seen == set()
+
+
+def test_every_choice_has_a_row_in_the_ablation():
+    assert {choice for choice, _, _ in ABLATIONS} == NAMES
 
 
 def test_the_bar_says_when_a_kernel_is_compiled(capsys):

@@ -106,9 +106,7 @@ def test_rounding_is_greedy_once_the_time_is_up(kind):
 def searching(costs, constraint, run):
     problem = problem_of(costs, None, constraint)
     n = len(costs)
-    return swaps.SwapSearch(
-        problem, problem.neighbors(np.arange(n), np.full(n, 5.0), 1.0), 1.0, run
-    )
+    return swaps.SwapSearch(problem, np.arange(n), np.full(n, 5.0), 1.0, run)
 
 
 @pytest.mark.parametrize("kind", ["budget", "quotas"])
@@ -188,7 +186,7 @@ def test_rows_that_only_serve_themselves(is_sparse, monkeypatch):
 
 def test_a_large_cover_is_thinned_in_few_tries(monkeypatch):
     monkeypatch.setattr(cover, "SITES_PER_DROP", 10)
-    monkeypatch.setattr(cover, "improve_among", lambda problem, found, *_: found)
+    monkeypatch.setattr(cover, "improve", lambda problem, found, *_: found)
     problem = replace(problem_of(triples(300), 300), fees=np.full(300, 1e3), min_open=1)
     tries = counted(monkeypatch, cover, "_cover")
     run = replace(ticking(allowed=1), effort=1e-3)

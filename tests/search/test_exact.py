@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 from benchmarks.instances import optima, orlib
 from sklearn_kmedian import KMedianLP, Knapsack, solve
 from sklearn_kmedian.constraints.selection import Selection
+from sklearn_kmedian.fitting import nearest_search
 from sklearn_kmedian.optimize import highs
 from sklearn_kmedian.optimize.milp import solve_milp
 from sklearn_kmedian.runtime import paths
@@ -23,15 +24,8 @@ from tests.stages import problem_of
 
 def hard_case(seed, kind, monkeypatch):
     """Random costs have a wide LP gap. Without polishing, the search must find the optimum."""
-    monkeypatch.setattr(
-        "sklearn_kmedian.fitting.nearest_search.polish", lambda problem, best, *_: best
-    )
-    monkeypatch.setattr(
-        "sklearn_kmedian.fitting.nearest_search.follow_opening", lambda r, p, best, *_: best
-    )
-    monkeypatch.setattr(
-        "sklearn_kmedian.fitting.nearest_search.refine", lambda problem, best, run: best
-    )
+    monkeypatch.setattr(nearest_search, "improve", lambda problem, best, *_, **__: best)
+    monkeypatch.setattr(nearest_search, "resampled", lambda problem, best, *_: best)
     rng = np.random.default_rng(seed)
     costs = rng.integers(1, 30, (40, 12)) if seed % 2 else rng.random((40, 12))
     constraint, is_allowed = random_constraint(kind, 12, rng)
@@ -142,10 +136,10 @@ def test_proves_published_optima(data_folder):
 
 
 def test_a_plain_fit_settles_the_last_few_sites_and_keeps_the_duals_bound(monkeypatch):
-    monkeypatch.setattr(exact, "SETTLED_CLIENTS", 0)
     for seed in range(10):
         costs, options, optimum = hard_case(seed, "plain", monkeypatch)
-        result = solve(costs, 4, **options)
+        with forced(branched=True):
+            result = solve(costs, 4, **options)
         assert result.objective == pytest.approx(optimum, rel=1e-4)
         assert result.lower_bound == result.lp.bound
 

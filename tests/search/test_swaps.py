@@ -14,8 +14,8 @@ from tests.stages import problem_of
 def search_on(distances, k, radius=100.0, **per_row):
     problem = problem_of(distances, k, **per_row)
     radii = np.full(len(distances), radius)
-    lists = problem.neighbors(np.arange(len(distances)), radii, 1.0)
-    return SwapSearch(problem, lists, 1.0, Run(np.random.default_rng(0), 0.0))
+    sites = np.arange(len(distances))
+    return SwapSearch(problem, sites, radii, 1.0, Run(np.random.default_rng(0), 0.0))
 
 
 @pytest.mark.parametrize(("k", "radius"), [(1, 100.0), (5, 100.0), (25, 0.2)])
@@ -44,7 +44,7 @@ def test_recombination_keeps_k_and_never_costs_more():
     search, rng, gained = search_on(cdist(X, X), 90), np.random.default_rng(1), 0
     for _ in range(10):
         found = [search.descend(np.sort(rng.permutation(300)[:90])) for _ in range(2)]
-        mixed = search.measure(recombine(search, *found))
+        mixed = search.measure(recombine(search, *sorted(found, key=lambda local: local.total)))
         assert len(mixed.centers) == 90
         assert mixed.total <= min(local.total for local in found) + 1e-5
         gained += mixed.total < min(local.total for local in found) - 1e-4
