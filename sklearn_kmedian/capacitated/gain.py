@@ -83,7 +83,6 @@ class KnapsackGain(SiteGain):
 
     problem: CapacitatedProblem
     sites_per_center = 3
-    negligible = 0.08
     follows_duals = True
 
     def __init__(

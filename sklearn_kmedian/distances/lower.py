@@ -61,7 +61,8 @@ def prepared(
     """Return the exact and the lower costs that suit a fit of about k centers.
 
     Slow exact costs are stored. The lower ones are the first of these that pays and fits: codes
-    that are held, lists of near pairs, codes on demand, and none.
+    that are held, lists of near pairs, codes on demand, and none. Lists also let the exact costs
+    skip far pairs, for which alone they are made if the codes are held.
     """
     if not _is_exact_and_dense(exact) or (lower and (lower.k <= k or lower.codes.held)):
         return exact, lower
@@ -78,8 +79,16 @@ def prepared(
     room = run.room - traits.stored_bytes
     if paths.holds_codes(n_pairs, source.coder.pair_work, traits.is_tiled, run.affordable(), room):
         pairs = exact.rows, exact.columns, exact.workers
-        return exact, LowerCosts(QuantizedCosts(source, *pairs, source.held(*pairs)))
+        codes = QuantizedCosts(source, *pairs, source.held(*pairs))
+        room -= 2 * n_pairs
     length = paths.list_length(exact.n_clients, exact.n_sites, k, room, traits.copied_bytes)
-    if length and (near := near_lists(codes, length, run)):
-        return NearFirstCosts(exact, near), LowerCosts(codes, near, k)
+    near = None
+    if length and (codes.held is None or exact.pair_work > paths.WIDE_PAIR):
+        near = near_lists(codes, length, run)
+    if near:
+        exact = NearFirstCosts(exact, near)
+    if codes.held:
+        return exact, LowerCosts(codes)
+    if near:
+        return exact, LowerCosts(codes, near, k)
     return exact, LowerCosts(codes) if codes.pair_work < exact.pair_work else None

@@ -40,17 +40,21 @@ def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | 
     # Pairs that tie with the radius are left out, since there may be any number of them.
     source = costs.source
     radii = _radii(costs, length, run.rng)
-    radii = np.maximum(radii * (1 - codes.STEP) - codes.STEP * source.unit, 0)
-    limits = costs.limits(np.minimum(radii, costs.ceiling))
+    radii = np.clip(radii * (1 - codes.STEP) - codes.STEP * source.unit, 0, costs.ceiling)
+    limits = costs.limits(radii)
     caps = codes.units_of(limits) * source.unit
     sites = np.arange(costs.n_sites)
     ones = np.ones(costs.n_clients, dtype=np.float32)
-    balls = Balls.around(source, costs.rows, caps, ones)
-    groups = costs.groups(sites)
-    found = list(costs.long_pass(lists_task, (source,), (balls, limits), groups, run))
-    if len(found) < len(groups):
-        return None
-    lists = Neighbors.joined(sites, found, caps, ones, np.float64)
+    if costs.held:
+        in_units = np.full(costs.n_clients, 1 / source.unit)
+        lists = costs.pairs(sites, radii, in_units, np.float32)._replace(caps=caps)
+    else:
+        balls = Balls.around(source, costs.rows, caps, ones)
+        groups = costs.groups(sites)
+        found = list(costs.long_pass(lists_task, (source,), (balls, limits), groups, run))
+        if len(found) < len(groups):
+            return None
+        lists = Neighbors.joined(sites, found, caps, ones, np.float64)
     caps = np.maximum(caps - 2 * CODE_ERROR * (caps + source.unit), 0)
     return ListedCosts(lists, costs.workers, caps, source.unit, CODE_ERROR)
 

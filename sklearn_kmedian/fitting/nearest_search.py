@@ -20,6 +20,9 @@ from .search import Found, Search
 # those of least reduced cost after it.
 SITES_PER_CENTER = 4
 EXTRA_SITES = 60
+# A wide gap leaves more sites in doubt, so the annealing gets a hundred for each percent of it.
+SITES_PER_GAP = 1e4
+MOST_EXTRA_SITES = 400
 # The first solution is done once a sample of sites gains less than this share of its cost.
 FIRST_GAIN = 0.1
 # With more sites than this for each that was annealed, some others are tried last.
@@ -64,7 +67,9 @@ class NearestSearch(Search):
         gap = best.objective - certificate.bound
         reduced = problem.reduced(certificate.gains)
         room = problem.listable(best) // 2
-        core = largest(reduced, min(SITES_PER_CENTER * k + EXTRA_SITES, room))
+        extra = np.clip(SITES_PER_GAP * gap / best.objective, EXTRA_SITES, MOST_EXTRA_SITES)
+        n_sites = SITES_PER_CENTER * k + int(extra)
+        core = largest(reduced, min(n_sites, room))
         draws = draws[: max(1, room // k)]
         sites = union(problem.n_sites, core[reduced[core] > -gap], *draws)
         for costs in (problem.lower, problem):
@@ -73,7 +78,7 @@ class NearestSearch(Search):
                 continue
             annealing = Annealing(draws, first.objective - gap, certificate.gains)
             found = improve(costs, first, sites, self.run, annealing=annealing)
-            if problem.n_sites > UNTRIED * (SITES_PER_CENTER * k + EXTRA_SITES):
+            if problem.n_sites > UNTRIED * n_sites:
                 found = resampled(costs, found, self.run.tol, self.run)
             if found is first:
                 break

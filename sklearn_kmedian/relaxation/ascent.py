@@ -92,7 +92,7 @@ class _Ascent:
         pricing = self.pricing
         if self.run.closed(self.incumbent.objective, pricing.certificate.bound):
             return "converged"
-        stopping = Stopping(self.run, self.gain, goal < np.inf, self.is_warm)
+        stopping = Stopping(self.run, problem.n_clients, goal < np.inf, self.is_warm)
         value = 0.0
         self._attach()
         while not stopping.is_spent(volume.work, pricing, self.incumbent.objective):

@@ -46,8 +46,6 @@ class SiteGain(ABC):
         Duals beyond these gain nothing.
     sites_per_center : int
         The size of the working set, besides the sites that are fractionally open.
-    negligible : float
-        The share of the gap that is not worth more rounds of a large problem.
     follows_duals : bool
         Whether a working set holds only for the duals that it was made at, and those nearby.
     has_leaders : bool
@@ -63,7 +61,6 @@ class SiteGain(ABC):
     lowest: float = 0.0
     ceiling: Any
     sites_per_center: int
-    negligible: float
     follows_duals: bool = False
     has_leaders: bool = False
     overshoot: float = 0.0

@@ -18,7 +18,7 @@ RANDOM_PER_CLUSTER = 6
 # Between full passes, a round spends this much on pricing for each unit on steps.
 PRICING_SHARE = 0.4
 # Before the pass that may end the ascent, this share of the sites is priced.
-LAST_LOOK = 1 / 30
+LAST_LOOK = 0.1
 
 
 class Pricing:

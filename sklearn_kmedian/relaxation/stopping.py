@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from ..problem.settings import DEFAULT_TOL
 from ..runtime import paths
 from ..runtime.run import Run
-from .gains import SiteGain
 from .pricing import Pricing
 
 MAX_ROUNDS = 150
@@ -15,7 +14,9 @@ MAX_ROUNDS_TO_GOAL = 20
 RESTART_STEP_SIZE = 0.02
 # The steps have died out below this size.
 LAST_STEP_SIZE = 2e-4
-# With fewer clients than this, rounds are so cheap that a smaller rise pays for them.
+# A rise by this share of the gap is not worth more rounds. With fewer clients than MANY_CLIENTS,
+# rounds are so cheap that a smaller rise pays for them.
+NEGLIGIBLE = 0.08
 MANY_CLIENTS = 5000
 # A gap counts as at most this when judging progress: a wider one is mostly the LP's own.
 WIDE_GAP = 0.01
@@ -23,13 +24,10 @@ WIDE_GAP = 0.01
 
 @dataclass
 class Stopping:
-    """Follows the `values` of the rounds since the last restart.
-
-    The rounds are those of an ascent with this `gain`.
-    """
+    """Follows the `values` of the rounds since the last restart."""
 
     run: Run
-    gain: SiteGain
+    n_clients: int
     has_goal: bool
     is_warm: bool
     n_rounds: int = 0
@@ -66,6 +64,6 @@ class Stopping:
 
     def small(self, gap: float) -> float:
         """Return the part of a gap that is not worth more rounds."""
-        size = min(1, self.gain.problem.n_clients / MANY_CLIENTS) ** 2
+        size = min(1, self.n_clients / MANY_CLIENTS) ** 2
         strictness = min(1, self.run.tol / DEFAULT_TOL) / self.run.effort
-        return self.gain.negligible * size * strictness * gap
+        return NEGLIGIBLE * size * strictness * gap

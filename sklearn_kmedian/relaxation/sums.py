@@ -26,7 +26,6 @@ class SumGain(SiteGain):
     """A site earns from every client for which it costs less than the dual."""
 
     sites_per_center = 25
-    negligible = 0.04
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..distances.lower import prepared
 from ..distances.pairwise.base import SLACK
 from ..problem.problem import Problem, Solution
 from ..problem.sample import draw_by_odds
@@ -15,8 +14,6 @@ from .sums import SumGain
 
 # A group has at most so many clients per center. More add next to nothing to the bound.
 LARGEST_GROUP = 200
-# The bytes in which each thread may hold the codes of a group.
-GROUP_ROOM = 8e6
 
 
 def through_groups(problem: Problem, duals: Floats, size: int, run: Run) -> Certificate:
@@ -35,8 +32,7 @@ def through_groups(problem: Problem, duals: Floats, size: int, run: Run) -> Cert
         inside = costs.take(group).between_clients()
         assert inside is not None
         counted[group] = duals[group]
-        inside, codes = prepared(inside, None, 1, replace(run, room=min(run.room, GROUP_ROOM)))
-        lower = codes.quickest if codes else inside
+        lower = problem.lower_costs.like(inside).codes if problem.lower_costs else inside
         return lower.gains(np.arange(len(group)), duals[group], problem.weights[group])[0].max()
 
     order = run.rng.permutation(problem.n_clients)

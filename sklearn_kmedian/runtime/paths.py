@@ -22,6 +22,8 @@ CALLED_PAIR = 3000.0
 # A pair is slow from this work on. The stages read each about READS times, unless it has a code.
 SLOW = 100.0
 READS = 10
+# From this work on, an exact pair is worth ruling out by its code.
+WIDE_PAIR = 10.0
 # Asking for a block of distances, however small.
 BLOCK = 5e3
 # A pair that is read from a list.

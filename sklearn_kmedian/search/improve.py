@@ -40,7 +40,7 @@ class Schedule:
 
 
 BRIEF = Schedule((0.7, 2.0, 0.3, 1.0), np.array([1, 1 / 3]), patience=4)
-THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patience=6)
+THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patience=8)
 
 
 @dataclass(frozen=True)

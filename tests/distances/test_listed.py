@@ -13,6 +13,7 @@ from sklearn_kmedian.distances.lists import Neighbors
 from sklearn_kmedian.distances.lower import prepared
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.near_lists import near_lists
+from sklearn_kmedian.distances.pairwise.features import Compiled
 from sklearn_kmedian.distances.space import feature_space, matrix_costs
 from sklearn_kmedian.runtime.arrays import owners
 from sklearn_kmedian.runtime.paths import BlockSizes, forced
@@ -125,6 +126,22 @@ def test_lists_that_are_too_short_grow_until_they_prove_as_much(kind, monkeypatc
     if kind in ("plain", "weights"):
         checked = bound_from_duals(cdist(X, X), model.lp_.duals, 40, per_row.get("sample_weight"))
         assert model.lp_.bound == pytest.approx(checked, rel=1e-9)
+
+
+def test_held_codes_spare_wide_rows_most_exact_pairs(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1500, 8)) @ rng.normal(size=(8, 200))
+    n_pairs, block = [], Compiled.block
+    monkeypatch.setattr(
+        Compiled, "block", lambda s, a, b: n_pairs.append(len(a) * len(b)) or block(s, a, b)
+    )
+    with forced() as taken:
+        model = KMedianLP(100, random_state=0).fit(X)
+    assert {"held", "listed"} <= taken
+    assert sum(n_pairs) < 2 * len(X) * 100
+    distances = cdist(X, X)
+    assert model.lp_.bound == pytest.approx(bound_from_duals(distances, model.lp_.duals, 100))
+    assert model.objective_ == pytest.approx(distances[:, model.medoid_indices_].min(axis=1).sum())
 
 
 def test_many_centers_beyond_the_working_memory_take_lists(capsys, monkeypatch):

@@ -16,6 +16,7 @@ NARROW = 8
 def euclidean(points: Floats, rows: Ints, others: Floats, root: bool, out: Floats) -> None:
     """Fill `out` with Euclidean distances, or their squares unless `root`."""
     n_features, width = others.shape
+    paired = n_features - n_features % 2
     for a in range(len(rows)):
         x = points[rows[a]]
         if width < NARROW:
@@ -28,11 +29,17 @@ def euclidean(points: Floats, rows: Ints, others: Floats, root: bool, out: Float
         totals = out[a]
         for b in range(width):
             totals[b] = 0.0
-        for f in range(n_features):
-            value = x[f]
-            y = others[f]
+        for f in range(0, paired, 2):
+            x0, x1, y0, y1 = x[f], x[f + 1], others[f], others[f + 1]
             for b in range(width):
-                totals[b] += (value - y[b]) * (value - y[b])
+                d0 = x0 - y0[b]
+                d1 = x1 - y1[b]
+                totals[b] = totals[b] + d0 * d0 + d1 * d1
+        if paired < n_features:
+            x0 = x[paired]
+            y0 = others[paired]
+            for b in range(width):
+                totals[b] += (x0 - y0[b]) * (x0 - y0[b])
         if root:
             for b in range(width):
                 totals[b] = np.sqrt(totals[b])
