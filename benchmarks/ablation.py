@@ -9,25 +9,25 @@ from sklearn_kmedian.runtime.paths import forced
 from .measure import header, row, timed
 from .suite import CASES
 
-#: A choice, the answer to force, and a case on which the usual answer should win.
+#: A choice, the answer to force, and a case that usually gets the other answer.
 ABLATIONS = [
     ("sparse", True, "sparse-rows"),
     ("products", False, "mnist-10"),
     ("products", True, "plane-30k"),
-    ("tiles", False, "plane-30k"),
+    ("tiles", False, "blobs-100k"),
     ("stored", False, "function"),
     ("quantized", False, "gower-5k"),
     ("held", False, "mnist-10"),
-    ("listed", False, "tokens-40k"),
+    ("listed", False, "flights-50k"),
     ("parallel", False, "mnist-10"),
     ("sampled", False, "adult-32k"),
     ("leaders", False, "plane-1m"),
-    ("shortlist", False, "tokens-250k"),
+    ("shortlist", True, "adult-32k"),
     ("cvxpy", False, "budget-200"),
     ("brief", False, "adult-10k-20"),
     ("brief", True, "pcb3038-300"),
     ("branched", False, "123UnifS"),
-    ("milp", False, "pmed25-exact"),
+    ("milp", False, "rl1304-400-exact"),
     ("apart", True, "cvxpy"),
     ("priced", False, "groups-of-5"),
 ]

@@ -17,32 +17,27 @@ GROUPS = [
         ("diabetes", "pcb3038-300", "sparse-rows"),
         2,
         {
-            "relaxation.ascent": "STEPS_PER_ROUND ROUNDS_PER_SEARCH OVERSHOOT LAST_STEP_SIZE "
-            "REVIVAL RESTART_STEP_SIZE KEPT_SCORE EXTRA_SITES MATERIAL NEW_SITES_FROM "
-            "PRICING_SHARE MAX_PARTIAL_SHARE",
-            "relaxation.pricing": "PROMISING BEST_PER_CLUSTER RANDOM_PER_CLUSTER",
+            "relaxation.ascent": "STEPS_PER_ROUND FIRST_STEP_SIZE ROUNDS_PER_SEARCH REVIVAL "
+            "KEPT_SCORE MATERIAL",
+            "relaxation.stopping": "LAST_STEP_SIZE NEGLIGIBLE MANY_CLIENTS",
+            "relaxation.pricing": "PROMISING BEST_PER_CLUSTER RANDOM_PER_CLUSTER PRICING_SHARE",
             "relaxation.sums": "FIRST_MARGIN PRESSING WIDENING",
-            "optimize.volume": "FIRST_STEP_SIZE SHORT_MEMORY_WEIGHT FORGOTTEN",
-            "optimize.steps": "GROWTH DECAY PATIENCE MIN_WEIGHT MAX_WEIGHT",
-            "search.start": "TRIED_PER_CENTER TRIED_PAIRS RECENTERED_PER_CENTER",
-            "search.polish": "CORE_PER_CENTER CORE_EXTRA FOLLOWED MAX_PAIRS",
+            "optimize.volume": "OVERSHOOT FORGOTTEN",
+            "optimize.steps": "GROWTH DECAY PATIENCE MIN_WEIGHT EARLY_WEIGHT MAX_WEIGHT",
+            "search.start": "TRIED_PER_CENTER",
+            "search.improve": "HOTTEST PROGRESS",
+            "fitting.nearest_search": "SITES_PER_CENTER EXTRA_SITES SITES_PER_GAP",
         },
     ),
     (
         ("adult-32k", "towns-30k"),
         1,
-        {
-            "relaxation.ascent": "LONG_PASS_ROUNDS LONG_PASS_FACTOR SMALL_SHARE LAST_LOOK",
-            "relaxation.sums": "SAMPLED_CLIENTS WARM_MARGIN",
-        },
+        {"relaxation.pricing": "LAST_LOOK", "relaxation.sums": "SAMPLED_CLIENTS"},
     ),
     (
         ("tokens-250k",),
         1,
-        {
-            "fitting.stages": "SHORTLIST_TOL SAMPLE_EFFORT SHORTLIST_EFFORT",
-            "fitting.shortlist": "NARROWING",
-        },
+        {"fitting.shortlist": "PAIRS_PER_CLIENT NARROWING ROUGH_TOL ROUGH_EFFORT"},
     ),
     (
         ("budget-200", "quotas-200", "budget-5000"),

@@ -84,9 +84,9 @@ def facilities(data, name, ruled_out=np.inf):
     return matrix(costs, center_cost=fees, opening_cost=1)
 
 
-def tsplib(data, name, k):
+def tsplib(data, name, k, **options):
     """Return the fit of a TSPLIB instance."""
-    return matrix(instances.floored_matrix(instances.tsplib(data, name)), k)
+    return matrix(instances.floored_matrix(instances.tsplib(data, name)), k, **options)
 
 
 def _plane(n):
@@ -163,6 +163,7 @@ OTHERS = {
     "gower-54k": lambda data: fit(real.flights_mixed(data, 54_000), 8, metric="gower"),
     "diamonds": lambda data: fit(real.diamonds(data), 8, metric="gower"),
     "plane-1m": lambda data: fit(_plane(1_000_000), 50),
+    "rl1304-400-exact": lambda data: tsplib(data, "rl1304", 400, exact=True, time_limit=30),
     "123UnifS": lambda data: facilities(data, "123UnifS"),
     "one-hot-40k": lambda data: fit(real.flights_one_hot(data, 40_000), 15),
     "one-hot-100k": lambda data: fit(real.flights_one_hot(data, 100_000), 10),

@@ -97,7 +97,7 @@ MAX_REFINING = 3e9
 # Polishing; branching in a default fit; branching before an exact search tries a MILP.
 MAX_POLISH = 6e9
 MAX_TIGHTENING = 1e8
-MAX_BRANCHING = 1e9
+MAX_BRANCHING = 6e8
 # Under limits on size: annealing one plan; annealing regions; each way to plan all clients anew.
 MAX_PLAN = 1e9
 MAX_REGIONS = 4e10

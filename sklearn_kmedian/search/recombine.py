@@ -47,7 +47,8 @@ def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
     is_taken = np.zeros(n_regions, dtype=bool)
     centers = base.centers
     in_base = np.bincount(centers, minlength=n_sites)
-    for batch in [even, *np.array_split(gainful, min(len(gainful) + 1, N_BATCHES))]:
+    batches = np.array_split(gainful, min(len(gainful) + 1, N_BATCHES))
+    for batch in [np.array(even, dtype=np.intp), *batches]:
         if is_taken[batch].all():
             continue
         is_tried = is_taken.copy()

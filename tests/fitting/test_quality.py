@@ -12,7 +12,8 @@ from scipy.spatial.distance import pdist
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neighbors import kneighbors_graph
 
-from sklearn_kmedian import KMedianLP
+from benchmarks.instances import facility_location, optima
+from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.problem.sample import draw_by_odds
 from sklearn_kmedian.runtime.paths import BlockSizes, forced
 from tests.paths import PATHS
@@ -61,6 +62,14 @@ def test_a_draw_by_odds_is_unbiased_and_keeps_the_heavy():
     )
     estimates = [values[drawn] @ factors for drawn, factors in samples]
     assert np.mean(estimates) == pytest.approx(values.sum(), rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_wide_gap_does_not_hide_the_published_optimum(seed, data_folder):
+    costs, fees = facility_location(data_folder, "123UnifS")
+    rows = optima(data_folder / "opening_costs")
+    optimum = next(float(row["optimum"]) for row in rows if row["instance"] == "123UnifS")
+    assert solve(costs, center_cost=fees, opening_cost=1, random_state=seed).objective == optimum
 
 
 @pytest.mark.parametrize("n_left_out", [1, 3])

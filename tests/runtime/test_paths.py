@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from importlib import import_module
 from itertools import product
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.ablation import ABLATIONS
+from benchmarks.constants import GROUPS
 from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.runtime import paths
 from sklearn_kmedian.runtime.progress import Progress
@@ -68,6 +70,12 @@ def test_every_choice_is_really_taken_both_ways(monkeypatch):
 
 def test_every_choice_has_a_row_in_the_ablation():
     assert {choice for choice, _, _ in ABLATIONS} == NAMES
+
+
+def test_every_constant_of_the_benchmark_exists():
+    for _, _, modules in GROUPS:
+        for module, names in modules.items():
+            assert set(names.split()) <= vars(import_module(f"sklearn_kmedian.{module}")).keys()
 
 
 def test_the_bar_says_when_a_kernel_is_compiled(capsys):
