@@ -155,7 +155,8 @@ def _try(given: Instance, state: Layout, client: int, allowed: float, per_center
         b = k
         if _random(state.seed, 2):
             b = _random(state.seed, k)
-    if a == b:
+    # A center moves to a site in its cluster, and at times to any site without a client of its own.
+    if a == b or (kind == 2 and given.own[site] < 0):
         if kind > 1 and not _random(state.seed, per_center):
             _recenter(given, state, a, site, allowed)
         return
