@@ -103,8 +103,14 @@ class NearFirstCosts(DenseCosts):
         max_travel: Floats | None = None,
         run: Run | None = None,
     ) -> tuple[Floats, float]:
-        """Sum over the lists, if those reach as far as the radii."""
-        if (radii <= self._near.ceiling).all():
-            lists = self._exact_lists(sites, radii)
-            return lists.gains(np.arange(len(sites)), radii, weights, max_travel)
-        return super().gains(sites, radii, weights, max_travel, run)
+        """Go through whole blocks only for clients whose lists end before their radii."""
+        short = np.flatnonzero(radii > self._near.ceiling)
+        listed = np.where(radii > self._near.ceiling, 0, radii)
+        lists = self._exact_lists(sites, listed)
+        gains, work = lists.gains(np.arange(len(sites)), listed, weights, max_travel)
+        if not len(short):
+            return gains, work
+        if max_travel is not None:
+            max_travel = max_travel[short]
+        more = self.take(short).gains(sites, radii[short], weights[short], max_travel, run)
+        return gains + more[0], work + more[1]
