@@ -7,7 +7,7 @@ import numpy as np
 
 from ..problem.problem import Solution, cheapest
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, clusters, entries, largest, union
+from ..runtime.arrays import Floats, Ints, clusters, entries, union
 from ..runtime.run import Run
 from .lookup import cheapest_options
 from .packing import first_fit_decreasing
@@ -24,7 +24,7 @@ class Planning(NamedTuple):
     thorough: int = 4000
     #: The fewest sweeps. With equal demands, one move of all centers counts as so many.
     least: int = 100
-    #: The sites tried as a cluster's next center: those nearest to the present one.
+    #: The sites tried as a cluster's next center: the nearest ones, and ever fewer further out.
     tried_sites: int = 100
     #: The pairs that the annealing holds. They limit the sites that a center can move to.
     pairs: int = 2**24
@@ -40,14 +40,16 @@ def recentered(problem: CapacitatedProblem, plan: Solution) -> Ints:
     site_labels = plan.labels[problem.client_at]
     site_labels[centers] = -1
     sites_by_cluster = clusters(site_labels, len(centers))
+    ranks = np.arange(PLANNING.tried_sites)
+    ranks += np.geomspace(1, max(map(len, sites_by_cluster)) + 1, len(ranks), dtype=int) - 1
     for cluster, members in enumerate(clusters(plan.labels, len(centers))):
         center = centers[cluster]
         sites = sites_by_cluster[cluster]
         sites = sites[problem.capacities[sites] >= problem.demands[members].sum()]
         if limits.fixed[center] or not len(sites):
             continue
-        near = largest(-plan.distances[problem.client_at[sites], 0], PLANNING.tried_sites)
-        sites = np.append(center, sites[near])
+        outwards = plan.distances[problem.client_at[sites], 0].argsort()
+        sites = np.append(center, sites[outwards[ranks[ranks < len(sites)]]])
         totals = problem.block(members, sites).sum(axis=0) + problem.fees[sites]
         for site in sites[totals.argsort(kind="stable")]:
             centers[cluster] = site

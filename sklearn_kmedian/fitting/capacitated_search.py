@@ -100,10 +100,11 @@ class CapacitatedSearch(Search):
         self.estimate = min(first.objective, float(estimate or problem.weights.sum()))
         duals = problem.weights * unsized.relaxation.certificate.duals[problem.merged_into]
         if problem.is_uniform and first is planner.best:
-            # A client also pays its cluster's price, and the way beyond its nearest center.
+            # A client also pays its cluster's price, and the way beyond its nearest center. The
+            # relaxation's centers fit the sizes better than this plan's, so take half of that.
             nearest = problem.unsized.evaluate(first.centers).distances[problem.merged_into, 0]
             further = problem.weights * (first.distances[:, 0] - nearest)
-            duals += problem.demands * (planner.prices + further)
+            duals += problem.demands * (planner.prices + further) / 2
         return self.gain, first, Start(first.centers, duals, estimate=self.estimate)
 
     def follow(self, problem: Problem, best: Solution, opening: Floats) -> Solution:
