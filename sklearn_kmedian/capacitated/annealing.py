@@ -172,9 +172,8 @@ def _try(given: Instance, state: Layout, client: int, allowed: float, per_center
     elif other != client and given.own[there] != other:
         demand -= given.demands[other]
         change += _cost(given, other, here) - _cost(given, other, there)
-        penalty = _penalty(given, state, a, here, -demand) + _penalty(
-            given, state, b, there, demand
-        )
+        penalty = _penalty(given, state, a, here, -demand)
+        penalty += _penalty(given, state, b, there, demand)
         if change + penalty < allowed:
             _move(given, state, client, b)
             _move(given, state, other, a)

@@ -205,9 +205,8 @@ class KnapsackGain(SiteGain):
         """Trust the offers only near the duals, unless every client is offered."""
         if self._width(len(solution.centers)) >= self.problem.n_clients:
             return np.full(len(duals), np.inf)
-        return duals + OFFERING.trust * (
-            np.minimum(abs(duals), OFFERING.trusted_scales * scales) + scales
-        )
+        sizes = np.minimum(abs(duals), OFFERING.trusted_scales * scales)
+        return duals + OFFERING.trust * (sizes + scales)
 
     def next_radii(self, radii: Floats, duals: Floats, scales: Floats, first: Solution) -> Floats:
         """Move the radii along with the duals, and further where those pressed against them."""

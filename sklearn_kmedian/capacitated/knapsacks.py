@@ -91,8 +91,8 @@ def _whole(
             demand = demands[items.clients[at]]
             taken[at] = demand <= room
             if taken[at]:
-                room = room - demand
-                profit = profit + demand * items.ratios[at]
+                room -= demand
+                profit += demand * items.ratios[at]
             at += 1
             continue
         if at == count and profit > best:
@@ -110,9 +110,9 @@ def _whole(
             return size, best
         demand = demands[items.clients[at]]
         taken[at] = 0
-        room = room + demand
-        profit = profit - demand * items.ratios[at]
-        at = at + 1
+        room += demand
+        profit -= demand * items.ratios[at]
+        at += 1
     return -1, 0.0
 
 
@@ -164,16 +164,16 @@ def pack(
             client = items.clients[liked]
             profit = items.ratios[liked]
             if client == own or not demands[client]:
-                gain = gain + profit
-                room = room - demands[client]
-                need = need - demands[client]
+                gain += profit
+                room -= demands[client]
+                need -= demands[client]
                 if amounts[s]:
                     served[client] += amounts[s]
             else:
                 items.clients[count] = client
                 items.ratios[count] = profit / demands[client]
-                count = count + 1
-                load = load + demands[client]
+                count += 1
+                load += demands[client]
         first = count if load < need else 0
         if load < need:  # the cheapest of the other clients fill the cluster up
             for at in range(len(costs)):

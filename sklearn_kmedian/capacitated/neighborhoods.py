@@ -178,10 +178,9 @@ class NeighborhoodSearch:
         """Return some clusters near a random client, and tell which clients are in them."""
         plan = self.planner.best
         n_clients = self.problem.n_clients
-        count = (
-            NEIGHBORHOODS.clients * len(plan.centers) / n_clients * self.run.rng.uniform(0.7, 1.3)
-        )
-        count = int(np.clip(count, NEIGHBORHOODS.fewest_freed, NEIGHBORHOODS.most_freed))
+        wanted = NEIGHBORHOODS.clients * len(plan.centers) / n_clients
+        wanted *= self.run.rng.uniform(0.7, 1.3)
+        count = int(np.clip(wanted, NEIGHBORHOODS.fewest_freed, NEIGHBORHOODS.most_freed))
         clients = self.run.rng.integers(n_clients, size=1)
         chosen = np.arange(0)
         while True:  # where pairs are ruled out, it goes on from the members of those found

@@ -197,9 +197,8 @@ class Planner:
         holders = np.flatnonzero(problem.own[centers] >= 0)
         own = problem.own[centers[holders]]
         at = entries(options.starts, own)
-        options.costs[at[options.sites[at] != holders.repeat(np.diff(options.starts)[own])]] = (
-            np.inf
-        )
+        is_elsewhere = options.sites[at] != holders.repeat(np.diff(options.starts)[own])
+        options.costs[at[is_elsewhere]] = np.inf
 
         labels: Ints = np.empty(problem.n_clients, dtype=np.intp)
         counted = np.flatnonzero(problem.demands)

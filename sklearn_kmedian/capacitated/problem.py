@@ -122,21 +122,12 @@ class CapacitatedProblem(Problem):
 
         That counts as site number `n_sites`. A pair that is ruled out is absent or infinite.
         """
-        (starts, sites, costs) = distances
-        n_clients = len(distances.starts) - 1
-        weights = self.weights
-        outside = self.outside
-        if clients is not None:
-            weights = weights[clients]
-            outside = outside[clients]
-        if len(costs) == n_clients * n_sites:
-            table = self._weighted(costs.reshape(n_clients, n_sites), weights[:, None])
-            costs = np.column_stack([table, outside]).ravel()
-            sites = np.tile(np.arange(n_sites + 1, dtype=np.uint32), n_clients)
-        else:
-            costs = np.insert(self._weighted(costs, weights[owners(starts)]), starts[1:], outside)
-            sites = np.insert(sites, starts[1:], n_sites)
-        return ByClient(starts + np.arange(n_clients + 1), sites, costs)
+        starts, sites, costs = distances
+        chosen = slice(None) if clients is None else clients
+        costs = self._weighted(costs, self.weights[chosen][owners(starts)])
+        costs = np.insert(costs, starts[1:], self.outside[chosen])
+        sites = np.insert(sites, starts[1:], n_sites)
+        return ByClient(starts + np.arange(len(starts)), sites, costs)
 
     def without_large_costs(self, k: int, ceiling: float) -> "CapacitatedProblem":
         """Do as `Problem.without_large_costs`. Only the outliers' distance is lowered."""

@@ -93,7 +93,7 @@ class ListedCosts(Costs):
     def _entries(self, sites: Ints) -> tuple[Ints, Ints, Floats]:
         """Return each entry's position in `sites`, its client, and its cost."""
         lists = self.lists
-        at = self.lists.sites[sites]
+        at = lists.sites[sites]
         positions = entries(lists.starts, at)
         columns = np.repeat(np.arange(len(at)), lists.starts[at + 1] - lists.starts[at])
         return columns, lists.clients[positions], lists.costs[positions] * np.float64(self.unit)

@@ -81,10 +81,9 @@ def prepared(
         pairs = exact.rows, exact.columns, exact.workers
         codes = QuantizedCosts(source, *pairs, source.held(*pairs))
         room -= 2 * n_pairs
-    length = paths.list_length(exact.n_clients, exact.n_sites, k, room, traits.copied_bytes)
-    near = None
-    if length and (codes.held is None or exact.pair_work > paths.WIDE_PAIR):
-        near = near_lists(codes, length, run)
+    spared = exact.pair_work if codes.held else np.inf
+    length = paths.list_length(exact.n_clients, exact.n_sites, k, spared, room, traits.copied_bytes)
+    near = near_lists(codes, length, run) if length else None
     if near:
         exact = NearFirstCosts(exact, near)
     if codes.held:

@@ -80,10 +80,9 @@ class NearFirstCosts(DenseCosts):
                     lists.costs[at] = self.source.block(rows, self.columns[sites[s : s + 1]])[:, 0]
 
         # With short lists most of the time goes to Python, which threads do not share.
-        work = (
-            len(lists.costs) * self.pair_work - paths.BLOCK * len(sites)
-        ) * self.traits.is_threaded
-        self.workers.map(measure, [(span,) for span in spans(len(sites), 64)], work)
+        work = len(lists.costs) * self.pair_work - paths.BLOCK * len(sites)
+        tasks = [(span,) for span in spans(len(sites), 64)]
+        self.workers.map(measure, tasks, work * self.traits.is_threaded)
         return ListedCosts(lists._replace(sites=np.arange(len(sites))), self.workers, near.ceiling)
 
     def fill(self, sites: Ints, volumes: Floats) -> Nearest:

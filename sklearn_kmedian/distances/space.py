@@ -100,7 +100,7 @@ def _distinct_dense(points: Floats) -> tuple[Ints, Ints]:
         differs = (keys[1:] != keys[:-1]) & ~(np.isnan(keys[1:]) & np.isnan(keys[:-1]))
         is_new[tied[1:]] |= differs.any(axis=1)
         tied = np.flatnonzero(~(is_new & np.append(is_new[1:], True)))
-        first = first + width
+        first += width
         width = min(2 * width, 16)
     point_of_row = np.empty(len(order), dtype=np.intp)
     point_of_row[order] = is_new.cumsum() - 1

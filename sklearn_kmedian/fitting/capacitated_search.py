@@ -49,6 +49,8 @@ class CapacitatedSearch(Search):
         self.planner = Planner(problem, run)
         self._n_follows = 0
         self._n_extra_plans = paths.extra_plans(problem.n_clients)
+        #: About what the optimum costs, once `begin` has run.
+        self.estimate = np.inf
 
     def _has_gap(self) -> bool:
         """Tell whether there is a gap, and time to close it."""
@@ -117,9 +119,8 @@ class CapacitatedSearch(Search):
             count = max(problem.min_open, math.ceil(opening.sum() - 0.1))
             centers = problem.limits.complete(planner.order[:count])
             if planner.best is NO_PLAN:
-                planner.prices[problem.client_at[centers]] = np.nan_to_num(
-                    self.gain.prices[centers]
-                )
+                prices = np.nan_to_num(self.gain.prices[centers])
+                planner.prices[problem.client_at[centers]] = prices
             planner.offer(centers)
         return cheapest(best, planner.best)
 
@@ -218,11 +219,8 @@ class CapacitatedSearch(Search):
             if is_exact:
                 raise
             return
-        if (
-            not is_exact
-            and plan is not NO_PLAN
-            and len(pairs.costs) > paths.MAX_POLISHED_PAIRS * run.effort
-        ):
+        only_polishes = not is_exact and plan is not NO_PLAN
+        if only_polishes and len(pairs.costs) > paths.MAX_POLISHED_PAIRS * run.effort:
             return
         unit = max(cost, 1e-6 * pairs.costs.max(initial=0)) / SCALED_COST or 1.0
         service = PairMilp(problem, sites, pairs, unit)

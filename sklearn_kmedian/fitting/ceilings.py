@@ -26,9 +26,8 @@ def with_ceiling(space: Space, data: RowData, settings: Settings) -> Space:
     if settings.outlier_distance is not None:
         costs = space.costs.capped(float(settings.outlier_distance), is_forbidding=False)
     elif space.largest_finite is not None:
-        ceiling = (
-            4 * _costliest(space, data, settings) / data.weights[data.weights > 0].min() or 1.0
-        )
+        lightest = data.weights[data.weights > 0].min()
+        ceiling = 4 * _costliest(space, data, settings) / lightest or 1.0
         costs = space.costs.capped(ceiling, is_forbidding=True)
     else:
         return space

@@ -95,11 +95,8 @@ class NearestSearch(Search):
         if not problem.serves(answer):
             answer = serve_everyone(problem, answer, costs.ceiling, self.run)
             return answer if problem.serves(answer) else cover_exactly(problem, answer, self.run)
-        if (
-            bound >= (1 - WIDE_GAP) * answer.objective
-            or costs.traits.is_metric
-            or costs.traits.is_forbidding
-        ):
+        is_narrow = bound >= (1 - WIDE_GAP) * answer.objective
+        if is_narrow or costs.traits.is_metric or costs.traits.is_forbidding:
             return answer
         radius = jump_in_costs(answer)
         return answer if radius is None else serve_everyone(problem, answer, radius, self.run)
@@ -126,11 +123,10 @@ class NearestSearch(Search):
 
         reduced = problem.reduced(certificate.gains)
         n_rivals = int((reduced > bound - answer.objective).sum()) - len(answer.centers)
+        has_gap = not run.closed(answer.objective, bound)
         if settings.exact:
             run.progress.stage("exact search")
-        elif run.closed(answer.objective, bound) or not paths.branches(
-            settings.is_plain, problem.n_clients, n_rivals
-        ):
+        elif not (has_gap and paths.branches(settings.is_plain, problem.n_clients, n_rivals)):
             return Found(draws[0], answer, bound)
         root = certificate.duals, reduced, certificate.bound
         answer, proven = branch(problem, answer, *root, settings.exact, run)

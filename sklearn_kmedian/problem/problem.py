@@ -222,9 +222,9 @@ class Problem:
     def serves(self, solution: Solution) -> bool:
         """Tell whether no client is left with a pair that is ruled out."""
         costs = self.costs
-        return not costs.traits.is_forbidding or bool(
-            solution.distances[:, 0].max() < costs.ceiling
-        )
+        if not costs.traits.is_forbidding:
+            return True
+        return bool(solution.distances[:, 0].max() < costs.ceiling)
 
     def listable(self, solution: Solution) -> int:
         """Return how many sites can have neighbor lists at once."""

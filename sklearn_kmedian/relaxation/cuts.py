@@ -87,12 +87,10 @@ class CutService(LpService):
         if opening.sum() >= 1 - OPENING_TOLERANCE:  # or else no cut forces a whole unit open
             served = serve(problem, opening)
             modeled = self._cost.value * self.unit / problem.weights
-            is_stranded = served.furthest > (
-                np.inf if problem.max_travel is None else problem.max_travel
-            )
-            is_underpaid = served.client_cost > modeled + COST_TOLERANCE * (
-                self._mean_cost + modeled
-            )
+            max_travel = np.inf if problem.max_travel is None else problem.max_travel
+            is_stranded = served.furthest > max_travel
+            tolerance = COST_TOLERANCE * (self._mean_cost + modeled)
+            is_underpaid = served.client_cost > modeled + tolerance
             radii = np.where(is_stranded, radii, served.furthest)
             needs_cut = is_underpaid | is_stranded
             if keeps_max_travel(problem, served):

@@ -58,9 +58,8 @@ class Stopping:
         if step_size * max(target, gap / WIDE_GAP / 2) <= last_step_size * target:
             return True
         recent = self.values[-3:]
-        return len(recent) > 2 and max(recent) - min(recent) < self.small(
-            min(gap, WIDE_GAP * target)
-        )
+        small = self.small(min(gap, WIDE_GAP * target))
+        return len(recent) > 2 and max(recent) - min(recent) < small
 
     def small(self, gap: float) -> float:
         """Return the part of a gap that is not worth more rounds."""

@@ -224,18 +224,21 @@ def holds_codes(
     return _choose("held", pays and in_time and _fits(2 * n_pairs, room))
 
 
-def list_length(n_clients: int, n_sites: int, k: float, room: float, taken: float) -> float:
+def list_length(
+    n_clients: int, n_sites: int, k: float, spared: float, room: float, taken: float
+) -> float:
     """Return how many near sites to list for each client, or 0 to make no lists.
 
     With k centers, a client is served from among its nearest few times ``n_sites / k`` sites.
     Down to the shortest lists that are of use, they leave free the part of `room` that is `taken`
-    by the copy of X.
+    by the copy of X. Lists pay only if each pair that they leave out has `spared` much work.
     """
     bytes_per_site = BYTES_PER_LISTED_PAIR * n_clients
     shortest = 2.5 * n_sites / k
     wanted = 5 * n_sites / k + 20
     length = min(wanted, max(shortest, (room - taken) / bytes_per_site))
-    if k < 2 or not _choose("listed", shortest * bytes_per_site <= room and length <= n_sites / 8):
+    pays = spared > WIDE_PAIR and shortest * bytes_per_site <= room and length <= n_sites / 8
+    if k < 2 or not _choose("listed", pays):
         return 0.0
     return max(length * block_sizes().list_share, 1.0)
 

@@ -26,7 +26,7 @@ PROGRESS = 0.2
 STEP_SIZE = 0.5
 # A node branches on the site whose fractional opening is nearest to this.
 PICK = 0.6
-# From this `tol` on, the steps run in float32.
+# From this `tol` on, the steps run in float32, whose kernels the ascent has compiled already.
 FLOAT32_TOL = 1e-5
 # No weighted dual goes beyond what float32 holds.
 LARGEST_CAP = 1e30
@@ -121,11 +121,8 @@ class Tree:
         volume = Volume(node.duals.astype(self._steps.caps.dtype), self._scales, STEP_SIZE, 0.0)
         working = ListedSums(self._steps, self.problem.costs.workers, alive)
         volume.attach(working, Selection(limits), self._fees[alive])
-        enough = (
-            self._cutoff()
-            / self._unit
-            * (1 + max(1e-11, 2 * float(np.finfo(volume.duals.dtype).eps)))
-        )
+        round_off = max(1e-11, 2 * float(np.finfo(volume.duals.dtype).eps))
+        enough = self._cutoff() / self._unit * (1 + round_off)
         volume.climb(1, enough, enough, self._run)
         for _ in range(MAX_CLIMBS):
             before = volume.value

@@ -61,7 +61,9 @@ def _by_milp(
     without_site = root + reduced * (1 - 1e-9)
     forced = best.centers[without_site[best.centers] > limit]
     limits = problem.limits.take(sites, fixed=np.isin(sites, forced))
-    served = problem.costs.nearest(forced)[1][:, 0] if len(forced) else np.inf
+    furthest = problem.costs.ceiling
+    if len(forced):  # no client goes further than to one of those
+        furthest = problem.costs.nearest(forced)[1][:, 0]
 
     window = max(WINDOW * unit, WINDOW_OF_GAP * gap) / problem.weights.mean()
     lows = duals
@@ -69,9 +71,7 @@ def _by_milp(
     bound = -math.inf
     while bound < cutoff(best.objective, step, run) and not run.out_of_time():
         widths = np.minimum(window, gap / problem.weights)
-        radii = np.minimum(
-            np.maximum(radii, duals + widths), np.minimum(served, problem.costs.ceiling)
-        )
+        radii = np.minimum(np.maximum(radii, duals + widths), furthest)
         lows = np.minimum(lows, duals - widths).clip(0, radii)
         lists = problem.neighbors(sites, radii, unit, np.float64)
         if not len(lists.costs):  # the forced sites leave nothing to decide, as a tree soon sees

@@ -15,11 +15,9 @@ import numpy as np
 from ..distances.lists import ByClient
 from ..runtime.arrays import Floats, Ints, Records, index, kernel, part
 
-# A swap may close a center far from the site that opens. With more centers than this, the
-# cheapest to close is looked for among only so many after a move, and a few more at each visit.
+# A swap may close a center far from the site that opens. A visit tries at most so many of those:
+# for the one that is cheapest to close, and for one that makes room in an inequality.
 WINDOW = 256
-# A site that breaks an inequality is tried against at most so many of its `holders`.
-TRIED_HOLDERS = 32
 
 #: The slots of a client's two nearest open sites, and their costs.
 CLIENT = np.dtype([("first", "u4"), ("second", "u4"), ("cost1", "f4"), ("cost2", "f4")])
@@ -217,7 +215,7 @@ def sweep(
                 unseen = 2 if n_slots > WINDOW else 0
                 if overload:
                     first, n_rivals = _rivals(rules, number)
-                n_tried = len(own) + 1 + (n_rivals if n_rivals < TRIED_HOLDERS else TRIED_HOLDERS)
+                n_tried = len(own) + 1 + (n_rivals if n_rivals < WINDOW else WINDOW)
             for step in range(n_tried):
                 if not is_local:
                     slot = step
@@ -226,7 +224,7 @@ def sweep(
                 elif step == len(own):
                     slot = cheapest
                 else:
-                    rival = rules.holders[first + (visit * TRIED_HOLDERS + step) % n_rivals]
+                    rival = rules.holders[first + (visit * WINDOW + step) % n_rivals]
                     slot = sites[rival]["slot"]
                 change = slots[slot]["loss"] - slots[slot]["saved"] - gain
                 slots[slot]["saved"] = 0.0
@@ -239,7 +237,7 @@ def sweep(
             _load(rules, number, -1.0)
             if not opens:
                 continue
-        n_moves = n_moves + 1
+        n_moves += 1
         unseen = n_slots if n_slots < WINDOW else WINDOW
         if opens:
             slot = slots[n_open]["free"]

@@ -44,11 +44,10 @@ def resampled(problem: Problem, solution: Solution, least_gain: float, run: Run)
     before = np.inf
     while solution.objective < (1 - least_gain) * before:
         before = solution.objective
-        wide = importance(problem, solution)[problem.client_at]
         client_at = problem.client_at
-        near = 1 / (
-            1 + rank_in_group(solution.labels[client_at], -solution.distances[client_at, 0])
-        )
+        wide = importance(problem, solution)[client_at]
+        ranks = rank_in_group(solution.labels[client_at], -solution.distances[client_at, 0])
+        near = 1 / (1 + ranks)
         near[solution.centers] = 0
         odds = wide / wide.sum() + near / (near.sum() or 1.0)
         count = max(TRIED_PER_CENTER * len(solution.centers), FEWEST_TRIED)

@@ -9,7 +9,7 @@ from ..problem.problem import Problem
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, pointers
 from ..runtime.run import Run
-from .moves import CLIENT, SITE, SLOT, Rules, sweep
+from .moves import CLIENT, SITE, SLOT, WINDOW, Rules, sweep
 
 # A move must gain this many units, a unit being about one client's cost. It is well above
 # the rounding of float32, so that the search cannot cycle.
@@ -21,8 +21,6 @@ FEW_MOVES = 0.001
 PROHIBITIVE = 1e12
 # How often a search restarts with inequalities that an implicit matroid has just revealed.
 MAX_CUT_ROUNDS = 12
-# With more open sites, a site that breaks an inequality is not tried against all of them.
-MANY_CENTERS = 1000
 
 
 class Local(NamedTuple):
@@ -81,7 +79,7 @@ class _State:
         lists = self._lists
         n_open = int(np.count_nonzero(self._slots["site"] >= 0))
         rules = self.rules
-        if n_open > MANY_CENTERS and len(rules.slack):
+        if n_open > WINDOW and len(rules.slack):
             rules = self._with_holders()
         given = lists.clients, lists.costs, lists.caps, self._near, rules
         state = (self.clients, self.sites, self._slots)
@@ -197,10 +195,8 @@ class SwapSearch:
             penalties = [penalty, 2 * penalty, 8 * penalty, self._prohibitive]
         for level in penalties:
             for _ in range(MAX_SWEEPS):
-                if (
-                    state.sweep(order, allowances, level) <= self._few_moves
-                    or self._run.out_of_time()
-                ):
+                n_moves = state.sweep(order, allowances, level)
+                if n_moves <= self._few_moves or self._run.out_of_time():
                     break
             if (state.rules.slack >= 0).all():
                 break

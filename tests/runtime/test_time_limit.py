@@ -114,8 +114,8 @@ def test_a_site_over_a_limit_is_tried_against_few_centers(kind, monkeypatch):
     for name in ("_load", "_rivals", "_gain", "_cheapest_slot", "_open", "_close"):
         monkeypatch.setattr(moves, name, getattr(moves, name).py_func)
     monkeypatch.setattr(swaps, "sweep", moves.sweep.py_func)
-    monkeypatch.setattr(swaps, "MANY_CENTERS", 10)
-    monkeypatch.setattr(moves, "TRIED_HOLDERS", 2)
+    monkeypatch.setattr(swaps, "WINDOW", 2)
+    monkeypatch.setattr(moves, "WINDOW", 2)
     search = searching(triples(300), one_of_three(kind, 300, []), ticking(allowed=1))
     tries = counted(monkeypatch, moves, "_load")
     assert search.descend(np.arange(0, 300, 3)).centers.tolist() == list(range(1, 300, 3))
@@ -123,7 +123,7 @@ def test_a_site_over_a_limit_is_tried_against_few_centers(kind, monkeypatch):
 
 
 def test_a_site_finds_the_far_center_that_fills_its_group(monkeypatch):
-    monkeypatch.setattr(swaps, "MANY_CENTERS", 10)
+    monkeypatch.setattr(swaps, "WINDOW", 10)
     costs = np.full((200, 200), 9.0)
     np.fill_diagonal(costs, np.repeat([4, 1], 100) - np.arange(200) / 1000)
     search = searching(costs, PartitionMatroid(1, np.arange(200) % 100), ticking(allowed=1))

@@ -8,9 +8,6 @@ import numpy as np
 
 from ...runtime.arrays import Floats, Ints, kernel
 
-# Blocks narrower than a vector register are quicker one pair at a time.
-NARROW = 8
-
 
 @kernel()
 def euclidean(points: Floats, rows: Ints, others: Floats, root: bool, out: Floats) -> None:
@@ -19,12 +16,11 @@ def euclidean(points: Floats, rows: Ints, others: Floats, root: bool, out: Float
     paired = n_features - n_features % 2
     for a in range(len(rows)):
         x = points[rows[a]]
-        if width < NARROW:
-            for b in range(width):
-                total = 0.0
-                for f in range(n_features):
-                    total += (x[f] - others[f, b]) * (x[f] - others[f, b])
-                out[a, b] = np.sqrt(total) if root else total
+        if width == 1:  # then there is nothing to vectorize over
+            total = 0.0
+            for f in range(n_features):
+                total += (x[f] - others[f, 0]) * (x[f] - others[f, 0])
+            out[a, 0] = np.sqrt(total) if root else total
             continue
         totals = out[a]
         for b in range(width):

@@ -38,15 +38,14 @@ class Balls:
         """Describe the balls; a pair further apart than its row's `max_travel` never counts."""
         if max_travel is None:
             max_travel = radii
-        if source.traits.tiles is None:
+        tiles = source.traits.tiles
+        if tiles is None:
             return cls(rows, radii, weights, max_travel, rows[:0], rows[:0], radii[:0])
-        cuts = rows.searchsorted(source.traits.tiles.starts)
+        cuts = rows.searchsorted(tiles.starts)
         used = np.flatnonzero(np.diff(cuts))
         starts = np.append(cuts[used], len(rows))
-        extent = np.maximum.reduceat(source.traits.tiles.to_pivot[rows] + radii, starts[:-1])
-        return cls(
-            rows, radii, weights, max_travel, starts, source.traits.tiles.pivots[used], extent
-        )
+        extent = np.maximum.reduceat(tiles.to_pivot[rows] + radii, starts[:-1])
+        return cls(rows, radii, weights, max_travel, starts, tiles.pivots[used], extent)
 
 
 def column_groups(source: PairwiseDistances, columns: Ints) -> list[slice]:
@@ -67,17 +66,15 @@ def near_rows(source: PairwiseDistances, balls: Balls, columns: Ints, by_row: bo
 
     Unless `by_row`, only whole tiles are ruled out.
     """
-    if source.traits.tiles is None:
+    tiles = source.traits.tiles
+    if tiles is None:
         return np.arange(len(balls.rows))
-    tile = (
-        int(source.traits.tiles.starts.searchsorted(columns[len(columns) // 2], side="right")) - 1
-    )
-    pivot = source.traits.tiles.pivots[tile : tile + 1]
+    tile = int(tiles.starts.searchsorted(columns[len(columns) // 2], side="right")) - 1
+    pivot = tiles.pivots[tile : tile + 1]
     spread = source.block(pivot, columns).max()
     to_tiles = source.block(balls.tile_pivots, pivot)[:, 0]
-    near = entries(
-        balls.tile_starts, np.flatnonzero(to_tiles <= (balls.tile_radii + spread) * SLACK)
-    )
+    near_tiles = np.flatnonzero(to_tiles <= (balls.tile_radii + spread) * SLACK)
+    near = entries(balls.tile_starts, near_tiles)
     if not len(near) or not by_row:
         return near
     to_rows = source.block(balls.rows[near], pivot)[:, 0]
