@@ -9,6 +9,8 @@ from sklearn_kmedian.runtime.paths import forced
 from .measure import header, row, timed
 from .suite import CASES
 
+# A fit of more seconds than this gets one seed, and any other three.
+SLOW = 4
 #: A choice, the answer to force, and a case that usually gets the other answer.
 ABLATIONS = [
     ("sparse", True, "sparse-rows"),
@@ -16,30 +18,26 @@ ABLATIONS = [
     ("products", True, "plane-30k"),
     ("tiles", False, "blobs-100k"),
     ("stored", False, "function"),
-    ("quantized", False, "gower-5k"),
+    ("quantized", False, "mnist-10"),
     ("held", False, "mnist-10"),
     ("listed", False, "flights-50k"),
     ("parallel", False, "mnist-10"),
-    ("sampled", False, "adult-32k"),
+    ("sampled", False, "plane-1m"),
     ("leaders", False, "plane-1m"),
     ("shortlist", True, "adult-32k"),
-    ("cvxpy", False, "budget-200"),
+    ("cvxpy", False, "ruled-out"),
     ("brief", False, "adult-10k-20"),
     ("brief", True, "pcb3038-300"),
-    ("branched", False, "123UnifS"),
+    ("branched", False, "budget-200"),
     ("milp", False, "rl1304-400-exact"),
     ("apart", True, "cvxpy"),
     ("priced", False, "groups-of-5"),
 ]
 
 
-def _measured(run):
-    """Return the least seconds, the mean cost and the mean gap, of up to three seeds."""
-    found, seconds = [], []
-    while len(found) < 3 and sum(seconds) < 3:
-        figures, taken = timed(run, len(found))
-        found.append(figures)
-        seconds.append(taken)
+def _measured(run, n_seeds):
+    """Return the least seconds, the mean cost and the mean gap of some seeds."""
+    found, seconds = zip(*(timed(run, seed) for seed in range(n_seeds)), strict=True)
     costs, bounds = np.transpose(found)
     return min(seconds), costs.mean(), np.mean(1 - bounds / costs)
 
@@ -52,9 +50,10 @@ def paths(data):
         with warnings.catch_warnings(action="ignore"):
             run = CASES[name](data)
             if name not in usual:
-                usual[name] = _measured(run)
+                first = _measured(run, 1)
+                usual[name] = (first, 1) if first[0] > SLOW else (_measured(run, 3), 3)
+            before, n_seeds = usual[name]
             with forced(**{choice: answer}):
-                seconds, cost, gap = _measured(run)
-        before = usual[name]
+                seconds, cost, gap = _measured(run, n_seeds)
         figures = f"{seconds / before[0]:.2f}", f"{cost / before[1] - 1:+.3%}"
         row(choice, answer, name, *figures, f"{before[2]:.3%}", f"{gap:.3%}")

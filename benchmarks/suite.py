@@ -172,7 +172,7 @@ OTHERS = {
     "plane-30k": lambda data: fit(_plane(30_000), 3000),
     "function": lambda data: fit(_plane(300), 50, metric=lambda a, b: cdist([a], [b])[0, 0]),
     "adult-10k-20": lambda data: fit(real.adult_dense(data, 10_000), 20),
-    "sparse-rows": lambda data: fit(real.adult_sparse(data, 8000), 20),
+    "sparse-rows": lambda data: fit(real.adult_sparse(data, 8000), 20, metric="manhattan"),
 }
 GROUPS = {
     "small": SMALL,
