@@ -14,7 +14,6 @@ so far. Its length is Polyak's, for a `target` value and a factor `step_size`::
 
 import numpy as np
 
-from ..distances.lists import Neighbors
 from ..runtime.arrays import Floats, Ints, Records, kernel, part
 from ..runtime.paths import FEW_CLIENTS
 
@@ -70,20 +69,29 @@ def propose(clients: Floats, figures: Records, target: float) -> None:
 
 
 @kernel(fastmath=True)
-def listed_gains(lists: Neighbors, at: Ints, duals: Floats, gains: Floats) -> None:
+def listed_gains(
+    starts: Ints, clients: Ints, costs: Floats, at: Ints, duals: Floats, gains: Floats
+) -> None:
     """Set `gains` to the sums of ``max(0, dual - cost)`` over the lists `at`."""
-    zero = lists.costs.dtype.type(0)
+    zero = costs.dtype.type(0)
     for s in range(len(at)):
         total = zero
-        for entry in range(np.uintp(lists.starts[at[s]]), np.uintp(lists.starts[at[s] + 1])):
-            surplus = duals[lists.clients[entry]] - lists.costs[entry]
+        for entry in range(np.uintp(starts[at[s]]), np.uintp(starts[at[s] + 1])):
+            surplus = duals[clients[entry]] - costs[entry]
             total += surplus if surplus > zero else zero
         gains[s] = total
 
 
 @kernel(fastmath=True)
 def subtract_listed(
-    lists: Neighbors, at: Ints, chosen: Ints, amounts: Floats, duals: Floats, out: Floats
+    starts: Ints,
+    clients: Ints,
+    costs: Floats,
+    at: Ints,
+    chosen: Ints,
+    amounts: Floats,
+    duals: Floats,
+    out: Floats,
 ) -> None:
     """Subtract each chosen site's amount from the clients for which it costs less than the dual."""
     real = out.dtype.type
@@ -92,9 +100,9 @@ def subtract_listed(
         amount = real(amounts[s])
         if not amount:
             continue
-        for entry in range(np.uintp(lists.starts[site]), np.uintp(lists.starts[site + 1])):
-            client = lists.clients[entry]
-            out[client] -= amount * real(lists.costs[entry] < duals[client])
+        for entry in range(np.uintp(starts[site]), np.uintp(starts[site + 1])):
+            client = clients[entry]
+            out[client] -= amount * real(costs[entry] < duals[client])
 
 
 @part()

@@ -53,8 +53,9 @@ class Volume:
         self._rows[steps.DUALS] = duals
         self._rows[steps.SCALES] = scales
         self._figures = np.zeros(1, dtype=steps.FIGURES)
-        self._now = self._figures[0]
-        self._now["lowest"] = lowest
+        self._figures["lowest"] = lowest
+        self._values = self._figures["value"]
+        self._sizes = self._figures["step_size"]
         self._answers: deque[_Answer] = deque(maxlen=MAX_ANSWERS)  # the newest first
         self.duals = self._rows[steps.DUALS]
         self.step_size = step_size
@@ -66,16 +67,16 @@ class Volume:
 
         It is 0 once nothing is left to gain on the working set.
         """
-        return float(self._now["step_size"])
+        return float(self._sizes[0])
 
     @step_size.setter
     def step_size(self, step_size: float) -> None:
-        self._now["step_size"] = step_size
+        self._sizes[0] = step_size
 
     @property
     def value(self) -> float:
         """The bound of `duals`, if there were no other sites."""
-        return float(self._now["value"])
+        return float(self._values[0])
 
     @property
     def is_at_cap(self) -> Mask:
@@ -88,7 +89,7 @@ class Volume:
         self._selection = selection
         self._fees = fees
         self._rows[steps.CAPS] = working.caps
-        self._now["value"] = -np.inf
+        self._values[0] = -np.inf
         self.step_work = working.work + paths.STEP_CLIENT * len(self.duals) + paths.STEP
 
     def climb(self, n_steps: int, target: float, enough: float, run: Run) -> None:
@@ -101,8 +102,8 @@ class Volume:
         subgradient = self._rows[steps.SUBGRADIENT]
         target = float(target * OVERSHOOT)
         for _ in range(n_steps):
-            value = self.value
-            if value > -np.inf and (value >= enough or not self.step_size or run.out_of_time()):
+            value = self._values[0]
+            if value > -np.inf and (value >= enough or not self._sizes[0] or run.out_of_time()):
                 break
             steps.propose(self._rows, self._figures, target)
             gains = working.gains(trial) - self._fees

@@ -22,11 +22,12 @@ class WorkingSet(ABC):
         self.caps = caps
         self.work = work
         self._workers = workers
+        self._is_shared_out = paths.hands_off(work, paths.THREAD_WORK)
 
     def gains(self, duals: Floats) -> Floats:
         """Return each site's gain at these duals."""
         gains = np.empty(len(self.sites))
-        if paths.hands_off(self.work, paths.THREAD_WORK):
+        if self._is_shared_out:
             parts = spans(len(gains), 1 + len(gains) // (2 * self._workers.threads))
             tasks = [(part, duals, gains[part]) for part in parts]
             self._workers.map(self._write_gains, tasks, self.work)
@@ -47,14 +48,14 @@ class ListedSums(WorkingSet):
     """Gains that are sums over lists of near pairs: over all of `lists`, or those `at`."""
 
     def __init__(self, lists: Neighbors, workers: Workers, at: Ints | None = None) -> None:
-        self._lists = lists
+        self._arrays = lists.starts, lists.clients, lists.costs  # quicker to pass than `lists`
         self._at = np.arange(len(lists.sites)) if at is None else at
         n_pairs = float(np.diff(lists.starts)[self._at].sum())
         super().__init__(lists.sites[self._at], lists.caps, paths.STEP_PAIR * n_pairs, workers)
 
     def _write_gains(self, part: slice, duals: Floats, out: Floats) -> None:
-        listed_gains(self._lists, self._at[part], duals, out)
+        listed_gains(*self._arrays, self._at[part], duals, out)
 
     def subtract_served(self, chosen: Ints, amounts: Floats, duals: Floats, out: Floats) -> None:
         """A site serves each client for which it costs less than the dual."""
-        subtract_listed(self._lists, self._at, chosen, amounts, duals, out)
+        subtract_listed(*self._arrays, self._at, chosen, amounts, duals, out)
