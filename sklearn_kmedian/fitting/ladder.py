@@ -15,14 +15,18 @@ from ..runtime import paths
 from ..runtime.run import Run
 from .stages import solve_for_a_start
 
-# The most clients in a sample. More give duals that prove more, and take longer.
+# A sample has so many clients per center, or this share of all if that is more, up to a limit.
+# More give duals that prove more, but each takes a distance from every client.
+SAMPLED_PER_CENTER = 400
+LEAST_SHARE = 0.1
 MOST_SAMPLED = 30_000
 
 
 def _rung_below(problem: Problem, run: Run) -> Sample | None:
     """Return a sample of the problem, if solving that first pays."""
     sizes = paths.block_sizes()
-    size = int(min(sizes.sampled_share * problem.n_clients, MOST_SAMPLED))
+    wanted = max(SAMPLED_PER_CENTER * problem.min_open, LEAST_SHARE * problem.n_clients)
+    size = int(min(wanted, sizes.sampled_share * problem.n_clients, MOST_SAMPLED))
     costs = problem.lower.costs
     between = costs.between_clients()
     is_too_small = size < sizes.sampled_per_center * problem.min_open

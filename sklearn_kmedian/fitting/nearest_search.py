@@ -79,7 +79,7 @@ class NearestSearch(Search):
             annealing = Annealing(draws, first.objective - gap, certificate.gains)
             found = improve(costs, first, sites, self.run, annealing=annealing)
             if problem.n_sites > UNTRIED * n_sites:
-                found = resampled(costs, found, self.run.tol, self.run)
+                found = resampled(costs, found, self.run.tol, self.run, n_sites)
             if found is first:
                 break
             exact = problem.evaluate(found.centers)

@@ -143,7 +143,8 @@ class BlockSizes(NamedTuple):
     probed: int = 100
     #: The length of the lists of near pairs, as a share of the usual one.
     list_share: float = 1.0
-    #: A sample that gives a start has this share of the clients, and at least so many per center.
+    #: A sample that gives a start has at most this share of the clients, and at least so many
+    #: per center.
     sampled_share: float = 0.2
     sampled_per_center: int = 50
 

@@ -35,11 +35,13 @@ def seed(problem: Problem, given: Ints, run: Run) -> Solution:
     return solution
 
 
-def resampled(problem: Problem, solution: Solution, least_gain: float, run: Run) -> Solution:
+def resampled(
+    problem: Problem, solution: Solution, least_gain: float, run: Run, fewest: int = FEWEST_TRIED
+) -> Solution:
     """Swap with samples of the sites, until one gains less than the share `least_gain` of the cost.
 
-    Half of a sample lies where clients matter most. The other half lies around the centers, at
-    all scales: a cluster's r-th nearest site has odds of 1 / r.
+    A sample has at least the `fewest` sites. Half of them lie where clients matter most. The others
+    lie around the centers, at all scales: a cluster's r-th nearest site has odds of 1 / r.
     """
     before = np.inf
     while solution.objective < (1 - least_gain) * before:
@@ -50,7 +52,7 @@ def resampled(problem: Problem, solution: Solution, least_gain: float, run: Run)
         near = 1 / (1 + ranks)
         near[solution.centers] = 0
         odds = wide / wide.sum() + near / (near.sum() or 1.0)
-        count = max(TRIED_PER_CENTER * len(solution.centers), FEWEST_TRIED)
+        count = max(TRIED_PER_CENTER * len(solution.centers), fewest)
         tried = draw_by_odds(odds, min(count, problem.listable(solution)), run.rng)[0]
         solution = improve(problem, solution, tried, run)
     return solution
