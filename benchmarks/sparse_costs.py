@@ -13,8 +13,8 @@ from . import real
 from .large import peak_gigabytes
 from .measure import cost_in_matrix, header, row, spread, timed
 
-#: k, the outlier distance, and the cost that release 8cf21c8 found on the dense matrix.
-PHILADELPHIA = [(300, 12, 22917.6), (300, None, 23027.7), (1500, 12, 6768.8), (1500, None, 6768.6)]
+#: k and the outlier distance.
+PHILADELPHIA = [(300, 12), (300, None), (1500, 12), (1500, None)]
 
 
 def roads(data):
@@ -22,14 +22,15 @@ def roads(data):
     minutes = real.roads(data)
     entries = real.finite_entries(minutes)
     solve(entries[:500], 50, outlier_distance=12)  # loads the kernels
-    header("k", "outlier_distance", "vs reference", "spread", "gap", "seconds", "dense", "ratio")
-    for k, radius, reference in PHILADELPHIA:
+    header("k", "outlier_distance", "cost vs dense", "spread", "gap", "seconds", "dense", "ratio")
+    for k, radius in PHILADELPHIA:
         fits = [timed(solve, entries, k, outlier_distance=radius, random_state=s) for s in range(3)]
         capped = np.minimum(minutes, radius or np.inf)
         costs = [cost_in_matrix(capped, result.centers) for result, _ in fits]
         gap = np.mean([1 - result.lower_bound / result.objective for result, _ in fits])
         ours = np.median([seconds for _, seconds in fits])
-        dense = timed(solve, minutes, k, outlier_distance=radius, random_state=0)[1]
+        result, dense = timed(solve, minutes, k, outlier_distance=radius, random_state=0)
+        reference = cost_in_matrix(capped, result.centers)
         shares = f"{np.mean(costs) / reference - 1:+.3%}", spread(costs), f"{gap:.3%}"
         row(k, radius, *shares, f"{ours:.1f}", f"{dense:.1f}", f"{ours / dense:.2f}")
 
