@@ -21,6 +21,7 @@ ABLATIONS = [
     ("quantized", False, "mnist-10"),
     ("held", False, "mnist-10"),
     ("listed", False, "flights-50k"),
+    ("mirrored", False, "tokens-40k"),
     ("parallel", False, "mnist-10"),
     ("sampled", False, "plane-1m"),
     ("leaders", False, "plane-1m"),

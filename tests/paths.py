@@ -23,7 +23,7 @@ PATHS = {
     "products": CODES | {"products": True},
     "sparse": CODES | {"sparse": True},
     "unheld": CODES | {"held": False, "listed": False},
-    "listed": CODES | {"held": False, "listed": True},
+    "listed": CODES | {"held": False, "listed": True, "mirrored": True},
     "tiles": {"tiles": True, "quantized": False},
     "quantized tiles": CODES | {"tiles": True, "held": False, "listed": False},
     "listed tiles": CODES | {"tiles": True, "held": False, "listed": True},

@@ -244,6 +244,11 @@ def list_length(
     return max(length * block_sizes().list_share, 1.0)
 
 
+def mirrors(pair_work: float) -> bool:
+    """Slow codes of a symmetric distance are made once for both rows, though no tile is skipped."""
+    return _choose("mirrored", pair_work > 1)
+
+
 def branches(is_plain: bool, n_clients: int, n_rivals: int) -> bool:
     """Swaps are weak under a constraint, and where large separate clusters must share centers.
 

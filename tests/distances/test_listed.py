@@ -128,6 +128,27 @@ def test_lists_that_are_too_short_grow_until_they_prove_as_much(kind, monkeypatc
         assert model.lp_.bound == pytest.approx(checked, rel=1e-9)
 
 
+@pytest.mark.parametrize("is_mirrored", [False, True])
+def test_near_lists_hold_each_pair_below_its_cap_once(is_mirrored, monkeypatch):
+    monkeypatch.setattr("sklearn_kmedian.distances.near_lists.BLOCK_LENGTH", 50)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 12)) * rng.uniform(0.2, 3, (200, 1))
+    run = Run(rng)
+    with forced(BlockSizes(tile=7), held=False, listed=True, mirrored=is_mirrored, quantized=True):
+        metric = fit_metric("euclidean", {}, X)
+        exact = feature_space(metric, metric.encode(X), run).costs
+        near = prepared(exact, None, 40, run)[1].near
+    distances = exact.dense()
+    cells = near.lists.clients, owners(near.lists.starts)
+    counts = np.zeros(distances.shape, dtype=int)
+    np.add.at(counts, cells, 1)
+    assert counts.max() == 1
+    assert counts[distances < near.ceiling[:, None]].all()
+    assert 5 < counts.sum() / len(X) < 100
+    assert (near.dense() <= distances).all()
+    np.testing.assert_allclose(near.dense()[cells], distances[cells], rtol=1e-3)
+
+
 def test_held_codes_spare_wide_rows_most_exact_pairs(monkeypatch):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(1500, 8)) @ rng.normal(size=(8, 200))
