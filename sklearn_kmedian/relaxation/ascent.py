@@ -74,7 +74,7 @@ class _Ascent:
         )
 
         self.pricing = Pricing(gain, run)
-        may_suffice = start.is_warm and self.pricing.uses_leaders  # then a full pass is quick, too
+        may_suffice = start.is_warm and self.pricing.is_quick(duals)
         if may_suffice or not self.pricing.estimate_all(duals, solution.centers):
             self.pricing.price_all(duals, solution.centers)
         new = self.pricing.newcomers(solution.centers, solution)

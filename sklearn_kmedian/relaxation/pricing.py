@@ -8,7 +8,7 @@ from ..runtime.arrays import Floats, Ints, inner, largest, rank_in_group, union
 from ..runtime.run import Run
 from .certificate import Certificate, certify, trivial_certificate
 from .gains import SiteGain
-from .leaders import certify_by_leaders
+from .leaders import certify_by_leaders, first_share
 
 # A site is worth a place in the working set from this score on.
 PROMISING = 0.995
@@ -58,6 +58,11 @@ class Pricing:
         self._run = run
         self._share = 0.0
         self._fresh: Ints = np.arange(0)
+
+    def is_quick(self, duals: Floats) -> bool:
+        """Tell whether few leaders stand in for all sites, as they do in few dimensions."""
+        mean_dual = float(np.average(duals, weights=self._gain.weights))
+        return self.uses_leaders and first_share(self._problem.costs, mean_dual) < 1
 
     def price_all(self, duals: Floats, working: Ints) -> float:
         """Price every site, and return the bound of `duals`."""

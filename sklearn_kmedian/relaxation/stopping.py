@@ -38,7 +38,10 @@ class Stopping:
         effort = self.run.effort
         work = step_work + pricing.work
         is_good = self.is_warm and max([pricing.estimate, *self.values]) > (1 - WIDE_GAP) * upper
-        if is_good and work + pricing.full_work > paths.MAX_REFINING * effort:
+        refining = paths.MAX_REFINING * effort
+        if not pricing.full_work:  # beside the pass that is still due, more rounds count for little
+            refining = max(refining, 2 * pricing.pass_work)
+        if is_good and work + pricing.full_work > refining:
             return True
         max_rounds = MAX_ROUNDS_TO_GOAL if self.has_goal else MAX_ROUNDS
         return (

@@ -133,7 +133,7 @@ def test_near_lists_hold_each_pair_below_its_cap_once(is_mirrored, monkeypatch):
     monkeypatch.setattr("sklearn_kmedian.distances.near_lists.BLOCK_LENGTH", 50)
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 12)) * rng.uniform(0.2, 3, (200, 1))
-    run = Run(rng)
+    run = Run(rng, 1e-4)
     with forced(BlockSizes(tile=7), held=False, listed=True, mirrored=is_mirrored, quantized=True):
         metric = fit_metric("euclidean", {}, X)
         exact = feature_space(metric, metric.encode(X), run).costs

@@ -136,3 +136,16 @@ def test_a_time_limit_that_cannot_hold_the_proof_says_so(monkeypatch):
     model.set_params(time_limit=float(seconds), solver_options={"effort": float(effort)})
     with warnings.catch_warnings(action="error"):
         assert model.fit(words).optimality_gap_ < 0.05
+
+
+def test_a_warm_start_is_refined_before_the_only_pass(monkeypatch):
+    """In many dimensions leaders save nothing, so a first pass would use up the budget."""
+    X = np.random.default_rng(0).normal(size=(3000, 25))
+    usual = KMedianLP(3, random_state=0).fit(X)
+    monkeypatch.setattr("sklearn_kmedian.runtime.paths.MAX_ASCENT_PASSES", 1.0)
+    monkeypatch.setattr("sklearn_kmedian.relaxation.sums.SAMPLED_CLIENTS", 500)
+    with forced(tiles=True, sampled=True, held=False) as taken:
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            model = KMedianLP(3, random_state=0).fit(X)
+    assert {"leaders", "sampled"} <= taken
+    assert model.optimality_gap_ < usual.optimality_gap_ + 0.01
