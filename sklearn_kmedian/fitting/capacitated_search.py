@@ -26,6 +26,9 @@ from .search import Found, Outcome, Search
 
 # Until there is a plan, the optimum is taken to be this many times the cost without sizes.
 SIZES_COST = 1.1
+# With so many clusters, the first duals take half of a plan's prices. With fewer, those say more
+# about where its centers happen to lie, and with more about where the clients crowd.
+HALF_TRUSTED = 10
 # The share of the time left that each further ascent may take, for a tighter bound.
 TIGHTENING_TIME = 0.35
 # The MILP solver's tolerances are absolute, so a plan's cost is scaled to this.
@@ -102,11 +105,11 @@ class CapacitatedSearch(Search):
         self.estimate = min(first.objective, float(estimate or problem.weights.sum()))
         duals = problem.weights * unsized.relaxation.certificate.duals[problem.merged_into]
         if problem.is_uniform and first is planner.best:
-            # A client also pays its cluster's price, and the way beyond its nearest center. The
-            # relaxation's centers fit the sizes better than this plan's, so take half of that.
+            # A client also pays its cluster's price, and the way beyond its nearest center.
             nearest = problem.unsized.evaluate(first.centers).distances[problem.merged_into, 0]
             further = problem.weights * (first.distances[:, 0] - nearest)
-            duals += problem.demands * (planner.prices + further) / 2
+            trusted = len(centers) / (len(centers) + HALF_TRUSTED)
+            duals += trusted * problem.demands * (planner.prices + further)
         return self.gain, first, Start(first.centers, duals, estimate=self.estimate)
 
     def follow(self, problem: Problem, best: Solution, opening: Floats) -> Solution:

@@ -138,6 +138,7 @@ def test_a_time_limit_that_cannot_hold_the_proof_says_so(monkeypatch):
         assert model.fit(words).optimality_gap_ < 0.05
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_a_warm_start_is_refined_before_the_only_pass(monkeypatch):
     """In many dimensions leaders save nothing, so a first pass would use up the budget."""
     X = np.random.default_rng(0).normal(size=(3000, 25))
@@ -145,7 +146,6 @@ def test_a_warm_start_is_refined_before_the_only_pass(monkeypatch):
     monkeypatch.setattr("sklearn_kmedian.runtime.paths.MAX_ASCENT_PASSES", 1.0)
     monkeypatch.setattr("sklearn_kmedian.relaxation.sums.SAMPLED_CLIENTS", 500)
     with forced(tiles=True, sampled=True, held=False) as taken:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            model = KMedianLP(3, random_state=0).fit(X)
+        model = KMedianLP(3, random_state=0).fit(X)
     assert {"leaders", "sampled"} <= taken
     assert model.optimality_gap_ < usual.optimality_gap_ + 0.01
