@@ -14,6 +14,7 @@ from .constraints.graphic import GraphicMatroid
 from .constraints.knapsack import Knapsack
 from .constraints.oracle import OracleMatroid
 from .constraints.quotas import LaminarMatroid, PartitionMatroid
+from .distances.blocks import PairwiseMetric
 
 __version__ = "0.1.0"
 
@@ -26,6 +27,7 @@ __all__ = [
     "LaminarMatroid",
     "MultitypeResult",
     "OracleMatroid",
+    "PairwiseMetric",
     "PartitionMatroid",
     "Result",
     "describe_clusters",

@@ -18,6 +18,8 @@ from sklearn.utils.validation import check_is_fitted
 from ._fitted import measure
 from ._result import Result
 from ._summary import summarize
+from .distances.blocks import PairwiseMetric
+from .distances.metrics import is_function
 from .fitting.fit import fit
 from .inputs.measured import Measured
 from .inputs.row_data import RowData, check_weights, warn_about_rows
@@ -41,14 +43,17 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     n_clusters : int or None, default=None
         The number of centers. With a constraint or an opening cost, the largest number.
         None leaves the number to the constraint or the opening cost; with neither it is 8.
-    metric : str or callable, default="euclidean"
-        Any metric of scikit-learn or SciPy; "gower" for tables with mixed columns; a function
+    metric : str, callable or PairwiseMetric, default="euclidean"
+        Any metric of scikit-learn or SciPy; "gower" for tables with mixed columns; "tanimoto",
+        which is "jaccard"; "dtw" for series, in the shape (n, length) or (n, length, channels);
+        "haversine_km" for latitude and longitude in degrees; a :class:`PairwiseMetric`; a function
         ``metric(row, center)`` of rows or of any objects; or "precomputed", where ``X[j, i]``
         is the cost of serving row j from row i, and infinity, or no entry in a sparse X, rules
         that out. A function gets integers and booleans as floats, unless it fails on floats or
         they would round.
     metric_params : dict or None, default=None
-        Keywords for the metric. Gower takes ``{"weights": {column: weight}}``, and
+        Keywords for the metric. "dtw" takes ``{"window": r}``, with which steps meet only if they
+        are at most r apart. Gower takes ``{"weights": {column: weight}}``, and
         ``{"missing": "differs"}``, which puts an empty cell at distance 1 from any value and 0 from
         another empty cell. By default an empty cell leaves its column out of that pair.
     constraint : Knapsack, a matroid or None, default=None
@@ -148,7 +153,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self,
         n_clusters: int | None = None,
         *,
-        metric: str | Callable[..., float] = "euclidean",
+        metric: str | Callable[..., float] | PairwiseMetric = "euclidean",
         metric_params: Mapping[str, Any] | None = None,
         constraint: Any = None,
         opening_cost: float = 0.0,
@@ -363,11 +368,12 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = self.metric == "precomputed"
         tags.input_tags.sparse = self.metric != "gower"
-        tags.input_tags.allow_nan = callable(self.metric) or self.metric in (
+        tags.input_tags.allow_nan = is_function(self.metric) or self.metric in (
             "nan_euclidean",
             "gower",
         )
         tags.input_tags.string = tags.input_tags.categorical = self.metric == "gower"
+        tags.input_tags.three_d_array = self.metric == "dtw"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

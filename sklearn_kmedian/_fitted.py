@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
+from .distances.metrics import is_function
 from .exceptions import DataWarning
 from .inputs.measured import Measured
 from .inputs.sparse import with_diagonal
@@ -39,7 +40,7 @@ def _has_centers_in_place(model: Any, labels: Ints, distances: Floats) -> bool:
 
     `labels` and `distances` are those of each row's nearest center.
     """
-    if model._metric is None or callable(model._metric_name):
+    if model._metric is None or is_function(model._metric_name):
         return True  # such costs need not be least from a row to itself
     slack = _ROUND_OFF * distances.max()
     closest = np.full(model.n_clusters_, np.inf)

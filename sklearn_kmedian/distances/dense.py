@@ -16,6 +16,7 @@ from .costs import Costs
 from .lists import ByClient, Neighbors
 from .pairwise.base import BLOCK_PAIRS, PairwiseDistances, Stored
 from .pairwise.capped import Capped
+from .pairwise.filling import filled
 from .reductions.leaders import leaders_within
 from .reductions.nearest import Nearest, nearest
 from .reductions.within import Balls, column_groups, gains_task, pairs_task
@@ -49,22 +50,14 @@ class DenseCosts(Costs):
         """Ask the source: for a large block, in parts and on all threads."""
         rows = self.rows[clients]
         columns = self.columns[sites]
+        source = self.source
         size = len(clients) * len(sites)
-        if 0 < size <= 8 * BLOCK_PAIRS:
-            return self.source.block(rows, columns)
+        work = source.pair_work * self.traits.is_threaded
+        if 0 < size <= 8 * BLOCK_PAIRS and size * source.pair_work < paths.LONG_PASS:
+            return source.block(rows, columns)
         require_memory(8 * size, f"A {len(rows):,} by {len(columns):,} distance matrix")
-        matrix = np.empty((len(rows), len(columns)))
-
-        def fill(down: slice, across: slice) -> None:
-            matrix[down, across] = self.source.block(rows[down], columns[across])
-
-        tasks = [
-            (down, across)
-            for across in spans(len(columns), 512)
-            for down in spans(len(rows), BLOCK_PAIRS // (across.stop - across.start))
-        ]
-        self.workers.map(fill, tasks, size * self.source.pair_work * self.traits.is_threaded)
-        return matrix
+        is_symmetric = self.traits.is_symmetric
+        return filled(source.block, rows, columns, np.float64, is_symmetric, self.workers, work)
 
     def paired(self, sites: Ints) -> Floats:
         """Ask the source for one column at a time."""

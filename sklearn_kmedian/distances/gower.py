@@ -1,12 +1,13 @@
 """Gower's distance: the weighted mean of per-column distances, for tables of mixed types."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, Mask, kernel
+from ..runtime.arrays import Floats
 from ..runtime.checks import check_amounts
 from ..tables.checks import (
     check_same_kind,
@@ -19,7 +20,11 @@ from ..tables.checks import (
     warn,
 )
 from ..tables.columns import Column, Table, named_table
+from .costs import LARGEST_FLOAT
+from .formulas.loop import Loop, Part, side
+from .formulas.named import Totals, capped, capped_if_present, mean
 from .pairwise.base import PairwiseDistances
+from .pairwise.features import Compiled
 from .quantize.differences import Sums
 from .quantize.encoders import Encoder
 from .traits import METRIC, Traits
@@ -28,53 +33,29 @@ from .traits import METRIC, Traits
 UNSEEN = -1e6
 # Fewer new cells than this are often all unlike the fit's by chance.
 FEWEST_NEW_CELLS = 5
+# The nominal nanoseconds of a column of a pair, without empty cells.
+COLUMN_WORK = 0.1
 
 
-@kernel()
-def _gower(
-    points: Floats,
-    rows: Ints,
-    others: Floats,
-    weights: Floats,
-    caps: Floats,
-    gaps: Mask,
-    empty_differs: bool,
-    seen: Floats,
-    out: Floats,
-) -> None:
-    n_features, width = others.shape
-    for a in range(len(rows)):
-        totals = out[a]
-        always_seen = 0.0
-        for b in range(width):
-            totals[b] = seen[b] = 0.0
-        for f in range(n_features):
-            x = points[rows[a], f]
-            y = others[f]
-            weight = weights[f]
-            cap = caps[f]
-            if empty_differs and (gaps[f] or x != x):
-                always_seen += weight
-                for b in range(width):
-                    apart = abs(x - y[b])
-                    if_empty = 1.0 if (x == x) | (y[b] == y[b]) else 0.0
-                    capped = apart if apart < cap else cap
-                    totals[b] += weight * (capped if apart == apart else if_empty)
-            elif x != x:
-                continue
-            elif gaps[f]:
-                for b in range(width):
-                    apart = abs(x - y[b])
-                    totals[b] += weight * (apart if apart < cap else cap) if apart == apart else 0.0
-                    seen[b] += weight if apart == apart else 0.0
-            else:
-                always_seen += weight
-                for b in range(width):
-                    apart = abs(x - y[b])
-                    totals[b] += weight * (apart if apart < cap else cap)
-        for b in range(width):
-            total = always_seen + seen[b]
-            totals[b] = totals[b] / total if total > 0 else 1.0
+def _capped_or_differing(s: float, t: float, x: float, y: float, w: float, p: float) -> Totals:
+    """Do as `capped`, with an empty cell at 1 from any value and at 0 from another empty one."""
+    apart = abs(x - y)
+    if_empty = 1.0 if (x == x) | (y == y) else 0.0
+    return s + w * (min(apart, p) if apart == apart else if_empty), t
+
+
+def _mean_if_present(s: float, t: float, a: float, b: float, c: float) -> float:
+    return s / t if t > 0 else 1.0
+
+
+def _encoder(
+    points: Floats, weights: Floats, caps: Floats, empty_differs: bool, scale: float
+) -> Encoder | None:
+    if scale > 1e15 or weights.min() < 1e-15 * weights.max():  # beyond float32
+        return None
+    if empty_differs:  # the fit's values are not negative, and its numbers at most 1
+        return Sums(np.nan_to_num(points, nan=-1.0), weights, np.ones_like(caps), scale)
+    return Sums(points, weights, caps, scale)
 
 
 @dataclass(frozen=True)
@@ -106,37 +87,6 @@ class Scale:
         if self.time_kind is not None:
             check_same_kind(column, {self.time_kind}, column.labels())
         return (_finite(column, values) - self.low) / self.extent
-
-
-class _GowerDistances(PairwiseDistances):
-    def __init__(self, metric: "Gower", points: Floats, centers: Floats) -> None:
-        self._points = points
-        self._centers = centers
-        weights = np.array([scale.weight for scale in metric.scales])
-        self._weights = np.ldexp(weights, 1 - np.frexp(weights.max())[1])  # so that none underflows
-        self._caps = np.array([1.0 if scale.codes else np.inf for scale in metric.scales])
-        self._gaps = np.array(metric.gaps)
-        self.pair_work = paths.gower_pair(len(self._gaps), int(self._gaps.sum()))
-        self._empty_differs = metric.empty_differs
-        # A new row beyond the fitted range can be nearer to a value by way of an empty cell.
-        if not self._gaps.any() or (metric.empty_differs and points is centers):
-            self.traits = Traits(METRIC)
-
-    def block(self, rows: Ints, columns: Ints) -> Floats:
-        out = np.empty((len(rows), len(columns)))
-        others = self._centers[columns].T.copy()
-        seen = np.empty(len(columns))
-        terms = self._weights, self._caps, self._gaps, self._empty_differs
-        _gower(self._points, rows, others, *terms, seen, out)
-        return out
-
-    def encoder(self, scale: float) -> Encoder:
-        if scale > 1e15 or self._weights.min() < 1e-15 * self._weights.max():  # beyond float32
-            return super().encoder(scale)
-        if self._empty_differs:  # the fit's values are not negative, and its numbers at most 1
-            filled = np.nan_to_num(self._points, nan=-1.0)
-            return Sums(filled, self._weights, np.ones_like(self._caps), scale)
-        return Sums(self._points, self._weights, self._caps, scale)
 
 
 @dataclass(frozen=True)
@@ -178,7 +128,23 @@ class Gower:
 
     def source(self, points: Floats, centers: Floats) -> PairwiseDistances:
         """Return the distances. Two rows with no column in common are at distance 1."""
-        return _GowerDistances(self, points, centers)
+        weights = np.array([scale.weight for scale in self.scales])
+        weights = np.ldexp(weights, 1 - np.frexp(weights.max())[1])  # so that none underflows
+        caps = np.array([1.0 if scale.codes else LARGEST_FLOAT for scale in self.scales])
+        has_gaps = np.isnan(points).any() or np.isnan(centers).any()
+        parts: tuple[Part, Part] = capped, mean
+        if has_gaps and self.empty_differs:
+            parts = _capped_or_differing, mean
+        elif has_gaps:
+            parts = capped_if_present, _mean_if_present
+        traits = Traits(is_symmetric=points is centers)
+        # A new row beyond the fitted range can be nearer to a value by way of an empty cell.
+        if not any(self.gaps) or (self.empty_differs and points is centers):
+            traits = replace(traits, triangle_factor=METRIC)
+        loop = Loop(*parts, weights, caps, float(weights.cumsum()[-1]))
+        work = paths.compiled_pair(COLUMN_WORK * len(weights) * (1 + has_gaps))
+        encoder = partial(_encoder, points, weights, caps, self.empty_differs)
+        return Compiled("gower", loop, (side(points), side(centers)), work, traits, encoder)
 
 
 def _table(X: Any) -> Table:

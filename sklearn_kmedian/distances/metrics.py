@@ -1,7 +1,7 @@
 """Turns ``metric`` and ``metric_params`` into a fitted metric."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,13 +11,17 @@ from scipy.spatial.distance import cdist
 from ..exceptions import DataWarning
 from ..runtime import paths
 from ..runtime.arrays import Floats
-from ..runtime.checks import LARGEST
+from ..runtime.checks import LARGEST, check_number
+from . import coordinates
+from .blocks import BlockMetric, PairwiseMetric
+from .coordinates import WORD_BITS, dense
+from .formulas.named import BOOLEAN, FORMULAS
 from .gower import fit_gower
 from .objects import ObjectMetric, is_objects
 from .pairwise.base import PairwiseDistances
-from .pairwise.features import COMPILED, Called, Compiled, Features, Library, SparseEuclidean
-from .pairwise.formulas import has_tiny
-from .traits import METRIC, SQUARED_METRIC
+from .pairwise.functions import Called, shown
+from .pairwise.named import SPHERES, named_distances, packed_distances, warped_distances
+from .traits import METRIC, Traits
 
 ALIASES = {
     "l2": "euclidean",
@@ -25,14 +29,11 @@ ALIASES = {
     "cityblock": "manhattan",
     "matching": "hamming",
     "sokalmichener": "rogerstanimoto",
+    "tanimoto": "jaccard",
 }
-BOOLEAN = {"dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule"}
-#: Symmetric, and obeying the triangle inequality. Minkowski and Mahalanobis may also.
-TRUE_METRICS = {"euclidean", "manhattan", "chebyshev", "seuclidean", "canberra", "hamming"}
-TRUE_METRICS |= {"haversine", "jaccard", "rogerstanimoto", "sokalsneath", "jensenshannon"}
-NAMES = {"sqeuclidean", "cosine", "correlation", "braycurtis", "minkowski", "mahalanobis"}
-NAMES |= {"nan_euclidean", "gower", "precomputed"} | ALIASES.keys() | BOOLEAN | TRUE_METRICS
-SQUARING = ("euclidean", "seuclidean", "mahalanobis")
+NAMES = {"dtw", "gower", "precomputed", *ALIASES, *FORMULAS}
+#: The metrics under which a row that is mostly zeros is no less work.
+DENSE_ONLY = ("correlation", "mahalanobis", "dtw", *SPHERES)
 
 
 class Metric(Protocol):
@@ -45,56 +46,38 @@ class Metric(Protocol):
         """Return the costs of serving `points` from `centers`."""
 
 
-def _rows_near_one(X: Any) -> Any:
-    """Scale each row by a power of two, so that its squares neither underflow nor overflow."""
-    largest = abs(X).max(axis=1)
-    powers = -np.frexp(largest.toarray().ravel() if sparse.issparse(X) else largest)[1]
-    if abs(powers).max() < 300:
-        return X
-    if sparse.issparse(X):
-        X.data = np.ldexp(X.data, powers.repeat(np.diff(X.indptr)))
-        return X
-    return np.ldexp(X, powers[:, None])
-
-
-def _unit_rows(X: Any) -> Any:
-    """Scale rows so that their squared distance is the cosine distance. X is overwritten.
-
-    A row of zeros gets a direction of its own, at distance 1 from every other row.
-    """
-    if sparse.issparse(X):
-        norms = np.sqrt(2 * X.power(2).sum(axis=1))
-        scaled = sparse.diags_array(1 / np.where(norms > 0, norms, 1)) @ X
-        extra = sparse.csr_array(np.sqrt(0.5) * (norms == 0)[:, None])
-        return sparse.hstack([scaled, extra], format="csr").sorted_indices()
-    norms = np.sqrt(2 * (X * X).sum(axis=1, keepdims=True))
-    X /= np.where(norms > 0, norms, 1)
-    return np.hstack([X, np.sqrt(0.5) * (norms == 0)])
-
-
 @dataclass(frozen=True)
 class FeatureMetric:
-    """A named or callable metric on numeric rows. Columns are multiplied by any `factors`."""
+    """A named or callable metric on numeric rows. Columns are multiplied by any `factors`.
+
+    Points are packed into words if they have `n_bits`. Rows are rotated about the `origin`.
+    """
 
     name: Any
     params: dict[str, Any]
     is_metric: bool
     is_sparse: bool
     factors: Floats | None = None
+    n_bits: int = 0
+    origin: Floats | float = 0.0
 
     def encode(self, X: Any) -> Any:
-        """Return a float64 copy in the layout of the training data."""
+        """Return a copy in the layout of the training data."""
+        if self.n_bits:
+            return coordinates.packed(X)
+        if self.name == "dtw":
+            X = _steps_in_a_row(dense(X), self.params["channels"])
         if self.is_sparse:
             points = sparse.csr_array(X, dtype=np.float64, copy=True)
             points.sum_duplicates()
             points.eliminate_zeros()
             values = points.data
-            if max(points.nnz, *points.shape) < 2**31:  # scikit-learn reads no wider indices
+            if max(points.nnz, *points.shape) < 2**31:  # one width means one compiled loop
                 points.indices, points.indptr = (
                     part.astype(np.int32) for part in (points.indices, points.indptr)
                 )
         else:
-            points = np.array(X.toarray() if sparse.issparse(X) else X, dtype=np.float64, order="C")
+            points = np.array(dense(X), dtype=np.float64, order="C")
             values = points
         if callable(self.name):
             return points
@@ -106,55 +89,72 @@ class FeatureMetric:
         if self.factors is not None:
             points *= self.factors
         if self.name in ("cosine", "correlation"):
-            points = _rows_near_one(points)
+            points = coordinates.rows_near_one(points)
         if self.name == "jensenshannon":
             _check_distributions(points)
         if self.name == "cosine" and not self.params:
-            return _unit_rows(points)
-        is_boolean = isinstance(self.name, str) and self.name in BOOLEAN
-        return (points != 0).astype(np.float64) if is_boolean else points
+            return coordinates.unit_rows(points)
+        return (points != 0).astype(np.float64) if self.name in BOOLEAN else points
+
+    def _coordinates(self, points: Any, weights: Any) -> tuple[Any, Floats | None]:
+        """Return points on which the metric is its formula, and the weights of their columns."""
+        name = self.name
+        points = dense(points) if name in DENSE_ONLY else points
+        if name == "seuclidean":
+            with np.errstate(divide="ignore"):
+                return points, 1 / np.asarray(self.params["V"], dtype=np.float64)
+        if name == "mahalanobis":
+            axes, weights = coordinates.principal_axes(self.params["VI"])
+            # Unlike BLAS's, these sums do not depend on the other rows.
+            return np.einsum("if,fg->ig", points - self.origin, axes, order="C"), weights
+        if name == "haversine_km":
+            return np.radians(points), None
+        if name == "jensenshannon":
+            return coordinates.multiplied(points, 1 / points.sum(axis=1)[:, None]), None
+        given = np.ones(points.shape[1]) if weights is None else weights
+        if name == "cosine" and self.params:
+            return coordinates.unit_rows(coordinates.multiplied(points, np.sqrt(given))), None
+        if name == "correlation":
+            rows = coordinates.standardized_rows(points, given, self.params.get("centered", True))
+            if len(constant := np.flatnonzero(np.isnan(rows[:, 0]))):
+                raise ValueError(
+                    f"The metric 'correlation' gave NaN for the row {shown(points, constant[0])}, "
+                    "whose values are all equal. Drop such rows."
+                )
+            return rows, None
+        return points, weights
 
     def source(self, points: Any, centers: Any) -> PairwiseDistances:
-        """Pick the quickest way to compute this metric."""
-        kind: type[Features] = Library
+        """Return the costs of serving `points` from `centers`."""
         name = self.name
-        params = self.params
-        is_metric = self.is_metric
-        if name in SQUARING and any(map(_has_tiny, {id(p): p for p in (points, centers)}.values())):
-            name, params, is_metric = _without_squares(self)
         if callable(name):
-            kind = Called
-        elif name in COMPILED and not params:
-            if not self.is_sparse:
-                kind = Compiled
-            elif name not in ("manhattan", "chebyshev"):
-                kind = SparseEuclidean
-        triangle_factor = np.inf
-        if is_metric:
-            triangle_factor = METRIC
-        elif self.name in ("sqeuclidean", "cosine") and not self.params:
-            triangle_factor = SQUARED_METRIC
-        if name == "manhattan" and params:
-            name = "cityblock"
-        return kind(name, params, points, centers, triangle_factor)
+            return Called(name, self.params, points, centers)
+        # The size of a sparse matrix counts its entries.
+        traits = Traits(is_symmetric=points is centers, copied_bytes=8 * points.size)
+        if name == "dtw":
+            return warped_distances(self.params, points, centers, traits)
+        if self.is_metric or FORMULAS[name].triangle_factor != METRIC:
+            traits = replace(traits, triangle_factor=FORMULAS[name].triangle_factor)
+        if self.n_bits:
+            return packed_distances(name, self.n_bits, points, centers, traits)
+        given = self.params.get("w")
+        given = None if given is None else np.asarray(given, dtype=np.float64)
+        left, weights = self._coordinates(points, given)
+        right = left if traits.is_symmetric else self._coordinates(centers, given)[0]
+        power = self.params.get("p", 2)
+        name = "chebyshev" if power == np.inf else name
+        return named_distances(name, weights, power, left, right, traits)
 
 
-def _has_tiny(points: Any) -> bool:
-    return has_tiny(points.data if sparse.issparse(points) else points.ravel())
-
-
-def _without_squares(metric: FeatureMetric) -> tuple[str, dict[str, Any], bool]:
-    """Return the name and parameters of a form that does not underflow, and if it is a metric."""
-    if metric.name == "mahalanobis":
-        return metric.name, metric.params, False
-    weights = 1 / metric.params["V"] if metric.name == "seuclidean" else metric.params.get("w")
-    return "minkowski", {"w": weights}, metric.is_metric
+def _steps_in_a_row(series: Floats, n_channels: int) -> Floats:
+    if (found := np.atleast_3d(series).shape[2]) != n_channels:
+        raise ValueError(f"X has {found} channel(s), but the fit had {n_channels}.")
+    return series.reshape(len(series), -1)
 
 
 def _check_distributions(points: Any) -> None:
-    lowest = points.min(axis=1)
-    lowest = lowest.toarray().ravel() if sparse.issparse(points) else lowest
-    if len(bad := np.flatnonzero((lowest < 0) | (points.sum(axis=1) <= 0))):
+    lowest = dense(points.min(axis=1)).ravel()
+    if len(bad := np.flatnonzero((lowest < 0) | (points.sum(axis=1) < 1e-300))):
         raise ValueError(
             f'metric="jensenshannon" compares distributions, but row {bad[0]} of X has a negative '
             "value or only zeros."
@@ -179,14 +179,27 @@ def _column_factors(name: str, params: dict[str, Any], X: Any) -> Floats | None:
     """Return powers of two for a metric that learns the columns' scales, if those are extreme."""
     if name not in ("seuclidean", "mahalanobis") or any(v is not None for v in params.values()):
         return None
-    powers = -np.frexp(np.ptp(X.toarray() if sparse.issparse(X) else X, axis=0).astype(float))[1]
+    powers = -np.frexp(np.ptp(dense(X), axis=0).astype(float))[1]
     return np.ldexp(1.0, powers.clip(max=1000)) if abs(powers).max() > 100 else None
 
 
+def is_function(metric: Any) -> bool:
+    """Tell whether the caller's code computes the distances."""
+    return callable(metric) or isinstance(metric, PairwiseMetric)
+
+
+def is_boolean(metric: Any) -> bool:
+    """Tell whether a metric only asks which cells are not zero."""
+    return isinstance(metric, str) and ALIASES.get(metric, metric) in BOOLEAN
+
+
 def check_metric_name(metric: Any) -> None:
-    """Raise unless `metric` is a callable or a known name."""
-    if not callable(metric) and not (isinstance(metric, str) and metric in NAMES):
-        raise ValueError(f"metric must be a callable or one of {sorted(NAMES)}; got {metric!r}.")
+    """Raise unless `metric` is a function or a known name."""
+    if not is_function(metric) and not (isinstance(metric, str) and metric in NAMES):
+        raise ValueError(
+            f"metric must be a callable, a PairwiseMetric or one of {sorted(NAMES)}; "
+            f"got {metric!r}."
+        )
 
 
 def _inverse_covariance(X: Floats) -> Floats:
@@ -212,24 +225,26 @@ def _conditioning(matrix: Floats) -> float:
 def _learn(name: str, params: dict[str, Any], X: Any) -> dict[str, Any]:
     """Return the parameters, with those that SciPy would estimate from each block fixed."""
     if name == "seuclidean" and params.get("V") is None:
-        dense = np.asarray(X.toarray() if sparse.issparse(X) else X, dtype=np.float64)
-        variances = dense.var(axis=0, ddof=min(1, len(dense) - 1))
-        return params | {"V": np.where(np.ptp(dense, axis=0) > 0, variances, 1.0)}
+        rows = np.asarray(dense(X), dtype=np.float64)
+        variances = rows.var(axis=0, ddof=min(1, len(rows) - 1))
+        return params | {"V": np.where(np.ptp(rows, axis=0) > 0, variances, 1.0)}
     if name == "mahalanobis" and params.get("VI") is None:
-        dense = np.asarray(X.toarray() if sparse.issparse(X) else X, dtype=np.float64)
-        return params | {"VI": _inverse_covariance(dense)}
+        return params | {"VI": _inverse_covariance(np.asarray(dense(X), dtype=np.float64))}
     return params
 
 
 def _check_params(name: str, params: dict[str, Any], n_features: int) -> None:
-    if name == "haversine" and n_features != 2:
+    if name in SPHERES and n_features != 2:
         raise ValueError(
-            'metric="haversine" needs 2 columns, latitude and longitude in radians; '
-            f"got {n_features} feature(s)."
+            f'metric="{name}" needs 2 columns, latitude and longitude; got {n_features} feature(s).'
         )
+    if name == "dtw" and params.keys() == {"window"}:
+        if params["window"] is not None:
+            check_number('metric_params["window"]', params["window"], 0, whole=True)
+        return
     if not params:
         return
-    if name in ("haversine", "nan_euclidean", "jensenshannon") or "out" in params:
+    if name in ("dtw", "nan_euclidean", "jensenshannon", *SPHERES) or "out" in params:
         raise ValueError(f"metric={name!r} does not take the metric_params {sorted(params)}.")
     try:
         cdist(*np.ones((2, 1, n_features)), name.replace("manhattan", "cityblock"), **params)
@@ -244,6 +259,8 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
     """Return the metric for the validated rows `X`."""
     if metric == "gower":
         return fit_gower(params, X)
+    if isinstance(metric, PairwiseMetric):
+        return BlockMetric(metric, params)
     if callable(metric) and is_objects(X):
         return ObjectMetric(metric, params)
     if callable(metric):
@@ -251,11 +268,14 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
     name = ALIASES.get(metric, metric)
     params = {key: np.copy(value) if np.ndim(value) else value for key, value in params.items()}
     if (factors := _column_factors(name, params, X)) is not None:
-        X = (X.toarray() if sparse.issparse(X) else X) * factors
+        X = dense(X) * factors
     params = _learn(name, params, X)
     _check_rows(name, X)
     _check_params(name, params, X.shape[1])
-    is_metric = name in TRUE_METRICS
+    if name == "dtw":
+        return FeatureMetric(name, params | {"channels": (*X.shape, 1)[2]}, False, False)
+    is_metric = FORMULAS[name].triangle_factor == METRIC
+    origin: Any = 0.0
     if name == "minkowski":
         power = params.get("p", 2)
         is_metric = power >= 1
@@ -264,9 +284,13 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
             params = {}
     elif name == "mahalanobis":
         is_metric = _conditioning(params["VI"]) < 1e6
+        origin = np.median(dense(X), axis=0).astype(np.float64)
     elif name == "seuclidean":
         is_metric = bool((params["V"] > 0).all())
     elif name == "haversine":  # beyond the poles its terms cancel, and lose their digits
         is_metric = float(abs(X[:, [0]]).max()) <= np.pi / 2 and float(abs(X).max()) <= 2 * np.pi
-    is_sparse = sparse.issparse(X) and paths.stays_sparse(X.shape[0] * X.shape[1], X.nnz)
-    return FeatureMetric(name, params, bool(is_metric), is_sparse, factors)
+    can_pack = name in BOOLEAN and params.get("w") is None
+    n_cells = X.shape[0] * X.shape[1] // (WORD_BITS if can_pack else 1)
+    is_sparse = sparse.issparse(X) and paths.stays_sparse(n_cells, X.nnz)
+    n_bits = X.shape[1] if can_pack and not is_sparse else 0
+    return FeatureMetric(name, params, bool(is_metric), is_sparse, factors, n_bits, origin)

@@ -25,8 +25,7 @@ from .reductions.within import Balls
 CODE_ERROR = 2.0**-50
 # The radius of a client's list is the mean of this many estimates.
 RADIUS_SAMPLES = 3
-# A block whose codes serve both its rows and its columns has this shape.
-STRIP_WIDTH = 768
+# A block whose codes serve both its rows and its columns has this length, and three tiles' width.
 BLOCK_LENGTH = 4096
 
 
@@ -63,7 +62,7 @@ def _mirrored_task(
 def _mirrored(costs: QuantizedCosts, limits: Ints, caps: Floats, run: Run) -> Neighbors | None:
     """List the pairs below the `limits`, and make each code once for both of its points."""
     sites = np.arange(costs.n_sites)
-    width = min(STRIP_WIDTH, 3 * paths.block_sizes().tile)
+    width = 3 * paths.block_sizes().tile
     strips: list[tuple[Ints]] = [(sites[span],) for span in spans(len(sites), width)]
     run.rng.shuffle(strips)  # so that the pass advances evenly
     shared = (costs.source.coder,)

@@ -12,7 +12,7 @@ from ..runtime.arrays import Ints
 from ..runtime.interrupts import is_interruption
 from ..tables.columns import as_frame
 from .pairwise.base import PairwiseDistances
-from .pairwise.features import Called
+from .pairwise.functions import Called
 
 
 def is_objects(rows: Any) -> bool:

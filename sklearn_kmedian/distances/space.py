@@ -12,6 +12,7 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.run import Run
 from ..runtime.workers import Workers
+from ..tables.columns import as_frame, take_rows
 from .costs import Costs
 from .dense import DenseCosts
 from .listed import ListedCosts
@@ -22,6 +23,10 @@ from .objects import distinct_objects
 from .pairwise.base import BLOCK_PAIRS, PairwiseDistances, Precomputed
 from .reductions.silhouette import silhouettes
 from .reductions.tiling import arrange
+
+# Under a time limit, a function is timed on ever larger squares, until one takes this long.
+PROBED_SIDES = (12, 48, 192, 768)
+PROBED_SECONDS = 0.01
 
 
 @dataclass(frozen=True)
@@ -109,10 +114,12 @@ def _distinct_dense(points: Floats) -> tuple[Ints, Ints]:
 
 def distinct_rows(points: Any) -> tuple[Ints, Ints]:
     """Return one row per distinct point, and each row's point, whatever the rows' order."""
-    if points.dtype == object:
-        return distinct_objects(points)
+    if as_frame(points) is not None:  # it may hold anything
+        return np.arange(len(points)), np.arange(len(points))
+    if isinstance(points, np.ndarray) and points.dtype.kind in "biuf":
+        return _distinct_dense(points.reshape(len(points), -1))
     if not sparse.issparse(points):
-        return _distinct_dense(points)
+        return distinct_objects(points)
     keys = np.empty(points.shape[0], dtype=object)
     keys[:] = [
         points.indices[start:stop].astype(np.int64).tobytes() + points.data[start:stop].tobytes()
@@ -122,24 +129,33 @@ def distinct_rows(points: Any) -> tuple[Ints, Ints]:
     return rows, point_of_row
 
 
+def _timed_pair(source: PairwiseDistances, n_points: int) -> float:
+    """Return the nanoseconds of a pair in a function, which can be very slow, or slow to start."""
+    for side in PROBED_SIDES:
+        some = np.arange(min(n_points, side))
+        before = time.perf_counter()
+        source.block(some, some)
+        if (seconds := time.perf_counter() - before) > PROBED_SECONDS:
+            break
+    return 1e9 * seconds / len(some) ** 2
+
+
 def feature_space(metric: Metric, encoded: Any, run: Run) -> Space:
     """Return the space of rows that `metric` has encoded."""
     rows, point_of_row = distinct_rows(encoded)
     n_points = len(rows)
-    points = encoded[rows]
+    points = take_rows(encoded, rows)
     del encoded  # it is as large as the points
     source = metric.source(points, points)
+    source.positions = rows
     if not source.traits.is_threaded and run.deadline < np.inf:
-        # Under a time limit the clock may decide, and a Python function can be very slow.
-        some = np.arange(min(n_points, 12))
-        before = time.perf_counter()
-        source.block(some, some)
-        source.pair_work = 1e9 * (time.perf_counter() - before) / len(some) ** 2
+        source.pair_work = _timed_pair(source, n_points)
     if source.traits.is_metric and paths.tiles(n_points, run.room):
         order, tiles = arrange(source, n_points)
         points = points[order]
         point_of_row = order.argsort()[point_of_row]
         source = metric.source(points, points)
+        source.positions = rows[order]
         source.traits = replace(source.traits, tiles=tiles)
     source.traits = replace(source.traits, is_square=True)
     costs = costs_of(source, (n_points, n_points), run.workers)

@@ -28,8 +28,12 @@ class Traits:
     triangle_factor: float = np.inf
     #: Whether row j and column j are the same point, so that rows have distances to each other.
     is_square: bool = False
+    #: Whether, besides, a pair costs the same in either order.
+    is_symmetric: bool = False
     #: Whether several threads may compute distances at once, to any gain.
     is_threaded: bool = True
+    #: Whether each pair takes a call of a Python function.
+    is_called_per_pair: bool = False
     #: Whether a cost at the ceiling stands for a pair that is ruled out.
     is_forbidding: bool = False
     #: Compact runs of points, where the metric allows far pairs to be skipped.

@@ -65,6 +65,8 @@ def _warn_if_cut_short(result: Result, outcome: Outcome, settings: Settings, run
         if result.lp.status == "time_limit":
             limit = f"fits into time_limit={settings.time_limit} s"
         advice = _advice_on_proof(outcome.proof_work, settings, run)
+        if outcome.problem.costs.traits.is_called_per_pair:
+            advice += " A function of whole blocks is far quicker: see PairwiseMetric."
         message = f"A full certificate needs more work than {limit}. {state} {advice}"
     elif "time" in run.cut_short or result.lp.status == "time_limit":
         message = f"The fit stopped at time_limit={settings.time_limit} s. {state}"

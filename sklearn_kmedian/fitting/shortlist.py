@@ -58,9 +58,11 @@ def _halved(
         gains[sites] = estimated_gains(sampled, duals, sites, n_clients, run.rng)[0]
 
 
-def _proof_work(problem: Problem, pass_work: float) -> float:
+def _proof_work(problem: Problem, pass_work: float, run: Run) -> float:
     """Return the work that a fit with a proof spends on pairs, given that of one pass."""
-    return pass_work * (paths.READS if problem.lower.costs.pair_work > paths.SLOW else 1)
+    costs = problem.lower.costs
+    has_codes = costs.traits.is_threaded and 2 * costs.n_clients * costs.n_sites <= run.room
+    return pass_work * (paths.READS if costs.pair_work > paths.SLOW and not has_codes else 1)
 
 
 def solve_on_a_shortlist(
@@ -68,7 +70,7 @@ def solve_on_a_shortlist(
 ) -> Outcome | None:
     """Return the outcome on a shortlist, or None if the fit can afford all sites."""
     costs = problem.lower.costs
-    proof_work = _proof_work(problem, costs.work(problem.n_sites))
+    proof_work = _proof_work(problem, costs.work(problem.n_sites), run)
     if not (costs.has_all_pairs and paths.shortlists(proof_work, run.affordable())):
         return None
     rough = replace(run.quiet(), tol=max(run.tol, ROUGH_TOL), effort=min(run.effort, ROUGH_EFFORT))
@@ -88,7 +90,7 @@ def solve_on_a_shortlist(
     sampled = problem.with_clients(sample.clients, sample.problem.weights, problem.client_at)
     n_clients = 1 + int(n_pairs / problem.n_sites)
     gains, work = estimated_gains(sampled, duals, np.arange(problem.n_sites), n_clients, run.rng)
-    proof_work = _proof_work(problem, work * problem.n_clients)
+    proof_work = _proof_work(problem, work * problem.n_clients, run)
     share = 1.0
     if paths.SECONDS_PER_ROW * problem.n_clients < run.seconds_left():
         share = first_share(problem.costs, float(np.average(duals, weights=sampled.weights)))

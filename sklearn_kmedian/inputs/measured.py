@@ -9,7 +9,14 @@ from scipy import sparse
 
 from ..distances.costs import Costs
 from ..distances.gower import Gower
-from ..distances.metrics import FeatureMetric, Metric, check_metric_name, fit_metric
+from ..distances.metrics import (
+    FeatureMetric,
+    Metric,
+    check_metric_name,
+    fit_metric,
+    is_boolean,
+    is_function,
+)
 from ..distances.objects import ObjectMetric, is_objects
 from ..distances.pairwise.base import PairwiseDistances, Precomputed
 from ..distances.reductions.silhouette import silhouettes
@@ -19,13 +26,13 @@ from ..runtime.checks import check_mapping
 from ..runtime.run import Run
 from ..runtime.workers import Workers
 from ..tables.checks import warn
-from ..tables.columns import Table, named_table
+from ..tables.columns import Table, count_rows, named_table, take_rows
 from .cost_checks import notice_costs
 from .labels import match_columns, order_among, texts
 from .matrices import read_costs
-from .row_checks import centers_with_gaps, distances_as_features, odd_coordinates
+from .row_checks import centers_with_gaps, distances_as_features, notice_coordinates
 from .row_data import RowData
-from .rows import check_columns, read_rows, take_rows
+from .rows import check_columns, read_rows
 from .sample import CostSample, spread
 from .sparse import with_diagonal
 
@@ -137,8 +144,8 @@ class Measured:
         return list(range(self.rows.shape[1])) if self.table is None else self.table.names
 
     def _notice_coordinates(self) -> None:
-        if self.name == "haversine":
-            warn(odd_coordinates(self.rows, self._names))
+        if self.name in ("haversine", "haversine_km"):
+            notice_coordinates(self.name, self.rows, self._names)
 
     def warn_about_centers(self, centers: Ints, labels: Ints, data: RowData) -> bool:
         """Warn about centers that are near to many rows only by their empty cells, and say so."""
@@ -157,7 +164,7 @@ class Measured:
     @property
     def n_rows(self) -> int:
         """The number of rows."""
-        return int(self.rows.shape[0]) if hasattr(self.rows, "shape") else len(self.rows)
+        return count_rows(self.rows)
 
     @property
     def has_itself(self) -> bool:
@@ -184,7 +191,10 @@ class Measured:
 
     def take(self, positions: Ints) -> Self:
         """Return some of the rows, in the same kind of container."""
-        return replace(self, rows=take_rows(self.rows, positions), table=None)
+        rows = take_rows(self.rows, positions)
+        if is_boolean(self.name) and rows.dtype.kind != "f":
+            rows = rows.astype(np.float64)
+        return replace(self, rows=rows, table=None)
 
     def space(self, run: Run) -> Space:
         """Return the distinct rows, ready for a fit."""
@@ -193,7 +203,7 @@ class Measured:
         if self.name in WITH_GAPS:  # these points are read again, for a warning
             return feature_space(self.metric, self.points, run)
         space = feature_space(self.metric, self.metric.encode(self.rows), run)
-        if callable(self.name):  # a small space has stored its costs, so this takes no calls
+        if is_function(self.name):  # a small space has stored its costs, so this takes no calls
             n_points = space.costs.n_clients
             some = spread(n_points, FUNCTION_SIDE)
             block = space.view(some, some, run.workers).dense()
@@ -207,14 +217,17 @@ class Measured:
             raise ValueError(f"Silhouettes and plots need all distances, but X {reason}.")
         if self.metric is None:
             return Precomputed(self.rows)
-        return self.metric.source(self.points, self.points)
+        source = self.metric.source(self.points, self.points)
+        source.positions = np.arange(self.n_rows)
+        return source
 
     def to_centers(self, workers: Workers) -> Costs:
         """Return the distances of the rows from the centers."""
         if self.metric is None:
             return matrix_costs(self.rows, workers).take(sites=self.centers)
-        source = self.metric.source(self.points, self.centers.copy())
-        return costs_of(source, (self.n_rows, self.centers.shape[0]), workers)
+        k = count_rows(self.centers)
+        source = self.metric.source(self.points, take_rows(self.centers, np.arange(k)))
+        return costs_of(source, (self.n_rows, k), workers)
 
     def nearest(self, n_jobs: int | None) -> tuple[Ints, Floats]:
         """Return each row's nearest center, -1 if that is too far, and what the row costs."""

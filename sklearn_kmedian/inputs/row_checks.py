@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..runtime.arrays import Floats, Ints
+from ..tables.checks import warn
 from .cost_checks import TELLING_SIDE
 from .labels import words
 from .row_data import RowData
@@ -60,30 +61,42 @@ def distances_as_features(rows: Any, is_default_metric: bool) -> str | None:
     )
 
 
-def odd_coordinates(rows: Any, names: list[Any]) -> str | None:
-    """Notice two columns that are in degrees, or have the longitude first."""
+def notice_coordinates(metric: str, rows: Any, names: list[Any]) -> None:
+    """Warn about two columns that are in the wrong unit, or have the longitude first.
+
+    In degrees there is no doubt about a latitude beyond the poles, so that is an error.
+    """
     if rows.shape[1] != 2:
-        return None
+        return
+    in_degrees = metric == "haversine_km"
     first = abs(rows[:, [0]]).max()
     second = abs(rows[:, [1]]).max()
     faults = []
     latitude = first
     # A word for a longitude in the first name speaks for a swap, and one in the second against.
     hints = [bool(words(name) & LONGITUDE) - bool(words(name) & LATITUDE) for name in names]
+    is_beyond = second <= POLE < first <= FULL_TURN or second <= POLE_IN_DEGREES < first
     if hints and hints[0] > hints[1]:
         latitude = second
         faults.append(f"The columns of X are {names}. Swap them.")
-    elif second <= POLE < first <= FULL_TURN or second <= POLE_IN_DEGREES < first:
+    elif first > POLE_IN_DEGREES if in_degrees else is_beyond:
         faults.append(
             f"The first column of X reaches {first:g}, which is beyond the poles. If it is the "
             "longitude, swap the columns."
         )
     largest = max(first, second)
-    if largest > FULL_TURN or latitude > POLE:
+    may_be_radians = largest <= FULL_TURN and latitude <= POLE
+    if not in_degrees and not may_be_radians:
         faults.append(f"X has values up to {largest:g}. If they are degrees, use np.radians(X).")
-    if not faults:
-        return None
-    return f'metric="haversine" takes latitude and then longitude in radians. {" ".join(faults)}'
+    if in_degrees and may_be_radians and rows.shape[0] > 1 and largest > 0:
+        faults.append(
+            f"X has values only up to {largest:g}. If they are radians, use np.degrees(X)."
+        )
+    unit = "degrees" if in_degrees else "radians"
+    message = f'metric="{metric}" takes latitude and then longitude in {unit}. {" ".join(faults)}'
+    if in_degrees and first > POLE_IN_DEGREES:
+        raise ValueError(message)
+    warn(message if faults else None)
 
 
 def centers_with_gaps(

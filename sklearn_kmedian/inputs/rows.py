@@ -2,42 +2,61 @@
 
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from ..runtime.arrays import Ints, owners
+from ..distances.blocks import PairwiseMetric
+from ..distances.metrics import is_boolean, is_function
+from ..runtime.arrays import owners
 from ..tables.checks import loaded_wrongly, warn
 from ..tables.columns import Table, named_table, unmasked
 from .functions import check_objects, function_rows
-from .numbers import as_floats
+from .numbers import as_floats, integer_table
 from .sparse import sparse_features
 
 
-def _numeric(X: Any, table: Table | None, allow_empty: bool) -> Any:
+def _numeric(X: Any, table: Table | None, metric: str) -> Any:
     rows = as_floats(X, table)
     is_sparse = sparse.issparse(rows)
     values = rows.data if is_sparse else rows
-    is_bad = np.isinf(values) if allow_empty else ~np.isfinite(values)
+    is_bad = np.isinf(values) if metric == "nan_euclidean" else ~np.isfinite(values)
     if not is_bad.any():
         return rows
     at = int(is_bad.argmax())
     row, name = divmod(at, rows.shape[1])
-    metric = "gower"
+    other = "gower"
     if is_sparse:
         row = owners(rows.indptr)[at]
         name = int(rows.indices[at])
-        metric = "nan_euclidean"  # Gower takes only dense tables
+        other = "nan_euclidean"  # Gower takes only dense tables
     if table is not None:
         name = table.names[name]
     if np.isinf(values.flat[at]):
         raise ValueError(f"Column {name!r} of X contains infinity, in row {row}.")
-    raise ValueError(
-        f"Column {name!r} of X has empty cells (NaN), the first in row {row}. Use "
-        f'metric="{metric}", which skips them, or fill them with an imputer such as SimpleImputer.'
-    )
+    cure = f'Use metric="{other}", which skips them, '
+    cure += "or fill them with an imputer such as SimpleImputer."
+    if metric == "dtw":
+        cure = "Fill them, as with pandas' interpolate(axis=1, limit_direction='both')."
+    raise ValueError(f"Column {name!r} of X has empty cells (NaN), the first in row {row}. {cure}")
+
+
+def _series(X: Any, table: Table | None) -> Any:
+    """Return series of one length as an array of two dimensions, or of three if with channels."""
+    if table is not None or sparse.issparse(X):
+        return _numeric(X, table, "dtw")
+    try:
+        series = np.asarray(X.to_list() if hasattr(X, "to_list") else X)
+    except ValueError:
+        raise ValueError(
+            'metric="dtw" needs series of one length. Resample them, or pass a library\'s own DTW '
+            "as a PairwiseMetric."
+        ) from None
+    if series.ndim != 3:
+        return _numeric(series, None, "dtw")
+    channels = [_numeric(channel, None, "dtw") for channel in series.transpose(2, 0, 1)]
+    return np.stack(channels, axis=2)
 
 
 def _mixed(estimator: Any, X: Any, table: Table | None) -> Table:
@@ -66,13 +85,14 @@ def read_rows(
 ) -> tuple[Any, Table | None]:
     """Return the rows, and their table if it has named columns or is for Gower.
 
-    The rows are a float array or a CSR matrix; for Gower or objects, they stay as they came. A
-    function may also get an array of integers or booleans. `reset` is as in `check_columns`.
+    The rows are a float array or a CSR matrix; for Gower, objects or a `PairwiseMetric`, they stay
+    as they came. Under a function or a boolean metric they may also be integers or booleans.
+    `reset` is as in `check_columns`.
     """
     X = sparse_features(X) if sparse.issparse(X) else unmasked(X)
     table = named_table(X)
     # A function gets the records of a structured array as its objects.
-    if table is not None and callable(metric) and table.frame is None:
+    if table is not None and is_function(metric) and table.frame is None:
         table = None
     if table is not None:  # a wrong column is the likelier cause of any error
         check_columns(estimator, X, table, reset=reset)
@@ -81,13 +101,22 @@ def read_rows(
         if table is None:
             check_columns(estimator, mixed.native, None, reset=reset)
         return mixed.native, mixed
-    if not callable(metric):
-        rows = _numeric(X, table, allow_empty=metric == "nan_euclidean")
+    rows = None
+    if metric == "dtw":
+        rows = _series(X, table)
+    elif callable(metric):
+        rows = function_rows(estimator, X, table, metric, reset=reset, has_objects=has_objects)
+    elif isinstance(metric, PairwiseMetric):
+        if sparse.issparse(X) or (isinstance(X, np.ndarray) and X.ndim == 2 and len(X)):
+            rows = X
+    else:
+        if is_boolean(metric):  # floats would take eight times the memory
+            rows = integer_table(X, table and table.frame)
+        if rows is None or rows.dtype == object:
+            rows = _numeric(X, table, metric)
         if table is not None:
             warn(loaded_wrongly(table))
-    elif (
-        rows := function_rows(estimator, X, table, metric, reset=reset, has_objects=has_objects)
-    ) is None:
+    if rows is None:
         if reset and table is None:
             for name in ("n_features_in_", "feature_names_in_"):
                 vars(estimator).pop(name, None)
@@ -96,15 +125,3 @@ def read_rows(
     if table is None:
         check_columns(estimator, rows, None, reset=reset)
     return rows, table
-
-
-def take_rows(rows: Any, positions: Ints) -> Any:
-    """Return a copy of some validated rows, in the same kind of container."""
-    if isinstance(rows, np.ndarray) or sparse.issparse(rows):
-        return rows[positions]
-    view = nw.from_native(rows, eager_only=True, allow_series=True, pass_through=True)
-    if isinstance(view, nw.DataFrame):
-        return view[positions.tolist(), :].to_native()
-    if isinstance(view, nw.Series):
-        return view[positions.tolist()].to_native()
-    return [rows[position] for position in positions.tolist()]

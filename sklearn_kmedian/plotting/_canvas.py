@@ -76,13 +76,12 @@ def to_plane(model: KMedianLP, measured: Measured) -> Plane:
     if measured.metric is None and rows.shape[0] != rows.shape[1]:
         raise ValueError('With metric="precomputed", X must be the matrix that was fitted.')
     are_arrays = isinstance(rows, np.ndarray) and isinstance(centers, np.ndarray)
-    if not are_arrays or measured.name == "gower" or is_objects(rows) or rows.shape[1] > 2:
+    if not are_arrays or measured.name in ("gower", "dtw") or is_objects(rows) or rows.shape[1] > 2:
         return _project(measured)
     names = [str(name) for name in getattr(model, "feature_names_in_", ["x0", "x1"])]
     if rows.shape[1] == 1:
         return Plane(rows * [1, 0], centers * [1, 0], (names[0], ""))
-    if measured.name == "haversine":
-        return Plane(
-            np.degrees(rows[:, ::-1]), np.degrees(centers[:, ::-1]), ("longitude", "latitude")
-        )
+    if measured.name in ("haversine", "haversine_km"):
+        degrees = np.degrees if measured.name == "haversine" else np.asarray
+        return Plane(degrees(rows[:, ::-1]), degrees(centers[:, ::-1]), ("longitude", "latitude"))
     return Plane(rows, centers, (names[0], names[1]))

@@ -38,6 +38,10 @@ class KernelCache(FunctionCache):
             source_stamp=self._impl.locator.get_source_stamp(),
         )
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Leave out a closure's contents, which differ in each process; its name says enough."""
+        return signature, codegen.magic_tuple()
+
     def load_overload(self, *arguments: Any) -> Any:
         """Return the compiled kernel, or None."""
         with tolerating(Exception):

@@ -49,9 +49,9 @@ THREAD_WORK = 3e5
 CLUSTER_WORK = 3e8
 
 
-def compiled_pair(n_features: int) -> float:
-    """Return the work of a pair of dense rows in one of our float64 kernels."""
-    return 0.5 + 0.06 * n_features
+def compiled_pair(columns_work: float) -> float:
+    """Return the work of a pair of dense rows in a compiled loop, given that of its columns."""
+    return 0.5 + columns_work
 
 
 def difference_pair(n_features: int) -> float:
@@ -69,20 +69,14 @@ def sparse_product_pair(n_values: float) -> float:
     return 0.4 + 0.05 * n_values
 
 
-def gower_pair(n_columns: int, n_with_gaps: int) -> float:
-    """Return the work of a pair of rows in Gower's distance."""
-    return 0.7 + 0.1 * (n_columns + n_with_gaps)
+def sparse_euclidean_pair(n_values: float) -> float:
+    """Return the work of a Euclidean pair of sparse rows with `n_values` each."""
+    return 20 + 0.3 * n_values
 
 
-def sparse_pair(name: str, n_values: float) -> float:
-    """Return the work of a pair of sparse rows with `n_values` each."""
-    return 10 + 4 * n_values if name == "manhattan" else 20 + 0.3 * n_values
-
-
-def library_pair(name: str, n_features: int) -> float:
-    """Return the work of a pair of rows in SciPy or scikit-learn."""
-    slow = {"minkowski": 20, "haversine": 20, "jensenshannon": 15, "nan_euclidean": 5}
-    return 6 + n_features * (n_features if name == "mahalanobis" else slow.get(name, 1))
+def sparse_pair(n_values: float, column_work: float) -> float:
+    """Return the work of such a pair in any other metric, whose loop is not vectorized."""
+    return 10 + 4 * n_values * (1 + 2 * column_work)
 
 
 # ---- What a fit may spend, at an effort of 1
@@ -206,9 +200,9 @@ def tiles(n_points: int, room: float) -> bool:
 
 
 def stores(n_pairs: int, pair_work: float, affordable: float, room: float) -> bool:
-    """Store distances that are slow even as codes, if there is room for them and their codes."""
+    """Store distances that are slow even as codes, if there is room for them."""
     in_time = n_pairs * pair_work <= max(affordable / 2, QUICK_PASS)
-    return _choose("stored", pair_work >= SLOW and in_time and _fits(10 * n_pairs, room))
+    return _choose("stored", pair_work >= SLOW and in_time and _fits(8 * n_pairs, room))
 
 
 def quantizes(pass_work: float) -> bool:

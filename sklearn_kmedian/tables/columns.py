@@ -10,6 +10,7 @@ from typing import Any
 
 import narwhals as nw
 import numpy as np
+from scipy import sparse
 
 from ..runtime.arrays import Floats, Ints
 from ..runtime.checks import is_missing
@@ -225,6 +226,23 @@ class Table:
             is_boolean = self.has_names and cells.dtype == bool
             return Column(name, cells.astype(np.float64), is_categorical=is_boolean)
         return Column(name, *_factorize(list(cells)))
+
+
+def count_rows(rows: Any) -> int:
+    """Return the number of rows in any container."""
+    return int(rows.shape[0]) if hasattr(rows, "shape") else len(rows)
+
+
+def take_rows(rows: Any, positions: Ints) -> Any:
+    """Return a copy of some validated rows, in the same kind of container."""
+    if isinstance(rows, np.ndarray) or sparse.issparse(rows):
+        return rows[positions]
+    view = nw.from_native(rows, eager_only=True, allow_series=True, pass_through=True)
+    if isinstance(view, nw.DataFrame):
+        return view[positions.tolist(), :].to_native()
+    if isinstance(view, nw.Series):
+        return view[positions.tolist()].to_native()
+    return [rows[position] for position in positions.tolist()]
 
 
 def named_table(X: Any) -> Table | None:

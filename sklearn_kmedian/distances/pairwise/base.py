@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class PairwiseDistances(ABC):
     #: No distance is larger.
     ceiling: float = np.inf
     traits: Traits = Traits()
+    #: For messages, the position in X of each point. None if the columns are a model's centers.
+    positions: Ints | None = None
 
     @property
     def exact(self) -> "PairwiseDistances":
@@ -39,7 +42,20 @@ class PairwiseDistances(ABC):
 
     def encoder(self, scale: float) -> Encoder:
         """Return the quickest way to codes of the distances times `scale`."""
-        return Exact(self.block, scale, self.pair_work, self.traits.is_metric)
+        return Exact(self.block, scale, self.pair_work, self.traits.is_symmetric)
+
+    def pair(self, row: Any, column: Any) -> str:
+        """Name a pair as the caller knows it."""
+        if self.positions is None:
+            return f"row {row} of X and center {column}"
+        return f"the rows {self.positions[row]} and {self.positions[column]} of X"
+
+    def fault(self, name: object, block: Floats, rows: Ints, columns: Ints) -> tuple[int, int, str]:
+        """Return the row and the column of a block's first invalid distance, and a message."""
+        a, b = np.unravel_index(((block >= 0) & (block < np.inf)).argmin(), block.shape)
+        value = f"{block[a, b]:g}".replace("nan", "NaN")
+        message = f"The metric {name!r} gave {value} for {self.pair(rows[a], columns[b])}"
+        return rows[a], columns[b], message
 
 
 @kernel()

@@ -6,17 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime import paths
-from ...runtime.arrays import Floats, Ints, spans
+from ...runtime.arrays import Floats, Ints
 from ...runtime.workers import Workers
-from ..quantize.codes import put_transposed, units_of
+from ..quantize.codes import units_of
 from .base import PairwiseDistances
+from .filling import filled
 
 # A typical distance is this many units, or up to twice as many. That leaves full precision
 # down to a hundredth of it, and room for 250 times it.
 TYPICAL_UNITS = 128
-# A matrix is filled in blocks of so many columns by so many rows.
-BLOCK_COLUMNS = 384
-BLOCK_ROWS = 4 * BLOCK_COLUMNS
 
 
 class HeldCodes(NamedTuple):
@@ -55,20 +53,7 @@ class Rounded(PairwiseDistances):
     def held(self, rows: Ints, columns: Ints, workers: Workers) -> HeldCodes:
         """Return the codes of these sorted rows and columns."""
         columns = np.unique(columns)
-        matrix = np.empty((len(columns), len(rows)), dtype=np.uint16)
-        # A symmetric distance is computed once, for both its rows.
-        is_mirrored = self.coder.is_symmetric and np.array_equal(rows, columns)
-
-        def fill(down: slice, across: slice) -> None:
-            block = self.coder.codes(columns[down], rows[across])
-            matrix[down, across] = block
-            if is_mirrored:
-                put_transposed(block, matrix, across.start, down.start)
-
-        tasks = [
-            (down, slice(start, min(start + BLOCK_ROWS, len(rows))))
-            for down in spans(len(columns), BLOCK_COLUMNS)
-            for start in range(down.start if is_mirrored else 0, len(rows), BLOCK_ROWS)
-        ]
-        workers.map(fill, tasks, matrix.size * self.pair_work * self.traits.is_threaded)
+        coder = self.coder
+        work = self.pair_work * self.traits.is_threaded
+        matrix = filled(coder.codes, columns, rows, np.uint16, coder.is_symmetric, workers, work)
         return HeldCodes(rows, columns, matrix)

@@ -8,6 +8,8 @@ A matrix of codes has a row per site. Kernels read its rows `at`, and compare th
 `levels`, which are radii in the same form ``1 + r``.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ...runtime.arrays import Floats, Ints, kernel, part
@@ -71,9 +73,9 @@ def encode_exact(block: Floats, scale: float, out: Ints) -> None:
 
 
 @kernel()
-def put_transposed(codes: Ints, out: Ints, top: int, left: int) -> None:
-    """Write the transpose of `codes` into `out`, from (top, left) on."""
-    height, width = codes.shape
+def put_transposed(block: Any, out: Any, top: int, left: int) -> None:
+    """Write the transpose of a block into `out`, from (top, left) on."""
+    height, width = block.shape
     for begin in range(0, height, 32):
         count = np.uintp(min(32, height - begin))
         first = np.uintp(begin)
@@ -81,7 +83,7 @@ def put_transposed(codes: Ints, out: Ints, top: int, left: int) -> None:
         for b in range(width):
             row = np.uintp(top + b)
             for a in range(count):
-                out[row, to + a] = codes[first + a, np.uintp(b)]
+                out[row, to + a] = block[first + a, np.uintp(b)]
 
 
 @kernel(fastmath=True)

@@ -41,12 +41,16 @@ class Exact(Encoder):
     """Codes of any float64 blocks, times `scale`."""
 
     def __init__(
-        self, block: Callable[[Ints, Ints], Floats], scale: float, pair_work: float, is_metric: bool
+        self,
+        block: Callable[[Ints, Ints], Floats],
+        scale: float,
+        pair_work: float,
+        is_symmetric: bool,
     ) -> None:
         self._block = block
         self._scale = scale
         self.pair_work = pair_work + paths.MIRRORED_PAIR
-        self.is_symmetric = is_metric
+        self.is_symmetric = is_symmetric
 
     def write(self, columns: Ints, rows: Ints, out: Ints) -> None:
         """Encode and transpose blocks that stay in the cache."""
