@@ -3,8 +3,11 @@
 from itertools import combinations
 
 import numpy as np
+from dtaidistance import dtw_ndim
 from scipy import sparse
 from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
+from sklearn.metrics import pairwise_distances
 
 
 def cost_of(costs, centers, weights=None, fees=None):
@@ -57,3 +60,22 @@ def bound_from_duals(costs, duals, k, weights=None):
 
 def is_fractional(opening):
     return ((opening > 0.05) & (opening < 0.95)).sum() >= 2
+
+
+def distances_in(name, X, Y=None, **params):
+    """A named metric by SciPy, scikit-learn or dtaidistance, whose window is ours plus 1."""
+    if name == "dtw":
+        window = None if params.get("window") is None else params["window"] + 1
+        series = np.atleast_3d(X).astype(float)
+        return dtw_ndim.distance_matrix(series, window=window, use_c=True)
+    if name == "haversine_km":
+        return 6371.0088 * pairwise_distances(np.radians(X), metric="haversine")
+    if name in ("haversine", "nan_euclidean", "l1", "l2", "manhattan") or (
+        name in ("seuclidean", "mahalanobis") and not params
+    ):
+        return pairwise_distances(X, metric=name)
+    Y = X if Y is None else Y
+    name = "jaccard" if name == "tanimoto" else name
+    if name in ("dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule"):
+        X, Y = X != 0, Y != 0
+    return cdist(X, Y, name, **params)

@@ -36,6 +36,7 @@ SIGNATURES = {
     "LaminarMatroid": "limits, groups=None",
     "GraphicMatroid": "edges=None",
     "OracleMatroid": "is_independent",
+    "PairwiseMetric": "function, symmetric=False",
     "solve": f"costs, n_clusters=None, *, {PER_ROW}, constraint=None, opening_cost=0.0, "
     f"{OPTIONS}, {SIZES}, {DEMANDS}",
     "describe_clusters": "estimator, X",

@@ -14,7 +14,10 @@ higher. `lower.prepared` chooses both. The other modules support these:
 
 ================  ===========================================================================
 `traits`          what is known of a distance, such as whether it is a metric
-`metrics`         turns the ``metric`` parameter into a fitted metric; also `gower`, `objects`
+`metrics`         turns the ``metric`` parameter into a fitted metric; also `gower`, `objects`,
+                  and `blocks` for a `PairwiseMetric`
+`formulas/`       the one compiled loop over a block, and each named metric as its parts
+`coordinates`     transforms rows, where a metric is a plain formula only after that
 `space`           merges equal rows, and gives the costs between the distinct ones
 `pairwise/`       blocks of distances, by kind of input
 `quantize/`       making and reading codes

@@ -247,7 +247,8 @@ def _check_params(name: str, params: dict[str, Any], n_features: int) -> None:
     if name in ("dtw", "nan_euclidean", "jensenshannon", *SPHERES) or "out" in params:
         raise ValueError(f"metric={name!r} does not take the metric_params {sorted(params)}.")
     try:
-        cdist(*np.ones((2, 1, n_features)), name.replace("manhattan", "cityblock"), **params)
+        with np.errstate(all="ignore"):
+            cdist(*np.ones((2, 1, n_features)), name.replace("manhattan", "cityblock"), **params)
     except (TypeError, ValueError) as error:
         reason = str(error).splitlines()[0]
         raise ValueError(
@@ -287,8 +288,9 @@ def fit_metric(metric: Any, params: dict[str, Any], X: Any) -> Metric:
         origin = np.median(dense(X), axis=0).astype(np.float64)
     elif name == "seuclidean":
         is_metric = bool((params["V"] > 0).all())
-    elif name == "haversine":  # beyond the poles its terms cancel, and lose their digits
-        is_metric = float(abs(X[:, [0]]).max()) <= np.pi / 2 and float(abs(X).max()) <= 2 * np.pi
+    elif name in SPHERES:  # beyond the poles its terms cancel, and lose their digits
+        pole = np.pi / 2 if name == "haversine" else 90
+        is_metric = float(abs(X[:, [0]]).max()) <= pole and float(abs(X).max()) <= 4 * pole
     can_pack = name in BOOLEAN and params.get("w") is None
     n_cells = X.shape[0] * X.shape[1] // (WORD_BITS if can_pack else 1)
     is_sparse = sparse.issparse(X) and paths.stays_sparse(n_cells, X.nnz)

@@ -23,6 +23,7 @@ N = 300
 ALL = np.arange(N)
 METRICS = ["euclidean", "sqeuclidean", "cosine", "correlation", "seuclidean", "mahalanobis"]
 METRICS += ["manhattan", "hamming", "gower", "gaps", "haversine", "chebyshev", "sparse", "matrix"]
+METRICS += ["haversine_km", "jaccard", "canberra", "dtw", "weighted"]
 SHAPES = {
     "plain": lambda X, rng: X,
     "offset": lambda X, rng: X + 1.7e9,
@@ -40,7 +41,7 @@ SHAPES = {
 
 def source_of(metric, shape, n_features):
     rng = np.random.default_rng(0)
-    X = SHAPES[shape](rng.normal(size=(N, 2 if metric == "haversine" else n_features)), rng)
+    X = SHAPES[shape](rng.normal(size=(N, 2 if "haversine" in metric else n_features)), rng)
     if metric == "matrix":
         return Precomputed(cdist(X, X[::-1]))
     if metric == "gaps":
@@ -49,6 +50,12 @@ def source_of(metric, shape, n_features):
         X, metric = sparse.csr_array(X * (rng.random(X.shape) < 0.7)), "euclidean"
     X = X / 5 if metric == "haversine" else X
     params = {"VI": np.eye(n_features) + 0.3} if metric == "mahalanobis" else {}
+    if metric == "weighted":
+        metric, params = "sqeuclidean", {"w": rng.random(n_features)}
+    if metric == "jaccard":
+        X = rng.random(X.shape) < 0.3
+    if metric == "dtw":
+        params = {"window": 1}
     with forced(sparse=True):
         fitted = fit_metric(metric, params, X)
     return fitted.source(points := fitted.encode(X), points)

@@ -1,4 +1,8 @@
+import tracemalloc
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
@@ -6,28 +10,137 @@ from sklearn.metrics import pairwise_distances
 
 from sklearn_kmedian import KMedianLP, Knapsack, PartitionMatroid
 from sklearn_kmedian.distances import metrics
+from sklearn_kmedian.distances.formulas.named import BOOLEAN
+from sklearn_kmedian.exceptions import DataWarning
 from sklearn_kmedian.runtime.paths import forced
 from tests.paths import taking
-from tests.reference import best_k
+from tests.reference import best_k, distances_in
 
 NAMED = sorted(metrics.NAMES - {"gower", "precomputed", "sokalmichener", "matching"})
+WEIGHTED = [*BOOLEAN, "braycurtis", "canberra", "chebyshev", "cityblock", "correlation", "cosine"]
+WEIGHTED += ["euclidean", "hamming", "sqeuclidean"]
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.DataConversionWarning")
+def rows_for(name, n_rows=12, n_columns=70):
+    rng = np.random.default_rng(0)
+    X = rng.random((n_rows, 2 if "haversine" in name else n_columns))
+    return X * 80 if name == "haversine_km" else X * ((X > 0.4) | ("haversine" in name))
+
+
 @pytest.mark.parametrize("name", NAMED)
 def test_named_metric_agrees_with_the_libraries(name):
-    rng = np.random.default_rng(0)
-    X = rng.random((12, 2 if name == "haversine" else 9))
-    X = X * (X > 0.4) if name in metrics.BOOLEAN | {"hamming"} else X
-    expected = cdist(X, X, name) if name == "jensenshannon" else pairwise_distances(X, metric=name)
-    if name in metrics.BOOLEAN:
-        expected = cdist(X > 0, X > 0, name)
+    X = rows_for(name, n_columns=5 if name == "mahalanobis" else 70)
+    expected = distances_in(name, X)
     model = KMedianLP(3, metric=name, random_state=0).fit(X)
     np.testing.assert_allclose(model.transform(X), expected[:, model.medoid_indices_], atol=1e-7)
     np.testing.assert_array_equal(model.predict(X), model.labels_)
     assert model.lower_bound_ - 1e-7 <= best_k(expected, 3) == pytest.approx(model.inertia_)
     if model.approximation_factor_ is not None:
         assert (expected[:, None] <= expected[:, :, None] + expected + 1e-7).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [(name, {"w": np.arange(70) % 4 / 3}) for name in WEIGHTED]
+    + [("minkowski", {"p": p}) for p in (0.3, 3, 7.5)]
+    + [("minkowski", {"p": p, "w": np.arange(70) % 4}) for p in (1, 3, np.inf)]
+    + [("seuclidean", {"V": np.arange(1, 71)}), ("jensenshannon", {})]
+    + [("mahalanobis", {"VI": VI}) for VI in (np.triu(np.ones((70, 70))), np.ones((70, 70)))],
+)
+@pytest.mark.parametrize("is_sparse", [False, True])
+def test_blocks_of_any_shape_agree_with_scipy(name, params, is_sparse):
+    X = rows_for(name, 600)
+    given = sparse.csr_array(X) if is_sparse else X
+    with forced(sparse=True):
+        fitted = metrics.fit_metric(name, params, given)
+    source = fitted.source(points := fitted.encode(given), points)
+    rows = np.arange(600)
+    block = source.block(rows[:40], rows)
+    np.testing.assert_allclose(block, distances_in(name, X[:40], X, **params), 1e-11, 2e-7)
+    np.testing.assert_array_equal(source.block(rows, rows[:40]), block.T)
+    np.testing.assert_array_equal(source.block(rows[:40], rows[7:8]), block[:, 7:8])
+
+
+def test_near_distributions_keep_their_digits():
+    """For shares (1 + t) / 2 and (1 - t) / 2, the distance from equal shares tends to t / 8^0.5."""
+    model = KMedianLP(1, metric="jensenshannon").fit([[1, 1]])
+    tilts = 2.0 ** np.array([[-40], [-30], [-20]])
+    np.testing.assert_allclose(model.transform(1 + tilts * [1, -1]), tilts / 8**0.5, rtol=1e-9)
+
+
+FORMS_OF_BITS = [np.bool_, np.uint8, np.float32, pd.DataFrame, sparse.csr_array, np.ndarray.tolist]
+
+
+@pytest.mark.parametrize("form", FORMS_OF_BITS)
+def test_bits_in_any_form(form):
+    X = rows_for("tanimoto") > 0.8
+    X[3] = X[4] = False
+    model = KMedianLP(3, metric="tanimoto", random_state=0).fit(form(X))
+    expected = cdist(X, X, "jaccard")
+    assert model.inertia_ == pytest.approx(best_k(expected, 3))
+    assert model.cluster_centers_.dtype.kind == "f"
+    np.testing.assert_array_equal(model.transform(X), expected[:, model.medoid_indices_])
+
+
+def test_bits_take_no_copy_in_floats():
+    X = np.random.default_rng(0).random((300, 40_000)) < 0.1
+    model = KMedianLP(3, metric="tanimoto").fit(X)
+    tracemalloc.start()
+    model.fit(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * X.nbytes
+
+
+def test_an_undefined_distance_names_the_rows():
+    X = rows_for("dice")
+    X[5] = 0
+    with pytest.raises(ValueError, match="'dice' gave NaN for the rows 5 and 5 of X"):
+        KMedianLP(12, metric="dice").fit(X)
+
+
+@pytest.mark.parametrize("window", [None, 0, 1, 3, 50])
+@pytest.mark.parametrize("shape", [(70, 11), (70, 11, 3), (70, 1)])
+def test_time_warping_agrees_with_dtaidistance(shape, window):
+    X = np.random.default_rng(0).normal(size=shape)
+    model = KMedianLP(2, metric="dtw", metric_params={"window": window}, random_state=0).fit(X)
+    expected = distances_in("dtw", X, window=window)
+    np.testing.assert_allclose(model.transform(list(X)), expected[:, model.medoid_indices_])
+    np.testing.assert_array_equal(model.cluster_centers_, X[model.medoid_indices_])
+    assert model.lower_bound_ - 1e-9 <= best_k(expected, 2) == pytest.approx(model.inertia_)
+
+
+@pytest.mark.parametrize(
+    ("metric", "params", "X", "message"),
+    [
+        ("dtw", {"window": -1}, np.eye(3), "window"),
+        ("dtw", {"window": 0.1}, np.eye(3), "window.*integer"),
+        ("dtw", {"radius": 1}, np.eye(3), "radius"),
+        ("dtw", {}, [[1, 2], [1, 2, 3]], "one length.*PairwiseMetric"),
+        ("dtw", {}, [[[1.0], [2]], [[1], [np.nan]]], "Column 1.*row 1.*interpolate"),
+        ("haversine_km", {}, np.eye(3), "2 columns"),
+        ("haversine_km", {}, [[-122, 37], [-74, 41]], "swap the columns"),
+    ],
+)
+def test_bad_series_and_places(metric, params, X, message):
+    with pytest.raises(ValueError, match=message):
+        KMedianLP(1, metric=metric, metric_params=params).fit(X)
+
+
+def test_new_series_need_the_channels_of_the_fit():
+    with pytest.raises(ValueError, match=r"2 channel.*had 3"):
+        KMedianLP(1, metric="dtw").fit(np.ones((4, 5, 3))).predict(np.ones((4, 5, 2)))
+
+
+def test_kilometers_notice_radians_and_swapped_names():
+    places = pd.DataFrame({"lat": [48.86, 51.51], "lon": [2.35, -0.13]})
+    model = KMedianLP(1, metric="haversine_km")
+    with pytest.warns(DataWarning, match=r"np\.degrees"):
+        model.fit(np.radians(places))
+    with pytest.warns(DataWarning, match="Swap them"):
+        model.fit(places[["lon", "lat"]])
+    with warnings.catch_warnings(action="error"):
+        assert model.fit(places).inertia_ == pytest.approx(344, abs=1)  # Paris to London
 
 
 @pytest.mark.parametrize("name", ["seuclidean", "mahalanobis"])

@@ -162,7 +162,9 @@ def test_no_index_or_pointer_is_trusted(metric):
                 use(matrix)
 
 
-@pytest.mark.parametrize("metric", sorted(NAMES - {"gower", "precomputed", "haversine"}))
+@pytest.mark.parametrize(
+    "metric", sorted(NAMES - {"gower", "precomputed", "haversine", "haversine_km"})
+)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_unsorted_features_stay_as_they_are(metric):
     texts = ["cc bb aa", "aa cc cc", "dd bb", "bb aa dd dd", "dd cc", "cc dd aa", "bb cc"]

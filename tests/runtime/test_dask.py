@@ -7,9 +7,10 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
+from scipy.spatial.distance import cdist
 from sklearn import config_context
 
-from sklearn_kmedian import KMedianLP
+from sklearn_kmedian import KMedianLP, PairwiseMetric
 from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.runtime.workers import Workers
 
@@ -58,6 +59,17 @@ def test_the_workers_list_the_near_pairs_of_many_centers(client):
     assert len({task["worker"] for task in stream.data}) == 2
     np.testing.assert_array_equal(model.medoid_indices_, local.medoid_indices_)
     assert model.lower_bound_ == local.lower_bound_
+
+
+@pytest.mark.parametrize("metric", ["tanimoto", "dtw", "haversine_km", PairwiseMetric(cdist)])
+def test_any_distance_travels_to_the_workers(client, metric):
+    rows = 20 * X[:600, :2] if metric == "haversine_km" else X.reshape(-1, 20).clip(0)
+    model = KMedianLP(4, metric=metric, random_state=0)
+    with config_context(working_memory=0.1):
+        local = model.fit(rows).lower_bound_
+        with get_task_stream(client) as stream, joblib.parallel_config(backend="dask"):
+            assert model.fit(rows).lower_bound_ == local
+    assert stream.data
 
 
 def test_a_killed_worker_does_not_change_the_answer(client, monkeypatch):

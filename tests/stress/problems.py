@@ -13,13 +13,17 @@ from sklearn_kmedian import (
     Knapsack,
     LaminarMatroid,
     OracleMatroid,
+    PairwiseMetric,
     PartitionMatroid,
     solve,
 )
 from tests.paths import PATHS
+from tests.reference import distances_in
 from tests.stress.sparse_forms import draw_sparse
 
 KINDS = ["count", "knapsack", "partition", "laminar", "graphic", "oracle"]
+METRICS = ["tanimoto", "dice", "yule", "hamming", "dtw", "haversine_km", "canberra", "chebyshev"]
+METRICS += ["braycurtis", "jensenshannon", PairwiseMetric(cdist, symmetric=True)]
 MAGNITUDES = [1.0, 1.0, 1.0, 1e-9, 1e-3, 1e6, 1e9, 1e12]
 QUOTAS = np.array([1, 2, 3])
 VECTORS = np.array(list(product((0, 1), repeat=3)))
@@ -75,6 +79,7 @@ class Problem:
     path: str
     seed: int
     is_sparse: bool = False
+    metric: object = "euclidean"
 
     @property
     def is_sized(self):
@@ -154,9 +159,10 @@ class Problem:
         return None
 
     def scaled(self, factor):
-        """The same with every cost multiplied."""
+        """The same with every cost multiplied. Under another metric, that takes its matrix."""
         return replace(
             self,
+            form=self.form if self.metric == "euclidean" else "precomputed",
             X=self.X * factor,
             costs=self.costs * factor,
             radius=self.radius and self.radius * factor,
@@ -189,7 +195,7 @@ class Problem:
         if self.form == "solve":
             return solve(costs, self.k, **options, **per_row)
         if self.form == "features" and not self.is_sparse:
-            return KMedianLP(self.k, **options).fit(self.X, **per_row)._result
+            return KMedianLP(self.k, metric=self.metric, **options).fit(self.X, **per_row)._result
         model = KMedianLP(self.k, metric="precomputed", **options)
         return model.fit(costs, **per_row)._result
 
@@ -213,6 +219,32 @@ def draw_costs(rng, form, n, m):
     is_ruled_out = rng.random((n, m)) < pick(rng, [0, 0.05, 0.2, 0.5])
     is_ruled_out |= costs > np.quantile(costs, pick(rng, [1, 1, 0.7]))
     return X, np.where(is_ruled_out, np.inf, costs)
+
+
+def uphill(rows, centers):
+    return cdist(rows, centers, "cityblock") + (centers[:, 0] - rows[:, :1]).clip(0)
+
+
+def in_another_metric(problem, rng):
+    """The problem on rows with zeros, equal rows and ties, in a metric that is not Euclidean."""
+    metric = pick(rng, [*METRICS, PairwiseMetric(uphill)])
+    X = rng.integers(0, 3, (len(problem.X), 4)) * (rng.random((len(problem.X), 1)) < 0.8)
+    X[1] = X[rng.integers(2)]
+    if metric == "haversine_km":
+        X = 30.0 * X[:, :2] + rng.random() * X[:, 2:]
+    if metric in ("dice", "braycurtis", "jensenshannon"):  # they do not take rows of zeros
+        X[:, 0] += ~X.any(axis=1)
+    with np.errstate(invalid="ignore"):
+        is_named = isinstance(metric, str)
+        costs = np.nan_to_num(distances_in(metric, X) if is_named else metric.function(X, X))
+    if metric == "jensenshannon":  # SciPy leaves the root of its round-off
+        costs[costs < 1e-7] = 0
+    unit = costs.mean() or 1.0
+    radius = (
+        problem.radius and problem.radius * unit / np.pi
+    )  # no tie, which round-off would decide
+    fee = problem.opening_cost * unit
+    return replace(problem, X=X, costs=costs, metric=metric, radius=radius, opening_cost=fee)
 
 
 def draw_sizes(rng, weights, m, k, is_tiny):
@@ -285,4 +317,7 @@ def draw(seed, is_tiny, kind=None):
     )
     is_count_free = (has_fees or kind != "count") and rng.random() < 0.3
     k = None if is_count_free else min(k, max(1, int(problem.is_site.sum())))
-    return replace(problem, k=k).scaled(pick(rng, MAGNITUDES))
+    problem, magnitude = replace(problem, k=k), pick(rng, MAGNITUDES)
+    if form == "features" and rng.random() < 0.5:
+        return in_another_metric(problem, rng)
+    return problem.scaled(magnitude)
