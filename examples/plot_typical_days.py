@@ -31,6 +31,7 @@ for label, (ax, center) in enumerate(zip(axes.flat, model.medoid_indices_, stric
     ax.plot(members.T, color="0.6", linewidth=0.5, alpha=0.3)
     ax.plot(days.iloc[center], color="tab:blue", linewidth=2.5)
     ax.set_title(f"{len(members)} days like 2013-{month:02}-{day:02} at {airport}", size=10)
+axes[0, 0].set_ylim(-20, 20)
 figure.supxlabel("hour")
 figure.supylabel("°F above the day's mean")
 plt.show()

@@ -33,6 +33,8 @@ GROUP = 3
 GATHERED_BYTES = 1 << 18
 FEWEST_GATHERED = 64
 MOST_GATHERED = 512
+# A block of fewer pairs is done before memory could be aligned for it.
+ALIGNED_PAIRS = 4096
 
 
 def side(points: Any, sizes: Floats | None = None) -> Side:
@@ -165,7 +167,11 @@ class Loop:
             make = _dense_loop
             fitting = max(FEWEST_GATHERED, GATHERED_BYTES // centers[0].nbytes)
             width = min(len(columns), fitting, MOST_GATHERED)
-            scratch = aligned_rows(centers.shape[1] + 2 * GROUP, width, centers.dtype)
+            shape = centers.shape[1] + 2 * GROUP, width
+            if len(rows) * width < ALIGNED_PAIRS:
+                scratch = np.zeros(shape, centers.dtype)
+            else:
+                scratch = aligned_rows(*shape, centers.dtype)
         loop = _compiled(make, *self._parts)
         return bool(
             loop(left, rows, right, columns, self._per_column, self._constant, scratch, out)
