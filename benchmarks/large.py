@@ -44,7 +44,7 @@ def _fit(model, X, warm_rows):
         if warm_rows:
             warm = deepcopy(model)
             if isinstance(warm, KMedianLP):
-                warm.set_params(n_clusters=min(warm.n_clusters, 50))
+                warm.set_params(n_clusters=warm.n_clusters and min(warm.n_clusters, 50))
             warm.fit(X[:warm_rows])
     return *timed(model.fit, X), peak_gigabytes()
 

@@ -17,7 +17,8 @@ from .measure import cost_in_matrix, geometric_mean, header, row, timed
 TITLES = "rows", "k", "gap", "cost vs its median of 3", "seconds", "peer", "ratio"
 
 
-def _tanimoto(bits):
+def tanimoto(bits):
+    """Return the matrix, from one float32 product."""
     rows = bits.astype(np.float32)
     shared = rows @ rows.T
     counts = shared.diagonal().copy()
@@ -59,7 +60,7 @@ def any_distance(data):
 
     header("", *TITLES)
     _compare(
-        "molecules, Tanimoto", real.molecules(data), KMedianLP(50, metric="tanimoto"), _tanimoto
+        "molecules, Tanimoto", real.molecules(data), KMedianLP(50, metric="tanimoto"), tanimoto
     )
     model = KMedianLP(10, metric="dtw", metric_params={"window": 9})
     _compare("days, DTW", real.days(data, 3000), model, _warped)

@@ -94,6 +94,13 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         A row further than this from every center gets the label -1, and costs this distance.
     init : array-like of int or None, default=None
         The positions in X of centers to start from. The answer is never worse than they are.
+    objective : {"sum", "count", "uncovered", "max"}, default="sum"
+        What to make least: the weighted sum of distances; the number of centers, or their total
+        ``center_cost``, that put every row within `max_distance`, where `n_clusters` is an upper
+        limit; the weight of the rows beyond `max_distance`; or the longest distance.
+    max_distance : float or None, default=None
+        A row further than this from every center gets the label -1. Except under "uncovered", no
+        fitted row of positive weight may be.
 
     Attributes
     ----------
@@ -109,7 +116,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     inertia_ : float
         The weighted sum of distances, not squared, without outliers.
     objective_ : float
-        `inertia_` plus opening costs and the outliers' costs.
+        `inertia_` plus opening costs and the outliers' costs; or what `objective` names.
     lower_bound_ : float
         No feasible set of centers has a smaller objective.
     optimality_gap_ : float
@@ -171,6 +178,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         max_cluster_size: float | None = None,
         outlier_distance: float | None = None,
         init: ArrayLike | None = None,
+        objective: str = "sum",
+        max_distance: float | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -191,6 +200,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.max_cluster_size = max_cluster_size
         self.outlier_distance = outlier_distance
         self.init = init
+        self.objective = objective
+        self.max_distance = max_distance
 
     def fit(
         self,
@@ -250,7 +261,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         warn_about_rows(X, self.constraint, **per_row)
         with settings.start() as run:
             result = fit(measured.space(run), data, settings, run)
-        fitted._adopt(result, measured)
+        fitted._adopt(result, measured, settings.reach)
         measured.warn_about_centers(result.centers, result.labels, data)
         self.__dict__ = fitted.__dict__
         return self
@@ -290,7 +301,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         return distances.astype(np.float32) if is_single else distances
 
     def score(self, X: ArrayLike, y: Any = None, sample_weight: ArrayLike | None = None) -> float:
-        """Return minus the weighted distance of the rows from their nearest centers.
+        """Return minus the objective of the rows at their nearest centers, without opening costs.
 
         More centers always score better. To choose their number, use
         :func:`~sklearn_kmedian.model_selection.silhouette_scorer`.
@@ -308,11 +319,20 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         -------
         float
             Minus the weighted sum of distances, in which an outlier has `outlier_distance`.
-            Without that, a row that no center can serve makes it minus infinity.
+            Without that, a row that no center can serve makes it minus infinity. Under "max" it
+            is minus the longest distance, and under "count" and "uncovered" minus the weight
+            beyond `max_distance`.
         """
-        distances = measure(self, X).nearest(self.n_jobs)[1]
+        labels, distances = measure(self, X).nearest(self.n_jobs)
         warn_about_rows(X, None, sample_weight=sample_weight)
         weights = check_weights(sample_weight, len(distances))
+        objective = self._result._objective
+        if objective in ("count", "uncovered"):
+            return -float(weights[labels < 0].sum())
+        has_outliers = self._radius is not None and self._result._max_distance is None
+        distances[labels < 0] = self._radius if has_outliers else np.inf
+        if objective == "max":
+            return -float(distances[weights > 0].max())
         return -inner(weights[weights > 0], distances[weights > 0])
 
     def sample_centers(self, n_draws: int = 1, random_state: Any = None) -> list[Ints]:
@@ -362,7 +382,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
             state |= dict.fromkeys(("_columns", "_radius") if "_result" in state else ())
         if version < 3 and "_result" in state:
             state["_unit"] = None
-        super().__setstate__(state)
+        super().__setstate__({"objective": "sum", "max_distance": None} | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -381,9 +401,9 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     def _n_features_out(self) -> int:
         return self.n_clusters_
 
-    def _adopt(self, result: Result, measured: Measured) -> None:
+    def _adopt(self, result: Result, measured: Measured, radius: float | None) -> None:
         self._result, self._metric_name, self._metric = result, measured.name, measured.metric
-        self._columns, self._radius = measured.columns, self.outlier_distance
+        self._columns, self._radius = measured.columns, radius
         self._unit = measured.unit
         centers = None if measured.metric is None else measured.take(result.centers)
         self.medoid_indices_ = result.centers

@@ -42,7 +42,7 @@ def _has_centers_in_place(model: Any, labels: Ints, distances: Floats) -> bool:
     """
     if model._metric is None or is_function(model._metric_name):
         return True  # such costs need not be least from a row to itself
-    slack = _ROUND_OFF * distances.max()
+    slack = _ROUND_OFF * distances.max(where=labels >= 0, initial=0)
     closest = np.full(model.n_clusters_, np.inf)
     np.minimum.at(closest, labels[labels >= 0], distances[labels >= 0])
     centers = model.medoid_indices_

@@ -42,6 +42,8 @@ def solve(
     init: ArrayLike | None = None,
     demand: ArrayLike | None = None,
     center_capacity: ArrayLike | None = None,
+    objective: str = "sum",
+    max_distance: float | None = None,
 ) -> Result:
     """Choose sites that serve all clients at least cost, with a proof of how good they are.
 
@@ -71,6 +73,8 @@ def solve(
         As in :meth:`KMedianLP.fit`.
     center_capacity : array-like of shape (n_sites,), default=None
         As in :meth:`KMedianLP.fit`.
+    objective, max_distance
+        As in :class:`KMedianLP`.
 
     Returns
     -------
@@ -102,6 +106,8 @@ def solve(
         max_cluster_size=max_cluster_size,
         outlier_distance=outlier_distance,
         init=init,
+        objective=objective,
+        max_distance=max_distance,
     )
     matrix = read_costs("costs", costs)
     notice_costs(CostSample.of("costs", matrix.values))

@@ -83,7 +83,7 @@ class Result:
     inertia : float
         The weighted sum of the clients' costs, without outliers.
     objective : float
-        `inertia` plus opening costs and the outliers' costs.
+        `inertia` plus opening costs and the outliers' costs; or what ``objective`` names.
     lower_bound : float
         No feasible set of centers has a smaller objective.
     optimality_gap : float
@@ -123,6 +123,10 @@ class Result:
     _cluster_demands: Floats | None = field(default=None, repr=False)
     # Under limits on size, these tell the fitted rows from others, since a model keeps no X.
     _nearest_labels: Any = field(default=None, repr=False)
+    # Formats 1 and 2 lack these. Under "count", the last tells whether each center costs 1.
+    _objective: str = field(default="sum", repr=False)
+    _max_distance: float | None = field(default=None, repr=False)
+    _counts_centers: bool = field(default=True, repr=False)
 
     def sample_centers(self, n_draws: int = 1, random_state: Any = None) -> list[Ints]:
         """Draw fresh, unpolished sets of centers from the paper's rounding.

@@ -34,6 +34,36 @@ def _verdict(result: Result) -> str:
     return f"No feasible choice of centers is more than {rounded_up:.{digits}f}% better."
 
 
+def _outcome(result: Result) -> str:
+    """Say what was reached and what is proven, in the objective's own unit."""
+    value = result.objective
+    bound = result.lower_bound
+    k = len(result.centers)
+    centers = f"{k:,} center{'s' * (k > 1)}"
+    within = f"within {result._max_distance or 0:,.7g}"
+    if result._objective == "count":
+        verb = f"put{'s' * (k == 1)} every row {within}"
+        if not result._counts_centers:
+            return f"{centers} {verb}, at a cost of {value:,.7g}; lower bound {bound:,.7g}."
+        return f"{centers} {verb}{f'; no {bound - 1:,.0f} can' * (bound > 1)}."
+    if result._objective == "uncovered":
+        share = 1 - value / (value + result._cluster_weights.sum())
+        return (
+            f"{share:.2%} of the weight is {within} of a center, and {value:,.7g} is not; no "
+            f"feasible centers leave out less than {bound:,.7g}."
+        )
+    if result._objective == "max":
+        return f"The longest distance is {value:,.7g}; lower bound {bound:,.7g}."
+    fees = value - result.inertia - result._outlier_cost
+    shares = {"distances": result.inertia, "outliers": result._outlier_cost}
+    shares["opening costs"] = fees if fees > 1e-12 * value else 0.0
+    named = [
+        f"{name} {share:,.7g}" for name, share in shares.items() if share or name == "distances"
+    ]
+    parts = f" ({', '.join(named)})" if len(named) > 1 else ""
+    return f"Cost {value:,.7g}{parts}; lower bound {bound:,.7g}."
+
+
 def summarize(result: Result) -> str:
     """Return the clusters' sizes and costs, the use of each limit, and the gap."""
     sizes = np.bincount(result.labels + 1, minlength=len(result.centers) + 1)
@@ -58,21 +88,13 @@ def summarize(result: Result) -> str:
         "  ".join(map(str.rjust, cells, widths))
         for cells in [tuple(columns), *zip(*columns.values(), strict=True)]
     )
-    fees = result.objective - result.inertia - result._outlier_cost
-    shares = {"distances": result.inertia, "outliers": result._outlier_cost}
-    shares["opening costs"] = fees if fees > 1e-12 * result.objective else 0.0
-    named = [
-        f"{name} {share:,.7g}" for name, share in shares.items() if share or name == "distances"
-    ]
-    parts = f" ({', '.join(named)})" if len(named) > 1 else ""
     left_out = f", and {n_outliers:,} outlier{'s' * int(n_outliers > 1)}" if n_outliers else ""
+    if n_outliers and result._max_distance is not None:
+        left_out = f", and {n_outliers:,} beyond {result._max_distance:,.7g}"
     blocks = [
         [f"{sizes.sum():,} rows in {len(sizes):,} cluster{'s' * (len(sizes) > 1)}{left_out}"],
         [head, *_cut(table, "clusters")],
         _cut(result._usage, "groups"),
-        [
-            f"Cost {result.objective:,.7g}{parts}; lower bound {result.lower_bound:,.7g}.",
-            _verdict(result),
-        ],
+        [_outcome(result), _verdict(result)],
     ]
     return _Text("\n\n".join("\n".join(block) for block in blocks if block))

@@ -32,7 +32,7 @@ def first_fit_decreasing(problem: CapacitatedProblem, run: Run) -> tuple[Ints, I
             (-(demands * is_waiting)[problem.own], -problem.capacities, ~limits.fixed)
         )
         closed = order[~np.isin(order, centers)]
-        site = next((site for site in closed if limits.allows(np.append(centers, site))), None)
+        site = next((site for site in closed if limits.admits(np.append(centers, site))), None)
         if site is None:
             break
         centers = np.append(centers, site)

@@ -32,7 +32,8 @@ class Packing(NamedTuple):
 class Limits(ABC):
     """A family of feasible sets: each holds the `fixed` sites, and at most `max_open` sites.
 
-    Removing a site that is not fixed from a feasible set leaves it feasible.
+    Removing a site that is not fixed from a feasible set leaves it feasible, unless the family
+    `has_minimums`.
     """
 
     max_open: int
@@ -48,6 +49,8 @@ class Limits(ABC):
     is_count: ClassVar[bool] = False
     #: Whether the plain LP has an unbounded gap, so that section 4's search on OPT applies.
     needs_guess: ClassVar[bool] = False
+    #: Whether a set can have too few sites.
+    has_minimums: ClassVar[bool] = False
 
     @abstractmethod
     def best(self, gains: Floats) -> Choice:
@@ -102,9 +105,13 @@ class Limits(ABC):
     def usable(self) -> Mask:
         """Tell for each site whether it is in any feasible set."""
 
-    def allows(self, sites: Ints) -> bool:
-        """Tell whether distinct sites respect every upper limit."""
+    def admits(self, sites: Ints) -> bool:
+        """Tell whether distinct sites are part of a feasible set."""
         return len(self.greedy(sites)) == len(sites)
+
+    def allows(self, sites: Ints) -> bool:
+        """Tell whether distinct sites keep every limit. Fixed ones may be missing."""
+        return self.admits(sites)
 
     def circuit(self, sites: Ints, run: Run) -> Ints:
         """Shrink an infeasible set until it needs all its sites to be so, or the time is up."""

@@ -1,89 +1,18 @@
 """Quotas on groups, side by side or nested: partition and laminar matroids."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..runtime.arrays import Floats, Ints, Mask, kernel
+from ..runtime.arrays import Ints, Mask
 from ..runtime.checks import check_number
-from .base import Constraint, Packing
+from .base import Constraint
+from .groups import UNLIMITED, Quotas
 from .labels import label_table, number_labels
-from .matroid import Matroid
-
-
-@kernel()
-def _greedy(groups: Ints, room: Ints, order: Ints, max_open: int, chosen: Ints) -> int:
-    count = 0
-    for site in order:
-        if count == max_open:
-            break
-        fits = True
-        for level in range(groups.shape[1]):
-            fits &= room[groups[site, level]] > 0
-        if fits:
-            for level in range(groups.shape[1]):
-                room[groups[site, level]] -= 1
-            chosen[count] = site
-            count += 1
-    return count
-
-
-@dataclass(frozen=True)
-class Quotas(Matroid):
-    """Site i is in the groups ``groups[i]``, one per level. Group g holds ``quotas[g]`` sites."""
-
-    groups: Ints
-    quotas: Ints
-    titles: list[str]
-
-    per_site = ("fixed", "groups")
-
-    def _counts(self, sites: Ints) -> Ints:
-        return np.bincount(self.groups[sites].ravel(), minlength=len(self.quotas))
-
-    def greedy(self, order: Ints) -> Ints:
-        """Take each site whose groups all have room."""
-        chosen = np.empty(len(order), dtype=np.intp)
-        return chosen[: _greedy(self.groups, self.quotas.copy(), order, self.max_open, chosen)]
-
-    def spanned(self, basis: Ints, sites: Ints) -> Mask:
-        """A site has no room if one of its groups is full."""
-        return np.asarray((self._counts(basis) >= self.quotas)[self.groups[sites]].any(axis=1))
-
-    def blocked_at(self, chosen: Ints) -> Ints:
-        """Find when the first of each site's groups filled up."""
-        last = np.zeros(len(self.quotas), dtype=np.intp)
-        np.maximum.at(last, self.groups[chosen], np.arange(len(chosen))[:, None])
-        return np.where(self._counts(chosen) >= self.quotas, last, len(chosen))[self.groups].min(
-            axis=1
-        )
-
-    def packing(self) -> Packing:
-        """Return a row per group."""
-        return Packing(self.groups, np.ones(self.groups.shape), self.quotas.astype(float))
-
-    def kinds(self) -> Floats:
-        """Sites differ by their groups."""
-        return np.unique(self.groups, axis=0, return_inverse=True)[1].ravel().astype(float)
-
-    def usage(self, sites: Ints) -> list[str]:
-        """Give each group's count and quota."""
-        rows = zip(self.titles, self._counts(sites), self.quotas, strict=True)
-        return [f"{title}: {count} of {quota} centers" for title, count, quota in rows]
-
-    def explain(self, sites: Ints) -> str:
-        """Name the group that is furthest over its quota."""
-        counts = self._counts(sites)
-        group = (counts - self.quotas).argmax()
-        return f"{self.titles[group]} has {counts[group]}, and its limit is {self.quotas[group]}"
-
-    def explain_none(self) -> str:
-        """Say that all quotas are zero."""
-        return f"each of the {len(self.fixed)} candidate rows is in a group with a limit of 0"
+from .minimums import Minimums
 
 
 def _level(labels: Any, limits: Any, place: str) -> tuple[Ints, list[int], list[str]]:
@@ -101,7 +30,16 @@ def _level(labels: Any, limits: Any, place: str) -> tuple[Ints, list[int], list[
     titles = [f"group {name!r}{place}" for name in names]
     for name, title in zip(names, titles, strict=True):
         check_number(f"The limit of {title}", limits[name], 0, whole=True)
-    return numbers, [int(min(limits[name], 2**62)) for name in names], titles
+    return numbers, [int(min(limits[name], UNLIMITED)) for name in names], titles
+
+
+def _minimums(at_least: Any, names: list[Any]) -> Ints:
+    least = dict(at_least.items()) if hasattr(at_least, "items") else dict.fromkeys(names, at_least)
+    for name, count in least.items():
+        check_number(f"at_least of group {name!r}", count, 0, whole=True)
+    if absent := [name for name in least.keys() - set(names) if least[name]]:
+        raise ValueError(f"at_least names the group(s) {absent[:10]}, which no row is in.")
+    return np.array([least.get(name, 0) for name in names], dtype=np.intp)
 
 
 def _check_nested(first: Ints, second: Ints, titles: list[str]) -> None:
@@ -116,16 +54,18 @@ def _check_nested(first: Ints, second: Ints, titles: list[str]) -> None:
 
 
 class PartitionMatroid(Constraint):
-    """Quotas: at most so many centers from each group.
+    """Quotas: at most, and at least, so many centers from each group.
 
     Parameters
     ----------
-    limits : int or dict
+    limits : int, dict or None
         The most centers in any group, or ``{label: most}`` for every group that occurs. A
-        limit may exceed the size of its group.
+        limit may exceed the size of its group. None sets no upper limits.
     groups : array-like of shape (n_samples,), default=None
         Each row's label: numbers, text or categories. In cross-validation, pass them as
         ``fit(X, center_group=...)`` instead, so that they are sliced with the rows.
+    at_least : int or dict, default=0
+        The fewest centers in every group, or ``{label: fewest}`` for some groups.
 
     Examples
     --------
@@ -136,15 +76,35 @@ class PartitionMatroid(Constraint):
     """
 
     _reads = "center_group"
+    at_least: int | Mapping[Any, int] = 0  # for pickles from before this parameter
 
-    def __init__(self, limits: int | Mapping[Any, int], groups: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        limits: int | Mapping[Any, int] | None,
+        groups: ArrayLike | None = None,
+        at_least: int | Mapping[Any, int] = 0,
+    ) -> None:
         self.limits = limits
         self.groups = groups
+        self.at_least = at_least
 
     def _limits(self, max_open: int, fixed: Mask, data: Any) -> Quotas:
         labels = label_table("groups", self._per_row("groups", data), len(fixed))
-        numbers, quotas, titles = _level(labels, self.limits, "")
-        return Quotas(max_open, fixed, numbers[:, None].copy(), np.array(quotas), titles)
+        limits = UNLIMITED if self.limits is None else self.limits
+        numbers, quotas, titles = _level(labels, limits, "")
+        given = max_open, fixed, numbers[:, None].copy(), np.array(quotas), titles
+        least = _minimums(self.at_least, number_labels("groups", labels)[1])
+        if len(over := np.flatnonzero(least > quotas)):
+            raise ValueError(
+                f"at_least is {least[over[0]]} for {titles[over[0]]}, but its limit is "
+                f"{quotas[over[0]]}."
+            )
+        if least.sum() > max_open:
+            raise ValueError(
+                f"No answer exists: at_least takes {least.sum()} centers, and n_clusters or the "
+                f"number of rows allows {max_open}."
+            )
+        return Minimums(*given, least) if least.any() else Quotas(*given)
 
 
 class LaminarMatroid(Constraint):

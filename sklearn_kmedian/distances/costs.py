@@ -89,7 +89,7 @@ class Costs(ABC):
         labels, distances = finite.nearest(np.arange(self.n_sites))
         distances = distances[:, 0]
         distances[distances == LARGEST_FLOAT] = np.inf
-        is_served = (distances < np.inf) & (distances <= (radius or np.inf))
+        is_served = (distances < np.inf) & (distances <= (np.inf if radius is None else radius))
         return np.where(is_served, labels[:, 0], -1), distances
 
     @abstractmethod

@@ -84,6 +84,12 @@ def near_lists(costs: QuantizedCosts, length: float, run: Run) -> ListedCosts | 
     source = costs.source
     radii = _radii(costs, length, run.rng)
     radii = np.clip(radii * (1 - codes.STEP) - codes.STEP * source.unit, 0, costs.ceiling)
+    return lists_inside(costs, radii, run)
+
+
+def lists_inside(costs: QuantizedCosts, radii: Floats, run: Run) -> ListedCosts | None:
+    """Return the codes inside the clients' radii as lists, or None if the time runs out first."""
+    source = costs.source
     limits = costs.limits(radii)
     caps = codes.units_of(limits) * source.unit
     sites = np.arange(costs.n_sites)
@@ -114,7 +120,7 @@ class NearFirstCosts(DenseCosts):
         super().__init__(exact.source, exact.rows, exact.columns, exact.workers)
         self._near = near
 
-    def _exact_lists(self, sites: Ints, radii: Floats) -> ListedCosts:
+    def exact_lists(self, sites: Ints, radii: Floats) -> ListedCosts:
         """Return exact costs of the sites, for the near pairs that may lie inside the radii."""
         near = self._near
         wider = radii + near.error * (radii + near.unit)
@@ -136,7 +142,7 @@ class NearFirstCosts(DenseCosts):
     def fill(self, sites: Ints, volumes: Floats) -> Nearest:
         """Go through whole blocks only for clients whose lists hold less than a unit."""
         caps = self._near.ceiling
-        found = self._exact_lists(sites, caps).fill(np.arange(len(sites)), volumes)
+        found = self.exact_lists(sites, caps).fill(np.arange(len(sites)), volumes)
         short = np.flatnonzero(found.furthest >= caps)
         if not len(short):
             return found
@@ -153,7 +159,7 @@ class NearFirstCosts(DenseCosts):
         """Go through whole blocks only for clients whose lists end before their radii."""
         short = np.flatnonzero(radii > self._near.ceiling)
         listed = np.where(radii > self._near.ceiling, 0, radii)
-        lists = self._exact_lists(sites, listed)
+        lists = self.exact_lists(sites, listed)
         gains, work = lists.gains(np.arange(len(sites)), listed, weights, max_travel)
         if not len(short):
             return gains, work

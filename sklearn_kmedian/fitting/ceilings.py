@@ -18,7 +18,7 @@ from .search import Outcome
 def _costliest(space: Space, data: RowData, settings: Settings) -> float:
     """Return the most that an answer can cost which uses no pair that is ruled out."""
     fees = len(data.fixed) if data.center_cost is None else data.center_cost.sum()
-    return float((space.largest_finite or 0.0) * data.weights.sum() + settings.opening_cost * fees)
+    return float((space.largest_finite or 0.0) * data.weights.sum() + settings.fee * fees)
 
 
 def with_ceiling(space: Space, data: RowData, settings: Settings) -> Space:
@@ -95,14 +95,25 @@ def check_served(
     outcome: Outcome, rows: Rows, space: Space, data: RowData, settings: Settings
 ) -> None:
     """Raise if the answer leaves a client unserved, and say whether every answer would."""
-    if outcome.problem.serves(outcome.answer):
+    distances = outcome.answer.distances[:, 0]
+    is_lost = distances == outcome.problem.costs.ceiling
+    is_lost &= outcome.problem.costs.traits.is_forbidding
+    most = _costliest(space, data, settings)
+    cure = "give each row more neighbors or allowed pairs, or set outlier_distance"
+    if settings.objective == "max":
+        most = space.largest_finite or 0.0
+    if settings.max_distance is not None:
+        is_lost |= distances > settings.max_distance
+        most = settings.max_distance if settings.objective == "max" else most
+        cure = 'raise max_distance, or use objective="uncovered"'
+    if settings.objective == "uncovered" or not is_lost.any():
         return
-    lost = rows.client_rows[outcome.answer.distances[:, 0] == outcome.problem.costs.ceiling]
+    lost = rows.client_rows[is_lost]
     state = (
         f"The best found leave {len(lost)} unserved, such as row {lost.min()}. Allow more centers, "
-        "give each row more neighbors or allowed pairs, or set outlier_distance."
+        f"{cure}."
     )
-    if outcome.bound > _costliest(space, data, settings):
+    if outcome.bound > most:
         raise ValueError(f"No answer exists: no allowed centers can serve every row. {state}")
     raise ValueError(
         f"The search found no centers that serve every row, but some may exist. {state} To search "

@@ -18,9 +18,9 @@ from ..runtime.run import PASS_WORK_PER_SECOND, Run
 from .ceilings import check_init_serves, check_reachable, check_served, with_ceiling
 from .counting import capacitated_problem, usable_sites
 from .merging import build_problem
+from .radius import solve_within, space_within
 from .report import report
 from .search import Outcome
-from .solve import solve
 
 # A gap this wide deserves a warning, if more work would narrow it.
 WEAK = 0.01
@@ -89,6 +89,11 @@ def _is_sized(data: RowData, settings: Settings) -> bool:
         raise ValueError(
             'solver="young" takes no min_cluster_size, max_cluster_size or center_capacity.'
         )
+    if is_sized and settings.objective in ("uncovered", "max"):
+        raise ValueError(
+            f'objective="{settings.objective}" takes no min_cluster_size, max_cluster_size or '
+            'center_capacity. Those go with "sum" and "count".'
+        )
     if data.demand is not None and not is_sized:
         warnings.warn(
             "demand is ignored: this fit has no limit on size.", DataWarning, stacklevel=2
@@ -104,17 +109,21 @@ def fit(
     if settings.solver == "young":  # it works on the whole matrix, in three copies
         require_memory(24 * len(data.weights) * len(data.fixed), 'solver="young"')
     is_sized = _is_sized(data, settings)
+    if settings.max_distance is not None and settings.objective != "max":
+        space = space_within(space, data, settings.max_distance, is_sized, run)
     has_room = usable_sites(space, data, settings) if is_sized else None
     capped = with_ceiling(space, data, settings)
     problem, rows = build_problem(capped, data, settings, run.workers, has_room)
-    check_reachable(problem, rows)
+    if settings.max_distance is None:
+        check_reachable(problem, rows)
     start = Start() if start is None else rows.translate(start)
     if rows.given is not None:
-        check_init_serves(problem, rows)
+        if settings.objective != "uncovered":
+            check_init_serves(problem, rows)
         start = Start(rows.given, is_given=True)
     if is_sized:
         problem = capacitated_problem(space, problem, rows, data, settings)
-    outcome = solve(problem, settings, run, start)
+    outcome = solve_within(problem, rows, settings, run, start)
     if outcome.sites is not None:
         rows = rows.with_sites(outcome.sites)
     check_served(outcome, rows, space, data, settings)
@@ -127,7 +136,11 @@ def fit(
 
 def shared_space(space: Space, data: RowData, settings: Settings, run: Run) -> Space:
     """Return the space with its rounded distances held, for fits with no more sites than this."""
-    if _is_sized(data, settings):
+    if (
+        _is_sized(data, settings)
+        or settings.objective != "sum"
+        or settings.max_distance is not None
+    ):
         return space
     problem = build_problem(with_ceiling(space, data, settings), data, settings, run.workers)[0]
     lower = problem.prepared(1, run).lower_costs

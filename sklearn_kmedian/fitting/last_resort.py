@@ -1,18 +1,20 @@
-"""Looks for any answer by a MILP, where the search has found none."""
+"""A MILP of limited effort, above all where the search has found no answer."""
 
 import warnings
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from ..constraints.selection import Selection
+from ..distances.lists import Neighbors
 from ..exceptions import SolverError, SolverWarning
-from ..optimize.milp import Service, solve_milp
+from ..optimize.milp import LENIENT, Service, solve_milp
 from ..problem.problem import Problem, Solution, cheapest
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from ..search.improve import improve
-from ..search.radii import RadiusService
 
 
 def is_small(problem: Problem, run: Run) -> bool:
@@ -37,6 +39,27 @@ def try_milp(
         return None, -np.inf
 
 
+class CoverService(Service):
+    """Each client has an open site that lists it, or else pays its weight if there are any."""
+
+    # These rows have only ones, so the usual tolerance is safe, and spares a second solve.
+    options: ClassVar[dict[str, Any]] = LENIENT
+
+    def __init__(self, lists: Neighbors, weights: Floats | None) -> None:
+        cells = np.ones(len(lists.clients)), lists.clients.astype(np.int32), lists.starts
+        self._matrix = sparse.csc_array(cells, shape=(len(lists.caps), len(lists.sites)))
+        self._weights = weights
+
+    def state(self, opening: Any) -> tuple[Any, list[Any]]:
+        """State a row per client."""
+        import cvxpy as cp
+
+        if self._weights is None:
+            return 0, [self._matrix @ opening >= 1]
+        unserved = cp.Variable(len(self._weights), nonneg=True)
+        return self._weights @ unserved, [self._matrix @ opening + unserved >= 1]
+
+
 def cover_exactly(problem: Problem, best: Solution, run: Run) -> Solution:
     """Return a solution that serves every client, if the MILP of a small problem finds one."""
     if not is_small(problem, run):
@@ -44,7 +67,7 @@ def cover_exactly(problem: Problem, best: Solution, run: Run) -> Solution:
     sites = np.arange(problem.n_sites)
     radii = np.full(problem.n_clients, problem.costs.ceiling)
     lists = problem.costs.pairs(sites, radii, 1 / radii, np.float64)
-    service = RadiusService(lists._replace(costs=0 * lists.costs), np.zeros(problem.n_clients))
+    service = CoverService(lists, None)
     found, _ = try_milp(service, Selection(problem.limits), 0 * problem.fees, 0.5, run)
     if found is None:
         return best

@@ -13,6 +13,7 @@ from ..distances.space import Space
 from ..exceptions import DataWarning
 from ..inputs.init import check_init
 from ..inputs.row_data import RowData
+from ..problem.covering import Covering, at_no_cost
 from ..problem.problem import Problem, Start
 from ..problem.settings import DEFAULT_CLUSTERS, Settings
 from ..runtime.arrays import Floats, Ints, Mask, sums_by
@@ -39,6 +40,8 @@ class Rows:
         The number of rows that the caller offered as sites.
     given : ndarray or None
         The sites that stand for the rows of ``init``.
+    dual_factors : ndarray or float
+        Each client's weight, over that of its rows.
     """
 
     everyone: Costs
@@ -49,6 +52,7 @@ class Rows:
     repeats: Ints
     n_site_rows: int
     given: Ints | None
+    dual_factors: Floats | float = 1.0
 
     def translate(self, start: Start) -> Start:
         """Turn a start in the caller's row numbers into one for the problem."""
@@ -64,6 +68,23 @@ class Rows:
         everyone = self.everyone.take(sites=sites)
         return replace(
             self, everyone=everyone, site_rows=self.site_rows[sites], repeats=self.repeats[sites]
+        )
+
+    def within(self, found: Covering, weights: Floats) -> "Rows":
+        """Return the way back for a covering problem, of whose clients the rows have `weights`."""
+        rows = self.with_sites(found.sites)
+        everyone = rows.everyone
+        if not everyone.has_all_pairs:
+            everyone = at_no_cost(everyone, found.problem.costs.ceiling)
+        numbers = np.full(len(weights) + 1, -1)
+        numbers[found.clients] = np.arange(len(found.clients))
+        return replace(
+            rows,
+            everyone=everyone,
+            client_of_row=numbers[self.client_of_row],
+            client_rows=self.client_rows[found.clients],
+            repeats=rows.repeats + 1,  # each also stands for the sites that it dominates
+            dual_factors=found.problem.weights / weights[found.clients],
         )
 
 
@@ -92,16 +113,22 @@ def _row_limits(data: RowData, settings: Settings, is_allowed: Mask) -> Limits:
 
     reads = None if constraint is None else constraint._reads
     for name in ("center_cost", "center_group"):
-        is_used = name == reads or (name == "center_cost" and settings.opening_cost > 0)
+        is_used = name == reads or (name == "center_cost" and settings.fee > 0)
         if getattr(data, name) is not None and not is_used:
             message = f"{name} is ignored: no constraint or opening_cost of this fit reads it."
             warnings.warn(message, DataWarning, stacklevel=2)
     if constraint is None:
         return Cardinality(k, data.fixed)
     limits = constraint._limits(k, data.fixed, getattr(data, reads) if reads else None)
-    if n_fixed and not limits.allows(limits.fixed_sites):
+    if n_fixed and not limits.admits(limits.fixed_sites):
         reason = limits.explain(limits.fixed_sites)
         raise ValueError(f"The {n_fixed} fixed rows break the constraint: {reason}.")
+    if (
+        settings.n_clusters is None
+        and not settings.fee
+        and getattr(constraint, "limits", 0) is None
+    ):
+        raise ValueError("Nothing limits the number of centers. Give n_clusters, or limits.")
     return limits
 
 
@@ -113,7 +140,12 @@ def _site_rows(
     rows = np.flatnonzero(is_allowed)[offered.usable()]
     if not len(rows):
         raise ValueError(f"No feasible center: {offered.explain_none()}.")
-    if not merges:
+    first = offered.complete(rows[:0])
+    if not offered.allows(first):
+        raise ValueError(
+            f"No answer exists: of the rows that can be centers, {offered.explain(first)}."
+        )
+    if not merges or limits.has_minimums:  # a minimum may need two centers at one point
         return rows[points[rows].argsort(kind="stable")], np.ones(len(rows), dtype=np.intp)
     fixed = limits.fixed
     if fixed.any():  # a second center at a fixed one's point would serve nobody
@@ -154,7 +186,7 @@ def build_problem(
     if is_allowed.any() and not is_usable.any():
         raise ValueError("No feasible center: no candidate row can hold a cluster.")
     limits = _row_limits(data, settings, is_allowed)
-    fees = np.full(len(is_allowed), float(settings.opening_cost))
+    fees = np.full(len(is_allowed), settings.fee)
     if data.center_cost is not None:
         fees *= data.center_cost
     site_rows, repeats = _site_rows(

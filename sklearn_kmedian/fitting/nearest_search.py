@@ -9,9 +9,9 @@ from ..relaxation.sums import SumGain
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, largest, union
 from ..runtime.run import Run
-from ..search.cover import jump_in_costs, serve_everyone
 from ..search.exact import branch
 from ..search.improve import Annealing, improve
+from ..search.serving import jump_in_costs, serve_everyone
 from ..search.start import resampled, seed
 from .last_resort import cover_exactly
 from .search import Found, Search
@@ -47,7 +47,9 @@ class NearestSearch(Search):
         if not start.is_warm:
             solution = resampled(problem.lower, solution, FIRST_GAIN, run)
         if problem.costs.traits.is_forbidding:
-            solution = serve_everyone(problem, solution, problem.costs.ceiling, run)
+            solution = serve_everyone(
+                problem, solution, problem.costs.ceiling, paths.BRIEF_COVER, run
+            )
         self.problem = problem
         return SumGain(problem), solution, start
 
@@ -92,14 +94,26 @@ class NearestSearch(Search):
         """Try harder to avoid the pairs that are ruled out, or cost far more than the rest."""
         problem = self.problem
         costs = problem.costs
-        if not problem.serves(answer):
-            answer = serve_everyone(problem, answer, costs.ceiling, self.run)
+        if costs.traits.is_forbidding:
+            answer = serve_everyone(problem, answer, costs.ceiling, paths.MAX_COVER, self.run)
             return answer if problem.serves(answer) else cover_exactly(problem, answer, self.run)
         is_narrow = bound >= (1 - WIDE_GAP) * answer.objective
-        if is_narrow or costs.traits.is_metric or costs.traits.is_forbidding:
+        if is_narrow or costs.traits.is_metric:
             return answer
         radius = jump_in_costs(answer)
-        return answer if radius is None else serve_everyone(problem, answer, radius, self.run)
+        return (
+            answer
+            if radius is None
+            else serve_everyone(problem, answer, radius, paths.MAX_COVER, self.run)
+        )
+
+    def branched(self, best: Solution, relaxation: Relaxation, run: Run) -> tuple[Solution, float]:
+        """Branch briefly, or in an exact fit to the end. Return a solution and a bound."""
+        if self.settings.exact:
+            run.progress.stage("exact search")
+        certificate = relaxation.certificate
+        root = certificate.duals, self.problem.reduced(certificate.gains), certificate.bound
+        return branch(self.problem, best, *root, self.settings.exact, run)
 
     def finish(self, relaxation: Relaxation, draws: list[Ints], run: Run) -> Found:
         """Polish the draws, and branch: briefly, or in an exact fit to the end."""
@@ -119,17 +133,16 @@ class NearestSearch(Search):
         answer = cheapest(rounded, answer)
         if not self.run.closed(answer.objective, bound):
             answer = self._polished(answer, draws, certificate)
-        answer = self._covered(answer, bound)
+        if not self.run.closed(answer.objective, bound):
+            answer = self._covered(answer, bound)
 
         reduced = problem.reduced(certificate.gains)
         n_rivals = int((reduced > bound - answer.objective).sum()) - len(answer.centers)
         has_gap = not run.closed(answer.objective, bound)
-        if settings.exact:
-            run.progress.stage("exact search")
-        elif not (has_gap and paths.branches(settings.is_plain, problem.n_clients, n_rivals)):
+        is_due = has_gap and paths.branches(settings.is_plain, problem.n_clients, n_rivals)
+        if not (settings.exact or is_due):
             return Found(draws[0], answer, bound)
-        root = certificate.duals, reduced, certificate.bound
-        answer, proven = branch(problem, answer, *root, settings.exact, run)
+        answer, proven = self.branched(answer, relaxation, run)
         if settings.exact or not settings.is_plain:  # a plain fit reports what its duals prove
             bound = max(bound, proven)
         return Found(draws[0], answer, bound)

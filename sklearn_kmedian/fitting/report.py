@@ -22,6 +22,7 @@ from ..runtime.arrays import EPSILON, Floats, Ints, entries, pointers, spans, su
 from ..runtime.progress import relative_gap
 from ..runtime.run import Run
 from .merging import Rows
+from .radius import value_of
 from .search import Outcome
 
 
@@ -51,7 +52,8 @@ def _duals(problem: Problem, rows: Rows, certificate: Certificate) -> tuple[Floa
     is_count = problem.limits.is_count and not problem.limits.fixed.any()
     if is_count and certificate.is_priced and certificate.bound > 0 and (rows.repeats > 1).any():
         certificate = with_repeats(SumGain(problem), certificate, rows.repeats)
-    return np.append(certificate.duals, 0.0)[rows.client_of_row], certificate.bound
+    duals = certificate.duals * rows.dual_factors
+    return np.append(duals, 0.0)[rows.client_of_row], certificate.bound
 
 
 def _lp(problem: Problem, rows: Rows, relaxation: Relaxation) -> LPSolution:
@@ -113,7 +115,8 @@ def _without_idle_centers(problem: Problem, answer: Solution, settings: Settings
             ConvergenceWarning,
             stacklevel=2,
         )
-    return problem.evaluate(answer.centers[is_needed])
+    centers = answer.centers[is_needed]
+    return problem.evaluate(centers) if problem.limits.allows(centers) else answer
 
 
 def _factor(problem: Problem, outcome: Outcome, settings: Settings) -> float | None:
@@ -124,7 +127,7 @@ def _factor(problem: Problem, outcome: Outcome, settings: Settings) -> float | N
         or (problem.fees.any() and not limits.is_count)
         or (limits.needs_guess and settings.n_clusters is not None)
     )
-    if outcome.rounding.is_greedy or isinstance(problem, CapacitatedProblem):
+    if outcome.rounding.is_greedy or outcome.covering or isinstance(problem, CapacitatedProblem):
         return None
     # The knapsack's factor needs L_j, which an approximate or hurried LP may not respect.
     if (
@@ -159,8 +162,13 @@ def report(
     """Return the result, after a last check that the answer is feasible."""
     problem = outcome.problem
     limits = problem.limits
-    radius = settings.outlier_distance
-    lp = _lp(problem, rows, outcome.relaxation)
+    radius = settings.reach
+    relaxed = problem
+    lp_rows = rows
+    if outcome.covering is not None:
+        relaxed = outcome.covering.problem
+        lp_rows = rows.within(outcome.covering, problem.weights)
+    lp = _lp(relaxed, lp_rows, outcome.relaxation)
     nearest = demands = None
     if isinstance(problem, CapacitatedProblem):
         answer = problem.with_free_clients_nearest(outcome.answer)
@@ -172,25 +180,30 @@ def report(
             labels[rows.site_rows[answer.centers]] = np.arange(len(answer.centers))
         if data.demand is not None:
             demands = _sums(labels, data.demand, len(answer.centers))
-        # The ascent knows no point of this LP that is cheaper than the answer.
-        lp = replace(lp, value=max(lp.bound, min(lp.value, answer.objective)))
-        if run.closed(lp.value, lp.bound):
-            lp = replace(lp, status="optimal")
     else:
         answer = _without_idle_centers(problem, outcome.answer, settings)
         client_rows = rows.client_rows
         labels = _nearest_labels(problem, rows, answer, space, radius)
 
+    objective = value_of(problem, answer, settings.objective)
+    if settings.objective == "max":  # its LP counts unserved clients, and so proves a radius
+        lp = replace(lp, bound=outcome.relaxation.bound, value=objective, status="converged")
+    if settings.objective == "max" or isinstance(problem, CapacitatedProblem):
+        # The ascent knows no point of this LP that is cheaper than the answer.
+        lp = replace(lp, value=max(lp.bound, min(lp.value, objective)))
+        if run.closed(lp.value, lp.bound):
+            lp = replace(lp, status="optimal")
+
     centers = answer.centers
     if not limits.allows(centers) or limits.fixed[centers].sum() < len(limits.fixed_sites):
         limits.refute("the centers that were found break the constraint")
     bound = max(outcome.bound, lp.bound)
-    if bound > answer.objective * (1 + 1e-9):
-        limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {answer.objective:g}")
+    if bound > objective * (1 + 1e-9):
+        limits.refute(f"the lower bound {bound:g} exceeds a feasible cost, {objective:g}")
     # A search can prove the objective itself, whose sum may have been rounded up.
-    bound = min(bound, answer.objective)
-    if answer.objective % 1:
-        bound = min(bound, answer.objective * (1 - 32 * EPSILON))
+    bound = min(bound, objective)
+    if objective % 1 and settings.objective != "max":
+        bound = min(bound, objective * (1 - 32 * EPSILON))
     # A solver's point is feasible only to its tolerance, so it can cost a hair less than the bound.
     # Young's opens more than k sites, and can cost much less.
     lp = replace(lp, bound=min(lp.bound, bound, np.inf if lp.solver == "young" else lp.value))
@@ -202,20 +215,23 @@ def report(
         centers=rows.site_rows[centers],
         labels=labels,
         inertia=float(costs[clusters >= 0].sum()),
-        objective=answer.objective,
+        objective=objective,
         lower_bound=bound,
-        optimality_gap=relative_gap(answer.objective, bound),
+        optimality_gap=relative_gap(objective, bound),
         approximation_factor=_factor(problem, outcome, settings),
         lp=lp,
-        filtered_clients=rows.client_rows[rounding.filtered.clients],
-        bundles=_bundles(rows, rounding),
+        filtered_clients=lp_rows.client_rows[rounding.filtered.clients],
+        bundles=_bundles(lp_rows, rounding),
         matching=rounding.matching,
-        rounded_indices=rows.site_rows[outcome.rounded],
-        _sampler=rounding.sampler.renamed(rows.site_rows),
+        rounded_indices=lp_rows.site_rows[outcome.rounded],
+        _sampler=rounding.sampler.renamed(lp_rows.site_rows),
         _cluster_weights=_sums(clusters, problem.weights, len(centers)),
         _cluster_costs=_sums(clusters, costs, len(centers)),
         _usage=limits.usage(centers),
         _outlier_cost=float(costs[clusters < 0].sum()),
         _cluster_demands=demands,
         _nearest_labels=nearest,
+        _objective=settings.objective,
+        _max_distance=settings.max_distance,
+        _counts_centers=data.center_cost is None,
     )

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ..problem.covering import Covering
 from ..problem.problem import Problem, Solution, Start
 from ..problem.settings import Settings
 from ..relaxation.fractional import Relaxation
@@ -32,6 +33,8 @@ class Outcome:
         If `problem` has only a shortlist of the sites, those. The bound holds for all the same.
     proof_work : float or None
         With a shortlist, the work of the pass that a full proof would need.
+    covering : Covering or None
+        The problem that `relaxation`, `rounding` and `rounded` belong to, if that is another.
     """
 
     problem: Problem
@@ -42,6 +45,7 @@ class Outcome:
     bound: float
     sites: Ints | None = None
     proof_work: float | None = None
+    covering: Covering | None = None
 
 
 class Found(NamedTuple):

@@ -65,7 +65,7 @@ class Measured:
 
     After a fit, `centers` holds the centers' points, or their columns if "precomputed".
     `columns` is what a frame's labels said about the order of its columns. `radius` is the
-    fit's ``outlier_distance``, and `unit` what counts as 1 in its matrix of durations.
+    fit's ``outlier_distance`` or ``max_distance``, and `unit` what counts as 1 in its matrix of durations.
     `largest_finite` is set for a matrix with infinite costs. `table` has the rows' columns.
     """
 
@@ -230,10 +230,9 @@ class Measured:
         return costs_of(source, (self.n_rows, k), workers)
 
     def nearest(self, n_jobs: int | None) -> tuple[Ints, Floats]:
-        """Return each row's nearest center, -1 if that is too far, and what the row costs."""
+        """Return each row's nearest center, -1 if that is too far, and its distance from it."""
         with Workers(n_jobs) as workers:
-            labels, distances = self.to_centers(workers).nearest_within(self.radius)
-        return labels, np.minimum(distances, self.radius or np.inf)
+            return self.to_centers(workers).nearest_within(self.radius)
 
     def silhouettes(self, rows: Ints, labels: Ints, fitted: Ints, n_jobs: int | None) -> Floats:
         """Return the silhouettes of some rows among themselves, given all rows' `labels`.

@@ -56,9 +56,9 @@ def first_odds(problem: Problem, rng: np.random.Generator) -> Floats:
 
 
 def drawn_sites(problem: Problem, odds: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Return the fixed sites, and about `count` others at the clients with high `odds`."""
+    """Return a least feasible set, and about `count` others at the clients with high `odds`."""
     drawn = draw_by_odds(odds[problem.client_at], count, rng)[0]
-    return union(problem.n_sites, drawn, problem.limits.fixed_sites)
+    return union(problem.n_sites, drawn, problem.limits.complete(drawn[:0]))
 
 
 def medoids_around(seeds: Ints, between: Costs, weights: Floats) -> Ints:

@@ -18,6 +18,7 @@ from ..runtime.run import Run
 from ..runtime.workers import Workers
 
 SOLVERS = ("auto", "cvxpy", "dual", "young")
+OBJECTIVES = ("sum", "count", "uncovered", "max")
 DEFAULT_CLUSTERS = 8
 DEFAULT_DRAWS = 16
 DEFAULT_TOL = 1e-4
@@ -47,6 +48,8 @@ class Settings:
     max_cluster_size: float | None = None
     outlier_distance: float | None = None
     init: Any = None
+    objective: str = "sum"
+    max_distance: float | None = None
 
     @classmethod
     def of(cls, estimator: Any) -> Self:
@@ -69,6 +72,7 @@ class Settings:
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise TypeError(f"{name} must be True or False; got {getattr(self, name)!r}.")
         self._check_sizes()
+        self._check_objective()
         self._check_solver()
 
     def _check_sizes(self) -> None:
@@ -83,6 +87,25 @@ class Settings:
             object.__setattr__(self, "outlier_distance", None)
         if least is not None and most is not None and least > most:
             raise ValueError(f"min_cluster_size={least} is more than max_cluster_size={most}.")
+
+    def _check_objective(self) -> None:
+        objective = self.objective
+        if not isinstance(objective, str) or objective not in OBJECTIVES:
+            raise ValueError(f"objective must be one of {OBJECTIVES}; got {objective!r}.")
+        if self.max_distance is not None:
+            check_number("max_distance", self.max_distance, 0)
+            object.__setattr__(self, "max_distance", float(self.max_distance))
+            if self.outlier_distance is not None:
+                raise ValueError("Give max_distance or outlier_distance, but not both.")
+        elif objective in ("count", "uncovered"):
+            raise ValueError(f'objective="{objective}" needs a max_distance.')
+        for name, is_set in [
+            ("outlier_distance", self.outlier_distance is not None),
+            ("opening_cost", self.opening_cost > 0),
+            ('solver="young"', self.solver == "young"),
+        ]:
+            if is_set and objective != "sum":
+                raise ValueError(f'{name} goes only with objective="sum"; got "{objective}".')
 
     def _check_solver(self) -> None:
         if not isinstance(self.solver, str) or self.solver not in SOLVERS:
@@ -102,7 +125,17 @@ class Settings:
     @property
     def is_plain(self) -> bool:
         """Whether the answer has exactly `n_clusters` centers."""
-        return self.constraint is None and self.opening_cost == 0
+        return self.constraint is None and self.fee == 0
+
+    @property
+    def fee(self) -> float:
+        """What a center costs, times its ``center_cost``."""
+        return 1.0 if self.objective == "count" else float(self.opening_cost)
+
+    @property
+    def reach(self) -> float | None:
+        """The distance beyond which a row has no center."""
+        return self.outlier_distance or self.max_distance
 
     @property
     def delta(self) -> float:

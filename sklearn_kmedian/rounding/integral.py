@@ -22,6 +22,10 @@ def ball_problem(
     held = np.flatnonzero(balls.owners >= 0)
     sites = union(problem.n_sites, copies.sites[held], problem.limits.fixed_sites)
     at = sites.searchsorted(copies.sites[held])
+    if problem.limits.has_minimums:  # copies outside all balls hold the places that they reserve
+        sites = np.append(
+            sites, np.setdiff1d(problem.limits.complete(at[:0]), problem.limits.fixed_sites)
+        )
     owners, costs = np.full(len(sites), -1), problem.fees[sites]
     owners[at] = balls.owners[held]
     costs[at] += demand[balls.owners[held]] * balls.distances[held]

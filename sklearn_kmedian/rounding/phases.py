@@ -56,7 +56,9 @@ def round_lp(
         if chosen is None:
             chosen = most_open_in_balls(lp, fractional.opening[sites])
         # After LP(2), this drops a site only where the solver's tolerance let it overstep a limit.
-        opened = problem.limits.complete(sites[chosen])
+        opened = problem.limits.complete(
+            np.array(list(dict.fromkeys(sites[chosen])), dtype=np.intp)
+        )
         if not len(opened):
             opened = copies.sites[[copies.volumes.argmax()]]
         return Rounding(filtered, copies, bundles, matching, Sampler.certain(opened), is_greedy)

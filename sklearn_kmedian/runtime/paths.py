@@ -101,8 +101,9 @@ LAST_RESORT_PAIRS = 10_000
 LAST_RESORT_NODES = 2000
 # The pairs of a MILP that only tries to improve a plan with sizes. It settles so few at once.
 MAX_POLISHED_PAIRS = 300
-# The search for sites that serve everyone.
+# The search for sites that serve everyone ends after so much work in vain: at last, and before.
 MAX_COVER = 1e9
+BRIEF_COVER = 3e7
 # Under a time limit, the stages on all sites need about this long for each row.
 SECONDS_PER_ROW = 3e-5
 # A pass between two looks at the clock.
@@ -241,6 +242,16 @@ def list_length(
 def mirrors(pair_work: float) -> bool:
     """Slow codes of a symmetric distance are made once for both rows, though no tile is skipped."""
     return _choose("mirrored", pair_work > 1)
+
+
+def screens(pair_work: float) -> bool:
+    """Codes find the pairs within a radius if exact ones are slow, which are then needed for few."""
+    return _choose("screened", pair_work > WIDE_PAIR)
+
+
+def settles_cover(n_choices: int, effort: float) -> bool:
+    """HiGHS settles a covering problem at once if few pairs are left beyond one for each client."""
+    return _choose("settled", n_choices <= LAST_RESORT_PAIRS * effort)
 
 
 def branches(is_plain: bool, n_clients: int, n_rivals: int) -> bool:

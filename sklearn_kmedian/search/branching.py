@@ -139,7 +139,7 @@ class Tree:
 
     def _expand(self, node: _Node) -> None:
         limits = self._limits.take(node.alive, fixed=node.forced)
-        if not limits.allows(limits.fixed_sites):
+        if not limits.admits(limits.fixed_sites):
             return
         usable = np.flatnonzero(limits.usable())
         alive = node.alive[usable]

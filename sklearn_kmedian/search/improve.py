@@ -41,6 +41,7 @@ class Schedule:
 
 BRIEF = Schedule((0.7, 2.0, 0.3, 1.0), np.array([1, 1 / 3]), patience=4)
 THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patience=8)
+LONG = Schedule((1.0, 3.0, 0.3, 10.0), np.geomspace(1, 1 / 15, 60), patience=20)
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Annealing:
     draws: list[Ints]
     bound: float
     gains: Floats
+    schedule: Schedule | None = None
 
 
 def _kept(problem: Problem, best: Solution, search: SwapSearch, found: Local) -> Solution:
@@ -106,6 +108,7 @@ def _anneal(
     schedule = THOROUGH
     if paths.anneals_briefly(search.work, relative_gap(best.objective, annealing.bound), contrast):
         schedule = BRIEF
+    schedule = annealing.schedule or schedule
     price = _load_price(problem, best, annealing.gains) / search.unit
     work = search.work * (len(schedule.cooling) + 4)
     n_affordable = paths.idle_runs(work, problem.n_clients * problem.n_sites)

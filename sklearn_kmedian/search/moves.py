@@ -41,17 +41,23 @@ class Rules(NamedTuple):
     slack: Floats
     starts: Ints
     holders: Ints
+    has_minimums: bool
 
 
 @part()
 def _load(rules: Rules, site: int, sign: float) -> float:
-    """Add `sign` times a site's load, and return how much of it then lies over the capacities."""
+    """Add `sign` times a site's load, and return how much of it then lies over the capacities.
+
+    A load towards a minimum is negative, and counts as far as the minimum needs it.
+    """
     overload = 0.0
     for level in range(rules.rows.shape[1]):
         row = rules.rows[site, level]
         load = rules.loads[site, level]
         rules.slack[row] -= sign * load
-        if rules.slack[row] < 0:
+        if load < 0:
+            overload += max(load, min(0.0, rules.slack[row] + load))
+        elif rules.slack[row] < 0:
             overload += load if load < -rules.slack[row] else -rules.slack[row]
     return overload
 
@@ -206,6 +212,7 @@ def sweep(
             # The slot to close shares a client with the site, is the cheapest of all, or makes
             # room in a capacity that is exceeded.
             is_local = len(own) < n_slots and (not overload or len(rules.starts) > 0)
+            is_local &= not rules.has_minimums
             n_tried = n_slots
             first = index(0)
             n_rivals = index(0)
@@ -228,7 +235,7 @@ def sweep(
                     slot = sites[rival]["slot"]
                 change = slots[slot]["loss"] - slots[slot]["saved"] - gain
                 slots[slot]["saved"] = 0.0
-                if overload and change < np.inf:
+                if (overload or rules.has_minimums) and change < np.inf:
                     change -= penalty * _load(rules, slots[slot]["site"], 0.0)
                 if change < allowed:
                     opens = True

@@ -47,7 +47,9 @@ class _State:
         if self.min_open < self.max_open:  # the sweep walks over slots, so keep few spare
             self.max_open = min(self.max_open, 2 * len(centers) + 8)
         rows, loads, capacities = limits.packing()
-        self.rules = Rules(rows, loads, capacities.copy(), np.arange(0), np.arange(0))
+        self.rules = Rules(
+            rows, loads, capacities.copy(), np.arange(0), np.arange(0), limits.has_minimums
+        )
         self.clients = np.zeros(len(lists.caps), CLIENT)
         self.sites = search.closed_sites.copy()
         self.sites["refund"][list(kept)] = -np.inf

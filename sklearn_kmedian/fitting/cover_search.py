@@ -1,0 +1,93 @@
+"""The search on a covering problem, whose ties are too many for plain swaps and for branching."""
+
+import math
+
+import numpy as np
+
+from ..constraints.selection import Selection
+from ..problem.covering import Covering
+from ..problem.problem import Solution, cheapest
+from ..problem.settings import Settings
+from ..relaxation.fractional import Relaxation
+from ..runtime import paths
+from ..runtime.arrays import Ints
+from ..runtime.run import Run
+from ..search.cover import cover
+from ..search.exact import MAX_WEIGHT_RATIO
+from ..search.improve import LONG, Annealing, improve
+from .last_resort import CoverService, try_milp
+from .nearest_search import NearestSearch
+from .search import Found
+
+
+class CoverSearch(NearestSearch):
+    """Finds the cheapest sites that serve everyone, or those that leave the least weight out."""
+
+    def __init__(self, covering: Covering, settings: Settings, run: Run) -> None:
+        super().__init__(covering.problem, settings, run)
+        problem = covering.problem
+        self._lists = covering.lists
+        self._must_serve = problem.costs.traits.is_forbidding
+        #: What an answer pays for: its sites, or its unserved clients.
+        self._prices = problem.fees if self._must_serve else problem.weights
+        self._is_whole = not (self._prices % 1).any() and self._prices.sum() < 1e12
+
+    def _rounded_up(self, bound: float) -> float:
+        return float(math.ceil(bound)) if self._is_whole else bound
+
+    def _by_milp(self, best: Solution, bound: float, run: Run) -> tuple[Solution, float]:
+        """The solver's bound rests on tolerances, so it counts only if whole, or if `exact`."""
+        problem = self.problem
+        is_exact = self.settings.exact
+        prices = self._prices[self._prices > 0]
+        if not len(prices) or prices.max() > MAX_WEIGHT_RATIO * prices.min():
+            return best, bound
+        unit = prices.min()
+        service = CoverService(self._lists, None if self._must_serve else problem.weights / unit)
+        gap = (0.99 if self._is_whole else run.tol / 4 * best.objective) / unit
+        found, proven = try_milp(
+            service, Selection(problem.limits), problem.fees / unit, gap, run, is_exact
+        )
+        if found is not None:
+            best = cheapest(best, problem.evaluate(problem.padded(found, best)))
+        if (is_exact or self._is_whole) and proven > 0:
+            proven = min(proven * unit * (1 - 1e-10) - 1e-6 * self._is_whole, best.objective)
+            bound = max(bound, self._rounded_up(proven))
+        return best, bound
+
+    def _searched(
+        self, best: Solution, draws: list[Ints], relaxation: Relaxation, bound: float
+    ) -> Solution:
+        """Look for fewer sites, and anneal where their number is not all that counts."""
+        problem = self.problem
+        fee = problem.fees.max()
+        if self._must_serve:
+            enough = int(bound / (fee or 1.0))
+            found = cover(self._lists, problem.limits, draws[0], enough, paths.MAX_COVER, self.run)
+            best = best if found is None else cheapest(best, problem.evaluate(found))
+            if problem.fees.min() == fee:
+                return best
+        annealing = Annealing(draws, bound, relaxation.certificate.gains, LONG)
+        return improve(problem, best, np.arange(problem.n_sites), self.run, annealing=annealing)
+
+    def finish(self, relaxation: Relaxation, draws: list[Ints], run: Run) -> Found:
+        """Search on from the draws. The MILP settles a small problem, and ends an exact fit."""
+        problem = self.problem
+        settings = self.settings
+        bound = self._rounded_up(relaxation.bound)
+        if not (settings.polish or settings.exact):
+            return super().finish(relaxation, draws, run)._replace(bound=bound)
+        run.progress.stage("polishing")
+        best = cheapest(problem.evaluate(draws[0]), relaxation.incumbent)
+        is_small = paths.settles_cover(len(self._lists.clients) - problem.n_clients, run.effort)
+        if is_small and not run.closed(best.objective, bound):
+            best, bound = self._by_milp(best, bound, run)
+        if not run.closed(best.objective, bound):
+            best = self._searched(best, draws, relaxation, bound)
+        if settings.exact and not is_small and not run.closed(best.objective, bound):
+            run.progress.stage("exact search")
+            best, bound = self._by_milp(best, bound, run)
+        if (settings.exact or is_small) and not run.closed(best.objective, bound):
+            best, proven = self.branched(best, relaxation, run)
+            bound = max(bound, self._rounded_up(proven * (1 - 1e-12)))
+        return Found(draws[0], best, min(bound, best.objective))

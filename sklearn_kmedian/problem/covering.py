@@ -1,0 +1,128 @@
+"""Covering as k-median: a pair within a radius costs nothing, and any other costs a ceiling."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..distances.listed import ListedCosts
+from ..distances.lists import Neighbors
+from ..runtime.arrays import Floats, Ints, Mask, kernel
+from .problem import Problem
+
+#: A row of sorted lists: where each starts, and their entries.
+Lists = tuple[Ints, Ints]
+
+
+@kernel()
+def _drop_nested(
+    sets: Lists, holders: Lists, kinds: Floats, fees: Floats, drops_inner: bool, is_kept: Mask
+) -> None:
+    """Of two sets of a kind, where the outer costs no more, drop the inner or else the outer one.
+
+    `holders` lists the sets that hold each element.
+    """
+    starts, members = sets
+    holder_starts, holding = holders
+    for inner in range(len(is_kept)):
+        own = members[starts[inner] : starts[inner + 1]]
+        if not is_kept[inner] or not len(own):
+            continue
+        first, end = holder_starts[own[0]], holder_starts[own[0] + 1]
+        for element in own:  # an outer set holds the rarest element too
+            if holder_starts[element + 1] - holder_starts[element] < end - first:
+                first, end = holder_starts[element], holder_starts[element + 1]
+        for outer in holding[first:end]:
+            if not is_kept[outer] or outer == inner:
+                continue
+            if kinds[outer] != kinds[inner] or fees[outer] > fees[inner]:
+                continue
+            at, stop = starts[outer], starts[outer + 1]
+            n_found = 0
+            while n_found < len(own) <= stop - at + n_found and members[at] <= own[n_found]:
+                n_found += members[at] == own[n_found]
+                at += 1
+            if n_found == len(own):
+                is_kept[inner if drops_inner else outer] = False
+                if drops_inner:
+                    break
+
+
+def _undominated(matrix: Any, kinds: Floats, fees: Floats, drops_inner: bool) -> Mask:
+    """Apply `_drop_nested` to the rows of a sparse matrix."""
+    sets, holders = (
+        (part.indptr.astype(np.intp), part.indices.astype(np.int32, copy=False))
+        for part in (matrix.tocsr(), matrix.tocsc())
+    )
+    is_kept = np.ones(len(kinds), dtype=bool)
+    _drop_nested(sets, holders, kinds, fees, drops_inner, is_kept)
+    return is_kept
+
+
+class Covering(NamedTuple):
+    """A `problem` on `lists` of zero cost, and the `clients` and `sites` that it has kept."""
+
+    problem: Problem
+    lists: Neighbors
+    clients: Ints
+    sites: Ints
+
+
+def covering(problem: Problem, lists: Neighbors, kept: Ints, must_serve: bool) -> Covering:
+    """Return the problem of serving clients through the pairs in `lists`, which has all sites.
+
+    If it `must_serve` everyone, the fees are the cost; else the weight of the unserved clients is.
+    A site goes if another serves all its clients as cheaply, unless it is among the `kept` ones.
+    A client that must be served goes if any site that serves some other client serves it too.
+    """
+    limits = problem.limits
+    cells = np.ones(len(lists.clients), bool), lists.clients.astype(np.int32), lists.starts
+    matrix = sparse.csr_array(cells, shape=(problem.n_sites, len(lists.caps)))
+    matrix.sort_indices()
+    sites = np.arange(problem.n_sites)
+    clients = np.arange(len(lists.caps))
+    kinds = limits.kinds()
+    kept = np.union1d(kept, limits.fixed_sites)
+    n_pairs = np.inf
+    while matrix.nnz < 0.9 * n_pairs:
+        n_pairs = matrix.nnz
+        is_kept = _undominated(matrix, kinds[sites], problem.fees[sites], drops_inner=True)
+        is_kept &= (np.diff(matrix.indptr) > 0) | limits.has_minimums
+        is_kept |= np.isin(sites, kept)
+        matrix = matrix[is_kept]
+        sites = sites[is_kept]
+        if not must_serve:
+            break
+        alike = np.zeros(len(clients))
+        is_kept = _undominated(matrix.T, alike, alike, drops_inner=False)
+        matrix = matrix[:, is_kept]
+        clients = clients[is_kept]
+
+    lists = Neighbors(
+        np.arange(len(sites)),
+        matrix.indptr.astype(np.intp),
+        matrix.indices.astype(np.uint32),
+        np.zeros(matrix.nnz, dtype=np.float32),
+        np.zeros(len(clients), dtype=np.float32),
+    )
+    fees = problem.fees[sites]
+    ceiling = (4 * fees.sum() or 1.0) if must_serve else 1.0
+    costs = ListedCosts(lists, problem.costs.workers).capped(ceiling, is_forbidding=must_serve)
+    reduced = Problem(
+        costs=costs,
+        weights=np.ones(len(clients)) if must_serve else problem.weights,
+        fees=fees,
+        limits=limits.take(sites, max_open=min(limits.max_open, len(sites))),
+        min_open=min(problem.min_open, len(sites)),
+        client_at=costs.client_at(),
+    )
+    return Covering(reduced, lists, clients, sites)
+
+
+def at_no_cost(costs: Any, ceiling: float) -> ListedCosts:
+    """Return listed costs in which each listed pair is free, and any other costs the ceiling."""
+    lists = costs.lists._replace(costs=np.zeros(len(costs.lists.costs), dtype=np.float32))
+    free = ListedCosts(lists, costs.workers, ceiling)
+    free.traits = replace(costs.traits)
+    return free
