@@ -1,6 +1,7 @@
 """The search on a covering problem, whose ties are too many for plain swaps and for branching."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..runtime.arrays import Ints
 from ..runtime.run import Run
 from ..search.cover import cover
 from ..search.exact import MAX_WEIGHT_RATIO
-from ..search.improve import LONG, Annealing, improve
+from ..search.improve import Annealing, improve
 from .last_resort import CoverService, try_milp
 from .nearest_search import NearestSearch
 from .search import Found
@@ -24,6 +25,8 @@ class CoverSearch(NearestSearch):
     """Finds the cheapest sites that serve everyone, or those that leave the least weight out."""
 
     def __init__(self, covering: Covering, settings: Settings, run: Run) -> None:
+        if settings.solver == "auto":  # with so many ties, the simplex method is very slow
+            settings = replace(settings, solver="dual")
         super().__init__(covering.problem, settings, run)
         problem = covering.problem
         self._lists = covering.lists
@@ -67,7 +70,8 @@ class CoverSearch(NearestSearch):
             best = best if found is None else cheapest(best, problem.evaluate(found))
             if problem.fees.min() == fee:
                 return best
-        annealing = Annealing(draws, bound, relaxation.certificate.gains, LONG)
+        served = 0.0 if self._must_serve else problem.weights.sum() - best.objective
+        annealing = Annealing(draws, bound, relaxation.certificate.gains, served)
         return improve(problem, best, np.arange(problem.n_sites), self.run, annealing=annealing)
 
     def finish(self, relaxation: Relaxation, draws: list[Ints], run: Run) -> Found:

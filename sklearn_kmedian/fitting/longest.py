@@ -18,8 +18,8 @@ from ..runtime.arrays import Ints, rank_in_group
 from ..runtime.run import Run
 from ..search.cover import cover
 from ..search.start import seed
+from .cover_search import CoverSearch
 from .last_resort import CoverService, try_milp
-from .nearest_search import NearestSearch
 from .search import Outcome
 from .stages import run_stages
 
@@ -55,7 +55,7 @@ class _Bisection:
         return float(np.nextafter(longest(self.best), 0))
 
     def offer(self, centers: Ints, radius: float) -> bool:
-        """Tell whether centers serve everyone within a radius. Add their furthest clients if not."""
+        """Tell whether centers serve all within a radius. If not, add their furthest clients."""
         solution = self.problem.evaluate(centers)
         self.centers = centers
         self.best = min(self.best, solution, key=longest)
@@ -81,7 +81,8 @@ class _Bisection:
 
     def reaches(self, radius: float, run: Run) -> bool:
         """Tell whether the search finds sites that serve every client within the radius."""
-        sites = everywhere = np.arange(self.problem.n_sites)
+        everywhere: Ints = np.arange(self.problem.n_sites)
+        sites = everywhere
         while not run.out_of_time():
             problem, lists, _, kept = self._covering(radius, sites)
             limits = problem.limits
@@ -119,7 +120,7 @@ class _Bisection:
             found = found._replace(problem=replace(found.problem, costs=costs))
             quiet = replace(run.quiet(), tol=max(run.tol, 1e-4))
             start = Start(found.sites.searchsorted(self.centers))
-            tried = run_stages(NearestSearch(found.problem, raw, quiet), start, quiet)
+            tried = run_stages(CoverSearch(found, raw, quiet), start, quiet)
             is_too_small = tried.relaxation.certificate.bound > 0
             if is_too_small or outcome is None or not self.bound:
                 outcome = replace(tried, covering=found)

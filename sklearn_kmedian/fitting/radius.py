@@ -41,8 +41,8 @@ FEE_FACTOR = 100
 
 def space_within(space: Space, data: RowData, radius: float, is_sized: bool, run: Run) -> Space:
     """Return the space that lists only the candidates' pairs within the radius."""
-    clients = np.arange(space.costs.n_clients)
-    sites = np.arange(space.costs.n_sites)
+    clients: Ints = np.arange(space.costs.n_clients)
+    sites: Ints = np.arange(space.costs.n_sites)
     offered = space.site_points
     if data.candidates is not None and data.candidates.any():
         offered = offered[data.candidates | data.fixed]
@@ -115,7 +115,8 @@ def _centers_that_serve(problem: Problem, rows: Rows, settings: Settings, run: R
     needed = f"{count:,}" if outcome.bound >= count else f"{outcome.bound:,.0f} to {count:,}"
     raise ValueError(
         f"{verdict}: it takes {needed} centers to put every row within max_distance={radius:g}, "
-        f'and {most:,} are allowed. Allow {count:,}, raise max_distance, or use objective="uncovered".'
+        f"and {most:,} are allowed. Allow {count:,}, raise max_distance, or use "
+        'objective="uncovered".'
     )
 
 

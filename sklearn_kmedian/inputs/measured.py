@@ -65,8 +65,9 @@ class Measured:
 
     After a fit, `centers` holds the centers' points, or their columns if "precomputed".
     `columns` is what a frame's labels said about the order of its columns. `radius` is the
-    fit's ``outlier_distance`` or ``max_distance``, and `unit` what counts as 1 in its matrix of durations.
-    `largest_finite` is set for a matrix with infinite costs. `table` has the rows' columns.
+    fit's ``outlier_distance`` or ``max_distance``, and `unit` what counts as 1 in its matrix of
+    durations. `largest_finite` is set for a matrix with infinite costs.
+    `table` has the rows' columns.
     """
 
     name: Any

@@ -102,7 +102,7 @@ LAST_RESORT_NODES = 2000
 # The pairs of a MILP that only tries to improve a plan with sizes. It settles so few at once.
 MAX_POLISHED_PAIRS = 300
 # The search for sites that serve everyone ends after so much work in vain: at last, and before.
-MAX_COVER = 1e9
+MAX_COVER = 5e8
 BRIEF_COVER = 3e7
 # Under a time limit, the stages on all sites need about this long for each row.
 SECONDS_PER_ROW = 3e-5
@@ -250,7 +250,7 @@ def screens(pair_work: float) -> bool:
 
 
 def settles_cover(n_choices: int, effort: float) -> bool:
-    """HiGHS settles a covering problem at once if few pairs are left beyond one for each client."""
+    """HiGHS soon settles a covering problem that has few pairs beyond one for each client."""
     return _choose("settled", n_choices <= LAST_RESORT_PAIRS * effort)
 
 

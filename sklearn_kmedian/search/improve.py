@@ -41,17 +41,24 @@ class Schedule:
 
 BRIEF = Schedule((0.7, 2.0, 0.3, 1.0), np.array([1, 1 / 3]), patience=4)
 THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patience=8)
-LONG = Schedule((1.0, 3.0, 0.3, 10.0), np.geomspace(1, 1 / 15, 60), patience=20)
+# Where costs tie, a run needs hundreds of sweeps. There are so many rounds of them, of at most so
+# many sweeps, each from a share of what a center serves down to a tenth of that.
+TIED_ROUNDS = 4
+TIED_SWEEPS = 1000
+TIED_TEMPERATURES = (0.02, 0.01, 0.04)
 
 
 @dataclass(frozen=True)
 class Annealing:
-    """What the annealing gets from the LP: `draws` to start from, a `bound`, and the `gains`."""
+    """What the annealing gets from the LP: `draws` to start from, a `bound`, and the `gains`.
+
+    In a covering problem, where costs tie, it also gets the weight that is `served`.
+    """
 
     draws: list[Ints]
     bound: float
     gains: Floats
-    schedule: Schedule | None = None
+    served: float = 0.0
 
 
 def _kept(problem: Problem, best: Solution, search: SwapSearch, found: Local) -> Solution:
@@ -108,7 +115,10 @@ def _anneal(
     schedule = THOROUGH
     if paths.anneals_briefly(search.work, relative_gap(best.objective, annealing.bound), contrast):
         schedule = BRIEF
-    schedule = annealing.schedule or schedule
+    if annealing.served:
+        affordable = paths.MAX_POLISH / (2 * TIED_ROUNDS * search.work) - 4
+        n_sweeps = int(max(2, min(affordable, TIED_SWEEPS, len(sites))))
+        schedule = Schedule(TIED_TEMPERATURES, np.geomspace(1, 0.1, n_sweeps), TIED_ROUNDS)
     price = _load_price(problem, best, annealing.gains) / search.unit
     work = search.work * (len(schedule.cooling) + 4)
     n_affordable = paths.idle_runs(work, problem.n_clients * problem.n_sites)
@@ -120,8 +130,9 @@ def _anneal(
             break
         before = best.objective
         gap = before - annealing.bound
-        hottest = schedule.temperatures[n_failures % len(schedule.temperatures)] * gap
-        temperatures = min(hottest, HOTTEST * before) / (search.unit * k) * schedule.cooling
+        share = schedule.temperatures[n_failures % len(schedule.temperatures)]
+        hottest = share * annealing.served or min(share * gap, HOTTEST * before)
+        temperatures = hottest / (search.unit * k) * schedule.cooling
         penalty = PENALTIES[number % len(PENALTIES)] * price
         draw = sites.searchsorted(annealing.draws[number % len(annealing.draws)])
         tasks = [
