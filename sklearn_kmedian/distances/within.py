@@ -16,6 +16,8 @@ from .near_lists import NearFirstCosts, lists_inside
 
 # The lists of so many sites show how long all will be.
 PROBED_SITES = 64
+# So few pairs are quicker to read as one block than tile by tile.
+FEW_PAIRS = 1e7
 # What a listed pair takes, with all the copies that a fit makes.
 BYTES_PER_PAIR = 60
 # Codes tell distances apart up to so many of their units.
@@ -27,6 +29,11 @@ def within(costs: Costs, radius: float, run: Run) -> Neighbors:
     sites = np.arange(costs.n_sites)
     radii = np.full(costs.n_clients, np.nextafter(radius, np.inf))
     ones = np.ones(costs.n_clients)
+    if costs.traits.tiles and costs.n_clients * costs.n_sites < FEW_PAIRS:
+        block = costs.dense().T
+        owners, clients = np.nonzero((block <= radius) & (block < costs.ceiling))
+        starts = owners.searchsorted(np.arange(costs.n_sites + 1))
+        return Neighbors(sites, starts, clients.astype(np.uint32), block[owners, clients], radii)
     if costs.work(costs.n_sites) > paths.LONG_PASS:
         some = sites[:: 1 + len(sites) // PROBED_SITES]
         n_pairs = len(costs.pairs(some, radii, ones, np.float64).costs) * len(sites) / len(some)

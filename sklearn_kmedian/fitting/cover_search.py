@@ -64,11 +64,12 @@ class CoverSearch(NearestSearch):
         """Look for fewer sites, and anneal where their number is not all that counts."""
         problem = self.problem
         fee = problem.fees.max()
-        if self._must_serve:
-            enough = int(bound / (fee or 1.0))
+        if self._must_serve or not bound:
+            enough = int(bound / fee) if fee else problem.limits.max_open
             found = cover(self._lists, problem.limits, draws[0], enough, paths.MAX_COVER, self.run)
-            best = best if found is None else cheapest(best, problem.evaluate(found))
-            if problem.fees.min() == fee:
+            if found is not None:
+                best = cheapest(best, problem.evaluate(problem.padded(found, best)))
+            if self._must_serve and problem.fees.min() == fee:
                 return best
         served = 0.0 if self._must_serve else problem.weights.sum() - best.objective
         annealing = Annealing(draws, bound, relaxation.certificate.gains, served)

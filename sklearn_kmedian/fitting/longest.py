@@ -1,7 +1,8 @@
 """``objective="max"``: bisects for the least radius within which allowed sites serve everyone.
 
 Only a few clients bind. The search starts with the furthest ones, and adds those that an answer
-leaves out. A radius that is too small for some clients is too small for all.
+leaves out. A radius that is too small for some clients is too small for all. Of many sites it takes
+a sample, and those that the LP opens. The bound is proven on all of them.
 """
 
 from dataclasses import replace
@@ -14,10 +15,10 @@ from ..problem.covering import Covering, covering
 from ..problem.problem import Problem, Solution, Start
 from ..problem.settings import Settings
 from ..runtime import paths
-from ..runtime.arrays import Ints, rank_in_group
+from ..runtime.arrays import Ints, rank_in_group, union
 from ..runtime.run import Run
 from ..search.cover import cover
-from ..search.start import seed
+from ..search.start import sampled_sites, seed
 from .cover_search import CoverSearch
 from .last_resort import CoverService, try_milp
 from .search import Outcome
@@ -29,6 +30,16 @@ SEARCH_TIME = 0.6
 PRECISION = 0.1
 # A fit that is not exact solves at most so many MILPs.
 MAX_MILPS = 8
+# The sample of sites is that for so many more centers than there are.
+SPARE_CENTERS = 40
+# The search tries a radius this share of the way down to one that it has not reached.
+STEP = 0.25
+# Until a radius proves too small, each is this share below the last, and the share doubles.
+FIRST_GAP = 0.01
+MAX_LPS = 40
+# The work of each search, and of the bound. A listed pair takes PAIR_WORK.
+MAX_WORK = 1.2e9
+PAIR_WORK = 100
 
 
 def longest(solution: Solution) -> float:
@@ -40,13 +51,17 @@ class _Bisection:
     """The `best` solution, a proven `bound` on the radius, and the `clients` that may bind."""
 
     def __init__(self, problem: Problem, centers: Ints, run: Run) -> None:
-        self.problem = problem
+        self.problem = replace(problem, weights=np.ones(problem.n_clients))
         self.run = run
-        self.best = seed(problem, centers, run)
-        #: Where the next search sets out from.
-        self.centers = self.best.centers
+        self.best = seed(self.problem, centers, run)
+        #: Where the next search sets out from, and the sites that the LP has opened.
+        self.centers = self.favored = self.best.centers
         self.clients = np.arange(0)
         self.bound = 0.0
+        self.work_left = 0.0
+        count = paths.block_sizes().sampled_per_center * (len(self.centers) + SPARE_CENTERS)
+        #: The size of a sample of the sites, or 0 if all are taken.
+        self.n_drawn = count * (2 * count < problem.n_sites and problem.costs.has_all_pairs)
         self.offer(self.centers, -1.0)
 
     @property
@@ -57,85 +72,109 @@ class _Bisection:
     def offer(self, centers: Ints, radius: float) -> bool:
         """Tell whether centers serve all within a radius. If not, add their furthest clients."""
         solution = self.problem.evaluate(centers)
+        self.work_left -= self.problem.costs.work(len(centers)) + PAIR_WORK * len(solution.labels)
         self.centers = centers
         self.best = min(self.best, solution, key=longest)
         self.run.progress.show(longest(self.best), self.bound)
         distances = solution.distances[:, 0]
         far = np.flatnonzero(distances > radius)
-        far = far[rank_in_group(solution.labels[far], distances[far]) == 0]
-        self.clients = np.union1d(self.clients, far)
+        furthest = far[rank_in_group(solution.labels[far], distances[far]) == 0]
+        others = self.run.rng.choice(far, len(furthest))
+        self.clients = union(len(distances), self.clients, furthest, others)
         return not len(far)
+
+    def _sites(self) -> Ints:
+        """Return the sites for the next try: all, or a new sample and the favored ones."""
+        problem = self.problem
+        if not (self.n_drawn and self.just_below):
+            return np.arange(problem.n_sites)
+        drawn = sampled_sites(problem, self.best, self.n_drawn, self.run)
+        return union(problem.n_sites, drawn, self.favored, self.centers, self.best.centers)
 
     def _covering(self, radius: float, sites: Ints) -> Covering:
         """Return the problem of serving the `clients` within a radius, from some sites."""
         part = self.problem.with_clients(self.clients, np.ones(0), self.problem.client_at)
         part = part.with_sites(sites)
         lists = within(part.costs, radius, self.run)
+        self.work_left -= part.costs.work(len(sites)) + PAIR_WORK * len(lists.costs)
         found = covering(part, lists, sites.searchsorted(self.centers), must_serve=True)
         return found._replace(clients=self.clients[found.clients], sites=sites[found.sites])
 
-    def _next_cost(self, radius: float) -> float:
-        """Return the least cost of the `clients` above a radius, or the best radius if less."""
-        costs = within(self.problem.costs.take(self.clients), self.just_below, self.run).costs
-        return float(costs.min(initial=longest(self.best), where=costs > radius))
+    def _goes_on(self, run: Run) -> bool:
+        return self.work_left > 0 and not run.out_of_time()
 
     def reaches(self, radius: float, run: Run) -> bool:
         """Tell whether the search finds sites that serve every client within the radius."""
-        everywhere: Ints = np.arange(self.problem.n_sites)
-        sites = everywhere
-        while not run.out_of_time():
+        sites = self._sites()
+        while self._goes_on(run):
             problem, lists, _, kept = self._covering(radius, sites)
             limits = problem.limits
             start = kept.searchsorted(self.centers)
             found = cover(lists, limits, start, limits.max_open, paths.BRIEF_COVER, run)
-            if found is None and sites is everywhere:
+            if found is None:
+                self.work_left -= paths.BRIEF_COVER
                 break
-            if found is not None and self.offer(kept[found], radius):
+            if self.offer(kept[found], radius):
                 return True
-            # Sites that were dominated may be needed for the new clients, but seldom are.
-            sites = everywhere if found is None else kept
         return False
 
     def search(self, run: Run) -> None:
         """Bisect between the best radius and one that the search has not reached."""
-        low = 0.0
-        while not run.closed(longest(self.best), low) and not run.out_of_time():
-            radius = min((low + longest(self.best)) / 2, self.just_below)
+        self.work_left = MAX_WORK * run.effort
+        low = self.bound
+        while self._goes_on(run) and not run.closed(longest(self.best), low):
+            radius = min(longest(self.best) - STEP * (longest(self.best) - low), self.just_below)
             if not self.reaches(radius, run):
-                low = self._next_cost(radius)
+                low = np.nextafter(radius, np.inf)
+                self.centers = self.best.centers
 
-    def relax(self, settings: Settings) -> Outcome:
-        """Bisect for the bound of the LP: a radius is too small if some client stays unserved.
+    def _too_small(self, sites: Ints, high: float, settings: Settings) -> tuple[float, Outcome]:
+        """Bisect, from `high` down, for a radius at which the LP on some sites leaves a client out.
 
-        Return the stages' outcome at the largest such radius, or else at the last one.
+        Return the least cost above it, or 0, and the stages' outcome there.
         """
         run = self.run
+        self.work_left = MAX_WORK * run.effort
         raw = replace(settings, polish=False, exact=False)
-        high = longest(self.best)
-        radius = self.just_below
-        outcome = None
-        while True:
-            found = self._covering(radius, np.arange(self.problem.n_sites))
+        quiet = replace(run.quiet(), tol=max(run.tol, 1e-4))
+        low = 0.0
+        radius = high
+        for number in range(MAX_LPS):
+            found = self._covering(radius, sites)
             costs = found.problem.costs.capped(1.0, is_forbidding=False)
             found = found._replace(problem=replace(found.problem, costs=costs))
-            quiet = replace(run.quiet(), tol=max(run.tol, 1e-4))
             start = Start(found.sites.searchsorted(self.centers))
             tried = run_stages(CoverSearch(found, raw, quiet), start, quiet)
-            is_too_small = tried.relaxation.certificate.bound > 0
-            if is_too_small or outcome is None or not self.bound:
+            relaxation = tried.relaxation
+            self.favored = np.union1d(self.favored, found.sites[relaxation.fractional.support])
+            if relaxation.certificate.bound > 0 or not low:
                 outcome = replace(tried, covering=found)
-            if is_too_small:
-                self.bound = self._next_cost(radius)
+            if relaxation.certificate.bound > 0:
+                part = self.problem.costs.take(self.clients, sites)
+                listed = within(part, self.just_below, run).costs
+                low = float(listed.min(initial=longest(self.best), where=listed > radius))
             else:
                 high = radius
             precision = max(PRECISION * (longest(self.best) - high), run.tol * high)
-            if high - self.bound <= precision or run.out_of_time():
-                return outcome
-            radius = (self.bound + high) / 2
+            if high - low <= precision or self.work_left < 0 < low or run.out_of_time():
+                break
+            radius = max((low + high) / 2, 0 if low else high * (1 - FIRST_GAP * 2**number))
+        return low, outcome
+
+    def relax(self, settings: Settings) -> Outcome:
+        """Prove a `bound` on all sites. A sample of them tells at which radius to try."""
+        everywhere = np.arange(self.problem.n_sites)
+        radius = self.just_below
+        if len(sites := self._sites()) < len(everywhere):
+            low = self._too_small(sites, radius, settings)[0]
+            radius = min(radius, low * (1 - FIRST_GAP / 2))
+        self.bound, outcome = self._too_small(everywhere, radius, settings)
+        return outcome
 
     def settle(self, is_exact: bool) -> None:
         """Ask a MILP for a smaller radius than the best, until it proves that there is none."""
         run = self.run
+        self.work_left = np.inf if is_exact else MAX_WORK * run.effort
         n_milps = 0
         while not run.closed(longest(self.best), self.bound) and not run.out_of_time():
             radius = self.just_below
@@ -169,7 +208,9 @@ def least_radius(problem: Problem, settings: Settings, run: Run, start: Start) -
     if settings.polish or settings.exact:
         run.progress.stage("exact search" if settings.exact else "polishing")
         bisection.offer(drawn, np.inf)
-        bisection.settle(settings.exact)
+        bisection.search(run)
+        if settings.exact or not bisection.n_drawn:
+            bisection.settle(settings.exact)
         answer = bisection.best
     else:
         answer = problem.evaluate(drawn)

@@ -8,35 +8,38 @@ from scipy import sparse
 
 from ..distances.listed import ListedCosts
 from ..distances.lists import Neighbors
-from ..runtime.arrays import Floats, Ints, Mask, kernel
+from ..runtime.arrays import Floats, Ints, Mask, kernel, pointers
 from .problem import Problem
 
-#: A row of sorted lists: where each starts, and their entries.
-Lists = tuple[Ints, Ints]
+
+class _Sets(NamedTuple):
+    """Sorted lists of `members`, each with a kind and a fee."""
+
+    starts: Ints
+    members: Ints
+    kinds: Floats
+    fees: Floats
+    is_kept: Mask
 
 
 @kernel()
 def _drop_nested(
-    sets: Lists, holders: Lists, kinds: Floats, fees: Floats, drops_inner: bool, is_kept: Mask
+    sets: _Sets, order: Ints, drops_inner: bool, firsts: Ints, ends: Ints, holders: Ints
 ) -> None:
     """Of two sets of a kind, where the outer costs no more, drop the inner or else the outer one.
 
-    `holders` lists the sets that hold each element.
+    The sets come in `order`, largest first. Those kept so far that hold element e are noted in
+    ``holders[firsts[e]:ends[e]]``.
     """
-    starts, members = sets
-    holder_starts, holding = holders
-    for inner in range(len(is_kept)):
+    starts, members, kinds, fees, is_kept = sets
+    for inner in order:
         own = members[starts[inner] : starts[inner + 1]]
-        if not is_kept[inner] or not len(own):
-            continue
-        first, end = holder_starts[own[0]], holder_starts[own[0] + 1]
+        rarest = own[0]
         for element in own:  # an outer set holds the rarest element too
-            if holder_starts[element + 1] - holder_starts[element] < end - first:
-                first, end = holder_starts[element], holder_starts[element + 1]
-        for outer in holding[first:end]:
-            if not is_kept[outer] or outer == inner:
-                continue
-            if kinds[outer] != kinds[inner] or fees[outer] > fees[inner]:
+            if ends[element] - firsts[element] < ends[rarest] - firsts[rarest]:
+                rarest = element
+        for outer in holders[firsts[rarest] : ends[rarest]]:
+            if not is_kept[outer] or kinds[outer] != kinds[inner] or fees[outer] > fees[inner]:
                 continue
             at, stop = starts[outer], starts[outer + 1]
             n_found = 0
@@ -47,17 +50,21 @@ def _drop_nested(
                 is_kept[inner if drops_inner else outer] = False
                 if drops_inner:
                     break
+        for element in own[: len(own) * is_kept[inner]]:
+            holders[ends[element]] = inner
+            ends[element] += 1
 
 
 def _undominated(matrix: Any, kinds: Floats, fees: Floats, drops_inner: bool) -> Mask:
-    """Apply `_drop_nested` to the rows of a sparse matrix."""
-    sets, holders = (
-        (part.indptr.astype(np.intp), part.indices.astype(np.int32, copy=False))
-        for part in (matrix.tocsr(), matrix.tocsc())
-    )
-    is_kept = np.ones(len(kinds), dtype=bool)
-    _drop_nested(sets, holders, kinds, fees, drops_inner, is_kept)
-    return is_kept
+    """Apply `_drop_nested` to the rows of a sparse matrix that are not empty."""
+    matrix = matrix.tocsr()
+    members = matrix.indices.astype(np.int32, copy=False)
+    sets = _Sets(matrix.indptr.astype(np.intp), members, kinds, fees, np.ones(len(kinds), bool))
+    sizes = np.diff(sets.starts)
+    order = np.lexsort((fees, -sizes))[: np.count_nonzero(sizes)]
+    firsts = pointers(np.bincount(members, minlength=matrix.shape[1]))
+    _drop_nested(sets, order, drops_inner, firsts, firsts.copy(), np.empty_like(members))
+    return sets.is_kept
 
 
 class Covering(NamedTuple):

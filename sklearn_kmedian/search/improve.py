@@ -45,6 +45,8 @@ THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patienc
 # many sweeps, each from a share of what a center serves down to a tenth of that.
 TIED_ROUNDS = 4
 TIED_SWEEPS = 1000
+# Where the gap is less than this share of the served weight, the runs are shorter in proportion.
+TIED_GAP = 0.01
 TIED_TEMPERATURES = (0.02, 0.01, 0.04)
 
 
@@ -117,7 +119,8 @@ def _anneal(
         schedule = BRIEF
     if annealing.served:
         affordable = paths.MAX_POLISH / (2 * TIED_ROUNDS * search.work) - 4
-        n_sweeps = int(max(2, min(affordable, TIED_SWEEPS, len(sites))))
+        wanted = TIED_SWEEPS * min(1, (best.objective - annealing.bound) / annealing.served / TIED_GAP)
+        n_sweeps = int(max(2, min(affordable, wanted, len(sites))))
         schedule = Schedule(TIED_TEMPERATURES, np.geomspace(1, 0.1, n_sweeps), TIED_ROUNDS)
     price = _load_price(problem, best, annealing.gains) / search.unit
     work = search.work * (len(schedule.cooling) + 4)

@@ -35,24 +35,28 @@ def seed(problem: Problem, given: Ints, run: Run) -> Solution:
     return solution
 
 
+def sampled_sites(problem: Problem, solution: Solution, count: int, run: Run) -> Ints:
+    """Draw about `count` sites.
+
+    Half of them lie where clients matter most. The others lie around the centers, at all scales:
+    a cluster's r-th nearest site has odds of 1 / r.
+    """
+    client_at = problem.client_at
+    wide = importance(problem, solution)[client_at]
+    ranks = rank_in_group(solution.labels[client_at], -solution.distances[client_at, 0])
+    near = 1 / (1 + ranks)
+    near[solution.centers] = 0
+    return draw_by_odds(wide / wide.sum() + near / (near.sum() or 1.0), count, run.rng)[0]
+
+
 def resampled(
     problem: Problem, solution: Solution, least_gain: float, run: Run, fewest: int = FEWEST_TRIED
 ) -> Solution:
-    """Swap with samples of the sites, until one gains less than the share `least_gain` of the cost.
-
-    A sample has at least the `fewest` sites. Half of them lie where clients matter most. The others
-    lie around the centers, at all scales: a cluster's r-th nearest site has odds of 1 / r.
-    """
+    """Swap with samples of the `fewest` sites or more, until one gains less than `least_gain`."""
     before = np.inf
     while solution.objective < (1 - least_gain) * before:
         before = solution.objective
-        client_at = problem.client_at
-        wide = importance(problem, solution)[client_at]
-        ranks = rank_in_group(solution.labels[client_at], -solution.distances[client_at, 0])
-        near = 1 / (1 + ranks)
-        near[solution.centers] = 0
-        odds = wide / wide.sum() + near / (near.sum() or 1.0)
         count = max(TRIED_PER_CENTER * len(solution.centers), fewest)
-        tried = draw_by_odds(odds, min(count, problem.listable(solution)), run.rng)[0]
+        tried = sampled_sites(problem, solution, min(count, problem.listable(solution)), run)
         solution = improve(problem, solution, tried, run)
     return solution

@@ -78,7 +78,7 @@ def check_answer(problem, result):
     is_free = problem.sizes == 0
     if problem.has_homes:
         is_free[centers] = False
-    nearest, radius = problem.costs[:, centers].min(axis=1), problem.radius or np.inf
+    nearest, radius = problem.costs[:, centers].min(axis=1), problem.reach
     assert inside[is_free & (nearest < radius * (1 - 1e-12))].all()
     np.testing.assert_allclose(traveled[is_free[inside]], nearest[is_free & inside], rtol=1e-12)
 
@@ -130,6 +130,8 @@ def check_fit(problem, best, is_optimum):
 
 
 def with_a_loose_limit(problem, rng):
+    if problem.objective in ("uncovered", "max"):
+        return None
     if problem.is_sized or problem.form == "precomputed":  # its diagonal may not be the least
         return None
     return replace(problem, demand=None, most=problem.weights.sum() * pick(rng, [1, 2, 1e9]))
@@ -169,7 +171,8 @@ def check_properties(problem):
     """Assert that neither fit's bound exceeds the other's cost, after each change."""
     rng = np.random.default_rng(problem.seed)
     factor = 2.0 ** round(np.log2(pick(rng, MAGNITUDES[3:])))  # it keeps ties with the radius
-    twins = [(change(problem, rng), 1.0) for change in CHANGES] + [(problem.scaled(factor), factor)]
+    scale = factor if problem.objective in ("sum", "max") else 1.0
+    twins = [(change(problem, rng), 1.0) for change in CHANGES] + [(problem.scaled(factor), scale)]
     first = fit_or_message(problem)
     for twin, scale in twins:
         if twin is not None:

@@ -80,6 +80,9 @@ class Problem:
     seed: int
     is_sparse: bool = False
     metric: object = "euclidean"
+    objective: str = "sum"
+    max_distance: float | None = None
+    at_least: tuple = (0, 0, 0)
 
     @property
     def is_sized(self):
@@ -106,7 +109,12 @@ class Problem:
     @property
     def fees(self):
         per_site = np.ones(len(self.fixed)) if self.center_cost is None else self.center_cost
-        return self.opening_cost * per_site
+        return (1.0 if self.objective == "count" else self.opening_cost) * per_site
+
+    @property
+    def reach(self):
+        """The distance beyond which a row has no center."""
+        return self.radius or (np.inf if self.max_distance is None else self.max_distance)
 
     @property
     def is_site(self):
@@ -119,7 +127,7 @@ class Problem:
     @property
     def counts(self):
         """The fewest and the most centers."""
-        is_plain = self.kind == "count" and not self.opening_cost
+        is_plain = self.kind == "count" and not self.opening_cost and self.objective != "count"
         return self.k if is_plain and self.is_sized else 1, self.k or len(self.fixed)
 
     @property
@@ -130,15 +138,20 @@ class Problem:
         if self.kind == "knapsack":
             return self.tags[None] / self.budget, np.array([1 + 1e-9])
         rows, limits = rank_inequalities(self.kind)
+        if any(self.at_least):
+            rows, limits = np.vstack([rows, -rows]), np.append(limits, -np.array(self.at_least))
         return rows[:, self.tags], limits
 
     @property
     def paid(self):
         """Each client's weighted cost at each site and, last, as an outlier; inf if ruled out."""
-        radius = self.radius or np.inf
-        costs = np.where(self.costs <= radius, self.costs, np.inf)
-        costs = np.column_stack([costs, np.full(len(costs), radius)])
-        paid = np.where(costs < np.inf, costs, 0) * self.weights[:, None]
+        costs = np.where(self.costs <= self.reach, self.costs, np.inf)
+        if self.objective in ("count", "uncovered"):
+            costs[costs < np.inf] = 0
+        as_outlier = 1.0 if self.objective == "uncovered" else self.radius or np.inf
+        costs = np.column_stack([costs, np.full(len(costs), as_outlier)])
+        weights = np.sign(self.weights) if self.objective == "max" else self.weights
+        paid = np.where(costs < np.inf, costs, 0) * weights[:, None]
         paid[costs == np.inf] = np.inf
         paid[(self.weights == 0) & (self.sizes == 0), -1] = 0  # it need not be served
         return paid
@@ -148,7 +161,7 @@ class Problem:
         if self.kind == "knapsack":
             return Knapsack(self.budget, tags)
         if self.kind == "partition":
-            return PartitionMatroid(dict(enumerate(QUOTAS)), tags)
+            return PartitionMatroid(dict(enumerate(QUOTAS)), tags, dict(enumerate(self.at_least)))
         if self.kind == "laminar":
             return LaminarMatroid([2, 1], np.column_stack([tags // 3, tags]))
         if self.kind == "graphic":
@@ -167,6 +180,7 @@ class Problem:
             costs=self.costs * factor,
             radius=self.radius and self.radius * factor,
             opening_cost=self.opening_cost * factor,
+            max_distance=self.max_distance and self.max_distance * factor,
         )
 
     def fit(self):
@@ -180,6 +194,8 @@ class Problem:
             "min_cluster_size": self.least,
             "max_cluster_size": self.most,
             "outlier_distance": self.radius,
+            "objective": self.objective,
+            "max_distance": self.max_distance,
         }
         per_row = {
             "sample_weight": self.weights,
@@ -265,8 +281,39 @@ def draw_sizes(rng, weights, m, k, is_tiny):
     return demand, least, most, capacity
 
 
+def with_a_radius(problem, rng):
+    """The problem under any objective, at a radius that one of its distances equals."""
+    objective = pick(rng, ["sum", "count", "count", "uncovered", "max"])
+    costs = np.unique(np.append(problem.costs[problem.costs < np.inf], 0))
+    at = int(len(costs) * rng.uniform(0.1, 1))
+    radius = costs[at]
+    if problem.form == "features" and (problem.metric != "euclidean" or (problem.X % 1).any()):
+        # Round-off would decide a tie, so the radius goes between two distances.
+        radius = costs[np.isclose(costs, radius, rtol=1e-6, atol=0)].max() * (1 + 1e-6)
+    radius = None if objective == "max" and rng.random() < 0.7 else radius
+    problem = replace(problem, objective=objective, max_distance=radius, radius=None)
+    if objective == "sum":
+        return problem
+    problem = replace(problem, opening_cost=0.0)
+    if objective == "count":
+        fees = sometimes(rng, 0.3 * (problem.kind != "knapsack"), rng.random(len(problem.fixed)))
+        return replace(problem, k=sometimes(rng, 0.3, problem.k), center_cost=fees)
+    k = problem.k or (1 if problem.kind == "count" else None)
+    sizes = dict.fromkeys(["demand", "least", "most", "capacity", "center_cost"])
+    return replace(problem, k=k, **sizes)
+
+
 def draw(seed, is_tiny, kind=None):
     """A problem of 3 to 6 rows if `is_tiny`, and else of 20 to 80."""
+    problem = draw_a_sum(seed, is_tiny, kind)
+    rng = np.random.default_rng([seed, 1])
+    if problem.kind == "partition" and rng.random() < 0.6:
+        least = np.minimum(rng.integers(0, [2, 2, 3]), np.bincount(problem.tags, minlength=3))
+        problem = replace(problem, at_least=tuple(least.tolist()))
+    return with_a_radius(problem, rng) if rng.random() < 0.5 else problem
+
+
+def draw_a_sum(seed, is_tiny, kind=None):
     rng = np.random.default_rng(seed)
     kind = kind or pick(rng, ["count", "count", *KINDS])
     form = pick(rng, ["features", "precomputed", "solve"])

@@ -3,6 +3,8 @@
 None of this uses the package.
 """
 
+from bisect import bisect_left
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -31,7 +33,8 @@ def allowance(problem, limit):
 def costs_of_labelings(problem, centers, labels):
     """The cost of each row of `labels`, with -1 for outliers; infinity if it breaks a limit."""
     paid = problem.paid[:, [*centers, -1]]
-    totals = paid[np.arange(len(paid)), labels].sum(axis=1) + problem.fees[centers].sum()
+    total = np.max if problem.objective == "max" else np.sum
+    totals = total(paid[np.arange(len(paid)), labels], axis=1) + problem.fees[centers].sum()
     for label, center in enumerate(centers if problem.is_sized else []):
         sizes = (labels == label) @ problem.sizes
         least, most = problem.least or 0, problem.ceilings[center]
@@ -57,11 +60,23 @@ def brute_force(problem):
     return best
 
 
+def _by_bisection(problem):
+    """The least radius within which the MILP covers every row."""
+    radii = np.unique(problem.costs[(problem.costs <= problem.reach) & (problem.costs < np.inf)])
+
+    def covers(radius):
+        return by_milp(replace(problem, objective="count", max_distance=radius))[0] < np.inf
+
+    return np.append(radii, np.inf)[bisect_left(radii, True, key=covers)], True
+
+
 def by_milp(problem, max_nodes=2000):
     """The cost of the best answer that SciPy's MILP finds, and whether that is proven the best.
 
     The cost is recomputed from the labels, so it is never below the optimum.
     """
+    if problem.objective == "max":
+        return _by_bisection(problem)
     sites = np.flatnonzero(problem.is_site)
     paid = problem.paid[:, [*sites, -1]]
     clients, columns = np.nonzero(paid < np.inf)

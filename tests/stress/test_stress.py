@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.stress.checks import check_against_reference, check_properties
-from tests.stress.problems import KINDS, draw
+from tests.stress.problems import KINDS, draw, draw_a_sum
 from tests.stress.references import brute_force, by_milp
 
 
@@ -32,14 +32,14 @@ def test_changes_that_must_not_matter(kind):
 
 @pytest.mark.parametrize("seed", [102687, 103905])
 def test_a_row_without_demand_is_charged_for_its_nearest_center(seed):
-    problem = draw(seed, is_tiny=True)
+    problem = draw_a_sum(seed, is_tiny=True)
     check_against_reference(problem)
     assert check_against_reference(replace(problem, mode="default")) < 1e-4
 
 
 @pytest.mark.parametrize("seed", [128, 1253])
 def test_a_row_that_fits_is_no_outlier_at_any_scale(seed):
-    assert check_against_reference(draw(seed, is_tiny=True)) < 1e-4
+    assert check_against_reference(draw_a_sum(seed, is_tiny=True)) < 1e-4
 
 
 def test_the_two_references_agree():
