@@ -33,6 +33,8 @@ ABLATIONS = [
     ("milp", False, "rl1304-400-exact"),
     ("apart", True, "cvxpy"),
     ("priced", False, "groups-of-5"),
+    ("screened", False, "tokens-within"),
+    ("settled", False, "molecules-within"),
 ]
 
 

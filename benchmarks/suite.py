@@ -157,6 +157,12 @@ OTHERS = {
     "balanced-quotas": lambda data: balanced_within(real.flights(data, 5000), "quotas"),
     "balanced-budget": lambda data: balanced_within(real.flights(data, 5000), "budget"),
     "groups-of-5": lambda data: fit(real.flights(data, 5000), 1000, min_cluster_size=5),
+    "tokens-within": lambda data: fit(
+        real.tokens(data, 10_000), None, metric="cosine", objective="count", max_distance=0.4
+    ),
+    "molecules-within": lambda data: fit(
+        real.molecules(data), None, metric="tanimoto", objective="count", max_distance=0.6
+    ),
     "flights-50k": lambda data: fit(real.flights(data, 50_000), 2000),
     "one-hot-50k": lambda data: fit(real.flights_one_hot(data, 50_000), 500),
     "gower-50k": lambda data: fit(real.flights_mixed(data, 50_000), 5000, metric="gower"),

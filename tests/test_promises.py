@@ -21,9 +21,10 @@ OPTIONS = (
 PER_ROW = "sample_weight=None, center_cost=None, center_group=None, candidates=None, fixed=None"
 SIZES = "min_cluster_size=None, max_cluster_size=None, outlier_distance=None, init=None"
 DEMANDS = "demand=None, center_capacity=None"
+RADIUS = "objective='sum', max_distance=None"
 SIGNATURES = {
     "KMedianLP": "n_clusters=None, *, metric='euclidean', metric_params=None, constraint=None, "
-    f"opening_cost=0.0, {OPTIONS}, {SIZES}",
+    f"opening_cost=0.0, {OPTIONS}, {SIZES}, {RADIUS}",
     "KMedianLP.fit": f"self, X, y=None, {PER_ROW}, {DEMANDS}",
     "KMedianLP.predict": "self, X",
     "KMedianLP.transform": "self, X",
@@ -32,13 +33,13 @@ SIGNATURES = {
     "KMedianLP.summary": "self",
     "Result.sample_centers": "self, n_draws=1, random_state=None",
     "Knapsack": "budget, costs=None",
-    "PartitionMatroid": "limits, groups=None",
+    "PartitionMatroid": "limits, groups=None, at_least=0",
     "LaminarMatroid": "limits, groups=None",
     "GraphicMatroid": "edges=None",
     "OracleMatroid": "is_independent",
     "PairwiseMetric": "function, symmetric=False",
     "solve": f"costs, n_clusters=None, *, {PER_ROW}, constraint=None, opening_cost=0.0, "
-    f"{OPTIONS}, {SIZES}, {DEMANDS}",
+    f"{OPTIONS}, {SIZES}, {DEMANDS}, {RADIUS}",
     "describe_clusters": "estimator, X",
     "model_selection.silhouette_samples": "estimator, X",
     "solve_multitype": f"costs, n_clusters, *, sample_weight=None, {OPTIONS}",

@@ -39,8 +39,7 @@ def within(costs: Costs, radius: float, run: Run) -> Neighbors:
         n_pairs = len(costs.pairs(some, radii, ones, np.float64).costs) * len(sites) / len(some)
         purpose = f"Listing the {n_pairs:,.0f} or so pairs within {radius:g}"
         require_memory(BYTES_PER_PAIR * n_pairs, purpose, "Use a smaller one, or fewer candidates.")
-    lower = on_demand(costs)
-    if lower and paths.screens(costs.pair_work):
+    if paths.screens(costs.pair_work) and (lower := on_demand(costs)):
         unit = lower.codes.source.unit
         if radius < LARGEST_UNITS * unit:
             # No answer can be given without all lists, so no time limit ends this pass.

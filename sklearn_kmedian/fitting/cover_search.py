@@ -1,6 +1,5 @@
 """The search on a covering problem, whose ties are too many for plain swaps and for branching."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +35,7 @@ class CoverSearch(NearestSearch):
         self._is_whole = not (self._prices % 1).any() and self._prices.sum() < 1e12
 
     def _rounded_up(self, bound: float) -> float:
-        return float(math.ceil(bound)) if self._is_whole else bound
+        return float(np.ceil(bound)) if self._is_whole else bound
 
     def _by_milp(self, best: Solution, bound: float, run: Run) -> tuple[Solution, float]:
         """The solver's bound rests on tolerances, so it counts only if whole, or if `exact`."""

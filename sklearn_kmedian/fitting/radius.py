@@ -51,7 +51,10 @@ def space_within(space: Space, data: RowData, radius: float, is_sized: bool, run
         order = space.client_points.argsort(kind="stable")
         clients = sites = space.client_points[order]
         space = replace(space, client_points=order.argsort(), site_points=order.argsort())
-    lists = within(space.view(clients, offered, run.workers), radius, run)
+    pairs = space.view(clients, offered, run.workers)
+    if space.largest_finite is not None:  # some costs are infinite
+        pairs = pairs.capped(2 * radius or 1.0, is_forbidding=True)
+    lists = within(pairs, radius, run)
     lists = lists._replace(sites=offered.searchsorted(sites).clip(max=len(offered) - 1))
     costs = ListedCosts(lists, run.workers)
     return replace(space, costs=costs, largest_finite=radius, shared=None)
@@ -127,7 +130,7 @@ def _count_with_sizes(
     unsized = replace(unsized, costs=at_no_cost(unsized.costs, unsized.costs.ceiling))
     free = replace(problem, costs=at_no_cost(problem.costs, np.inf), unsized=unsized)
     outcome = solve(free, settings, run, start)
-    bound = outcome.bound if (problem.fees % 1).any() else float(math.ceil(outcome.bound))
+    bound = outcome.bound if (problem.fees % 1).any() else float(np.ceil(outcome.bound))
     return replace(outcome, problem=problem, answer=problem.repriced(outcome.answer), bound=bound)
 
 

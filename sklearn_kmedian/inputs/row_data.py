@@ -47,7 +47,7 @@ def warn_about_order(labels: Any, **per_row: Any) -> None:
 def warn_about_rows(X: Any, constraint: Any, **per_row: Any) -> None:
     """Do so for the per-row parameters of a fit, and for those of its constraint."""
     own = vars(constraint) if isinstance(constraint, Constraint) else {}
-    own = {name: value for name, value in own.items() if name != "limits"}
+    own = {name: value for name, value in own.items() if name not in ("limits", "at_least")}
     warn_about_order(getattr(X, "index", None), **per_row, **own)
 
 

@@ -46,7 +46,7 @@ THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patienc
 TIED_ROUNDS = 4
 TIED_SWEEPS = 1000
 # Where the gap is less than this share of the served weight, the runs are shorter in proportion.
-TIED_GAP = 0.01
+TIED_GAP = 0.005
 TIED_TEMPERATURES = (0.02, 0.01, 0.04)
 
 
@@ -119,7 +119,9 @@ def _anneal(
         schedule = BRIEF
     if annealing.served:
         affordable = paths.MAX_POLISH / (2 * TIED_ROUNDS * search.work) - 4
-        wanted = TIED_SWEEPS * min(1, (best.objective - annealing.bound) / annealing.served / TIED_GAP)
+        wanted = TIED_SWEEPS * min(
+            1, (best.objective - annealing.bound) / annealing.served / TIED_GAP
+        )
         n_sweeps = int(max(2, min(affordable, wanted, len(sites))))
         schedule = Schedule(TIED_TEMPERATURES, np.geomspace(1, 0.1, n_sweeps), TIED_ROUNDS)
     price = _load_price(problem, best, annealing.gains) / search.unit
@@ -128,7 +130,8 @@ def _anneal(
     patience = min(schedule.patience, n_affordable) * run.effort
     n_idle = 0
     n_failures = 0
-    for number in range(int(paths.MAX_POLISH * run.effort / (2 * work))):
+    n_rounds = TIED_ROUNDS if annealing.served else paths.MAX_POLISH / (2 * work)
+    for number in range(int(n_rounds * run.effort)):
         if run.closed(best.objective, annealing.bound) or run.out_of_time() or n_idle >= patience:
             break
         before = best.objective

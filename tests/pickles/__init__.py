@@ -70,9 +70,16 @@ ADDED = {
     "objects": ({"n_clusters": 3, "metric": difference_in_length}, ["a" * row for row in ROWS]),
 }
 KINDS |= ADDED
-KINDS["differs"] = ({"metric": "gower", "metric_params": {"missing": "differs"}}, TABLE)
+LATEST = {
+    "differs": ({"metric": "gower", "metric_params": {"missing": "differs"}}, TABLE),
+    "count": ({"objective": "count", "max_distance": 1.5}, X),
+    "uncovered": ({"n_clusters": 3, "objective": "uncovered", "max_distance": 1.2}, X),
+    "max": ({"n_clusters": 4, "objective": "max"}, X),
+    "at_least": ({"n_clusters": 5, "constraint": PartitionMatroid(None, ROWS // 9, 1)}, X),
+}
+KINDS |= LATEST
 #: The format in which a kind first came, if that is not 1.
-SINCE = dict.fromkeys(ADDED, 2) | {"differs": 3}
+SINCE = dict.fromkeys(ADDED, 2) | dict.fromkeys(LATEST, 3)
 
 
 def fitted(kind):

@@ -64,6 +64,10 @@ def test_every_choice_is_really_taken_both_ways(monkeypatch):
         for (choice, options), answer in product(CHOICES, [False, True]):
             with paths.forced(**{choice: answer}):
                 solve(COSTS, 4, random_state=0, **options)
+        for answer in (False, True):
+            with paths.forced(screened=answer, settled=answer, quantized=True):
+                result = solve(COSTS, 4, objective="uncovered", max_distance=0.2)
+            assert result.lower_bound <= best_k(1.0 * (COSTS > 0.2), 4) == result.objective
     assert len(NAMES) > 10
     assert set(product(NAMES, [False, True])) - seen == set()
 

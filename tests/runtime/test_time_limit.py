@@ -19,7 +19,8 @@ from sklearn_kmedian.rounding.clients import Direct, ThroughSites
 from sklearn_kmedian.rounding.phases import round_lp
 from sklearn_kmedian.runtime.run import Run
 from sklearn_kmedian.runtime.workers import Workers
-from sklearn_kmedian.search import cover, moves, swaps
+from sklearn_kmedian.search import moves, swaps
+from sklearn_kmedian.search.serving import serve_everyone
 from tests.stages import problem_of
 
 
@@ -184,15 +185,11 @@ def test_rows_that_only_serve_themselves(is_sparse, monkeypatch):
     assert sum(map(len, rounds)) < 200
 
 
-def test_a_large_cover_is_thinned_in_few_tries(monkeypatch):
-    monkeypatch.setattr(cover, "SITES_PER_DROP", 10)
-    monkeypatch.setattr(cover, "improve", lambda problem, found, *_: found)
+def test_a_large_cover_is_thinned_though_the_time_is_up():
     problem = replace(problem_of(triples(300), 300), fees=np.full(300, 1e3), min_open=1)
-    tries = counted(monkeypatch, cover, "_cover")
     run = replace(ticking(allowed=1), effort=1e-3)
-    found = cover.serve_everyone(problem, problem.evaluate(np.arange(300)), 5.0, run)
+    found = serve_everyone(problem, problem.evaluate(np.arange(300)), 5.0, 1e6, run)
     assert len(found.centers) <= 112
-    assert len(tries) < 15
 
 
 def test_drawing_ends_after_a_batch_once_the_time_is_up():

@@ -29,7 +29,7 @@ class Refused(AssertionError):
 def fit_or_message(problem):
     """The result of a fit on the problem's path, or the message that refuses it."""
     rng = np.random.default_rng(problem.seed)
-    choices = {"priced": rng.random() < 0.5}
+    choices = {name: rng.random() < 0.5 for name in ("priced", "screened", "settled")}
     if problem.path == "default":
         choices = {}
     # The MILP settles a tiny problem, and would hide the faults of the search.
