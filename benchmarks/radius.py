@@ -138,7 +138,7 @@ def longest_in_the_plane(data):
         row(name, len(X), f"{model.optimality_gap_:.2%}", excess, *times)
 
 
-def fewest_embeddings(data, radius=0.5):
+def fewest_embeddings(data, radius=0.745):
     """Put 40,000 token vectors within a cosine distance, in a process of its own."""
     X = real.tokens(data, 40_000)
     model = KMedianLP(metric="cosine", objective="count", max_distance=radius, random_state=0)

@@ -17,7 +17,7 @@ questions = {
     "{0:.0f} hubs put all within 500 km; at least {1:.0f} are needed": KMedianLP(
         objective="count", max_distance=500
     ),
-    "8 hubs leave {0:.0f} airports beyond 500 km; any 8 leave {1:.0f}": KMedianLP(
+    "8 hubs leave {0:.0f} airports beyond 500 km; no 8 leave under {1:.0f}": KMedianLP(
         8, objective="uncovered", max_distance=500
     ),
     "8 hubs put all within {0:.0f} km; no 8 do better than {1:.0f} km": KMedianLP(

@@ -15,7 +15,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceW
 
 ESTIMATORS = [KMedianLP(solver=solver) for solver in ("auto", "cvxpy", "dual", "young")]
 ESTIMATORS += [KMedianLP(metric="precomputed"), KMedianLP(opening_cost=1.0)]
-ESTIMATORS += [KMedianLP(objective=name, max_distance=1.5) for name in ("count", "uncovered")]
+# Under "count", the checks need one center to reach all rows of one table, but not of another.
+ESTIMATORS += [KMedianLP(objective=name, max_distance=2.6) for name in ("count", "uncovered")]
 ESTIMATORS += [KMedianLP(objective="max"), KMedianLP(max_distance=1e3)]
 
 

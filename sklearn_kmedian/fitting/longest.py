@@ -56,7 +56,7 @@ class _Bisection:
         self.best = seed(self.problem, centers, run)
         #: Where the next search sets out from, and the sites that the LP has opened.
         self.centers = self.favored = self.best.centers
-        self.clients = np.arange(0)
+        self.clients: Ints = np.arange(0)
         self.bound = 0.0
         self.work_left = 0.0
         count = paths.block_sizes().sampled_per_center * (len(self.centers) + SPARE_CENTERS)

@@ -92,7 +92,9 @@ def _centers_that_serve(problem: Problem, rows: Rows, settings: Settings, run: R
     radius = settings.max_distance
     assert radius is not None
     lists = within(problem.costs, radius, run)
-    if len(lost := np.setdiff1d(np.arange(problem.n_clients), lists.clients.astype(np.intp))):
+    is_lost = np.ones(problem.n_clients, dtype=bool)
+    is_lost[lists.clients] = False
+    if len(lost := np.flatnonzero(is_lost)):
         raise ValueError(
             f"Nothing can serve row {rows.client_rows[lost].min()}, nor {len(lost) - 1:,} more: no "
             f"possible center is within max_distance={radius:g}. Raise that, or use "

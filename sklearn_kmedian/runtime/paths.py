@@ -102,7 +102,7 @@ LAST_RESORT_NODES = 2000
 # The pairs of a MILP that only tries to improve a plan with sizes. It settles so few at once.
 MAX_POLISHED_PAIRS = 300
 # The search for sites that serve everyone ends after so much work in vain: at last, and before.
-MAX_COVER = 5e8
+MAX_COVER = 1.2e9
 BRIEF_COVER = 3e7
 # Under a time limit, the stages on all sites need about this long for each row.
 SECONDS_PER_ROW = 3e-5
@@ -245,7 +245,7 @@ def mirrors(pair_work: float) -> bool:
 
 
 def screens(pair_work: float) -> bool:
-    """Codes find the pairs within a radius if exact ones are slow, which are then needed for few."""
+    """Where exact pairs are slow, codes rule out most of those beyond a radius."""
     return _choose("screened", pair_work > WIDE_PAIR)
 
 

@@ -232,17 +232,19 @@ def _attempt(
     )
     site_work = 3 * len(lists.clients) / n_sites + 10 + n_places * packing.rows.shape[1]
     step_work = n_places + n_choices.clip(max=TRIED).mean() * site_work
-    patience = min(work / step_work, STEPS_PER_PAIR * len(lists.clients)) * run.effort + n_clients
-    batch = int(min(BATCH, paths.MAX_UNWATCHED / step_work, patience)) + 1
-    step = improved_at = 0
-    while step == 0 or (step < improved_at + patience and not run.out_of_time()):
+    patience = min(work / step_work, STEPS_PER_PAIR * len(lists.clients)) * run.effort
+    batch = int(min(BATCH, paths.MAX_UNWATCHED / step_work, patience + n_clients)) + 1
+    step = 0
+    last_step = patience + n_clients  # a first cover may take a step for each client
+    while step == 0 or (step < last_step and not run.out_of_time()):
         chances = run.rng.random((batch, 3))
         last = _search(
             lists, near, rules, state, start[: 0 if step else None], enough, step, chances
         )
         if last == -2:
             break
-        improved_at = max(improved_at, last)
+        if last >= 0:
+            last_step = last + patience
         step += batch
     centers = np.sort(state.best[state.best >= 0])
     return centers if len(centers) else None

@@ -46,7 +46,7 @@ THOROUGH = Schedule((2.0, 40.0, 0.7, 10.0), np.geomspace(1, 1 / 15, 10), patienc
 TIED_ROUNDS = 4
 TIED_SWEEPS = 1000
 # Where the gap is less than this share of the served weight, the runs are shorter in proportion.
-TIED_GAP = 0.005
+TIED_GAP = 0.01
 TIED_TEMPERATURES = (0.02, 0.01, 0.04)
 
 

@@ -133,7 +133,7 @@ def test_a_row_out_of_every_candidates_reach_is_named():
 def test_a_radius_with_too_many_pairs_is_refused_with_their_number(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 1e9)
     with pytest.raises(MemoryError, match=r"400,000,000 or so pairs within 2"):
-        KMedianLP(objective="count", max_distance=2).fit(np.random.rand(20_000, 2))
+        KMedianLP(objective="count", max_distance=2).fit(np.linspace(0, 1, 20_000)[:, None])
 
 
 def test_minimums_may_come_as_a_series():

@@ -287,7 +287,8 @@ def with_a_radius(problem, rng):
     costs = np.unique(np.append(problem.costs[problem.costs < np.inf], 0))
     at = int(len(costs) * rng.uniform(0.1, 1))
     radius = costs[at]
-    if problem.form == "features" and (problem.metric != "euclidean" or (problem.X % 1).any()):
+    is_exact = problem.metric == "euclidean" and not (problem.X % 1).any() and costs[-1] < 100
+    if problem.form == "features" and not is_exact:
         # Round-off would decide a tie, so the radius goes between two distances.
         radius = costs[np.isclose(costs, radius, rtol=1e-6, atol=0)].max() * (1 + 1e-6)
     radius = None if objective == "max" and rng.random() < 0.7 else radius

@@ -166,7 +166,7 @@ class Loop:
         if isinstance(centers := right[0], np.ndarray):
             make = _dense_loop
             fitting = max(FEWEST_GATHERED, GATHERED_BYTES // centers[0].nbytes)
-            width = min(len(columns), fitting, MOST_GATHERED)
+            width = min(len(columns) or 1, fitting, MOST_GATHERED)
             shape = centers.shape[1] + 2 * GROUP, width
             if len(rows) * width < ALIGNED_PAIRS:
                 scratch = np.zeros(shape, centers.dtype)
