@@ -40,6 +40,8 @@ TABLES = {
         plain_lp.plain_lp,
         tables.path,
         tables.silhouette_path,
+        tables.stability,
+        tables.next_month,
         picture.picture,
         constrained.constraints,
         constrained.opening_costs,

@@ -5,7 +5,7 @@ The public API is the names in ``__all__``, and those of the modules ``exception
 """
 
 from . import exceptions, model_selection, plotting
-from ._describe import describe_clusters
+from ._describe import describe_clusters, describe_rows
 from ._estimator import KMedianLP
 from ._matrices import solve
 from ._multitype import MultitypeResult, solve_multitype
@@ -31,6 +31,7 @@ __all__ = [
     "PartitionMatroid",
     "Result",
     "describe_clusters",
+    "describe_rows",
     "exceptions",
     "model_selection",
     "plotting",

@@ -1,4 +1,4 @@
-"""What each cluster is like, in the columns and units of the caller's table."""
+"""What each cluster is like, in the columns and units of the caller's table, and each row."""
 
 import warnings
 from collections.abc import Callable
@@ -15,10 +15,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._estimator import KMedianLP
 from ._fitted import labels_of, measure
-from ._pipeline import last_step
+from ._pipeline import center_names, last_step
+from .distances.costs import LARGEST_FLOAT
 from .exceptions import DataWarning
 from .inputs.sparse import sparse_features
 from .runtime.arrays import Floats, Ints
+from .runtime.workers import Workers
 from .tables.columns import Column, Table, named_table, unmasked
 
 
@@ -28,14 +30,22 @@ class Trait:
 
     For numbers, dates and ordered categories, `contrast` runs from -1 to 1 with the cluster's mean
     rank. Otherwise it is how much more common the value is there. `power` is the share of the
-    column's variation that the clusters explain.
+    column's variation that the clusters explain. Most frequent values have their `shares`.
     """
 
     name: Any
     values: list[Any]
     contrast: Floats
     power: float
-    is_ordered: bool
+    shares: Floats | None = None
+
+
+def with_shares(values: list[Any], shares: Floats | None) -> list[Any]:
+    """Return most frequent values as text with their shares, and other values as they are."""
+    if shares is None:
+        return values
+    pairs = zip(values, shares, strict=True)
+    return [None if value in (None, "") else f"{value} {share:.0%}" for value, share in pairs]
 
 
 def _halfway(low: Any, high: Any) -> Any:
@@ -66,7 +76,7 @@ def _ordered(
     ranks = (2 * rankdata(numbers[rows]) - 1) / max(len(rows), 1) - 1
     means = np.bincount(labels[rows], ranks, k) / np.maximum(counts, 1)
     power = (counts * means**2).sum() / ((ranks**2).sum() or 1.0)
-    return Trait(column.name, values, means, float(power), is_ordered=True)
+    return Trait(column.name, values, means, float(power))
 
 
 def _unordered(column: Column, labels: Ints, k: int) -> Trait:
@@ -87,9 +97,7 @@ def _unordered(column: Column, labels: Ints, k: int) -> Trait:
     agreeing = (table.power(2).sum(axis=1) / np.maximum(counts, 1)).sum() / max(len(rows), 1)
     power = (agreeing - overall @ overall) / (1 - overall @ overall or 1.0)
     values = [names[mode] if count else None for mode, count in zip(modes, counts, strict=True)]
-    return Trait(
-        column.name, values, (shares - overall[modes]).clip(0), float(power), is_ordered=False
-    )
+    return Trait(column.name, values, (shares - overall[modes]).clip(0), float(power), shares)
 
 
 def _trait(column: Column, labels: Ints, k: int) -> Trait:
@@ -162,11 +170,11 @@ def _check_fitted_table(model: KMedianLP, X: Any, columns: list[Column]) -> None
         )
 
 
-def traits(estimator: Any, X: Any) -> tuple[Ints, list[Trait]]:
-    """Return each cluster's number of rows, and the trait of each column of X."""
+def traits(estimator: Any, X: Any) -> tuple[Ints, list[Trait], list[str] | None]:
+    """Return each cluster's number of rows, the trait of each column, and the centers' names."""
     model, rows = last_step(estimator, X)
     check_is_fitted(model)
-    if model._metric is None and rows is X:
+    if model._metric is None and (rows is X or model is estimator):
         if sparse.issparse(X) and X.shape[1] == len(model.labels_):  # before it is made dense
             raise ValueError(
                 "X is a sparse matrix of distances, which has no columns to describe. With metric="
@@ -180,10 +188,21 @@ def traits(estimator: Any, X: Any) -> tuple[Ints, list[Trait]]:
         columns = _columns(X)
     k = model.n_clusters_
     sizes = np.bincount(labels[labels >= 0], minlength=k)
-    return sizes, [_trait(column, labels, k) for column in columns]
+    return sizes, [_trait(column, labels, k) for column in columns], center_names(model, X, labels)
 
 
-def describe_clusters(estimator: Any, X: ArrayLike) -> Any:
+def _frame_like(X: Any, columns: dict[Any, Any]) -> Any:
+    """Return a frame of the kind of X; for an array, one of pandas, or else of Polars."""
+    given = nw.from_native(X, eager_only=True, allow_series=True, pass_through=True)
+    backend: Any = getattr(given, "implementation", None) or next(
+        filter(find_spec, ("pandas", "polars")), None
+    )
+    if backend is None:
+        raise ImportError("The description is a frame, so it needs pandas or Polars.")
+    return nw.from_dict(columns, backend=backend).to_native()
+
+
+def describe_clusters(estimator: Any, X: ArrayLike, shares: bool = False) -> Any:
     """Return what each cluster is like, in the columns and units of X.
 
     Parameters
@@ -192,7 +211,10 @@ def describe_clusters(estimator: Any, X: ArrayLike) -> Any:
         A fitted estimator, or a fitted pipeline that ends in one.
     X : DataFrame or array-like of shape (n_samples, n_features)
         The table that goes into the estimator or the pipeline. With "precomputed", the table that
-        the fitted matrix came from, with its rows in the same order.
+        the fitted matrix came from, with its rows in the same order. If the model knows its columns
+        by name, X may have more, which are described too.
+    shares : bool, default=False
+        If True, a most frequent value comes as text with its share: "Male 64%".
 
     Returns
     -------
@@ -210,17 +232,64 @@ def describe_clusters(estimator: Any, X: ArrayLike) -> Any:
     >>> describe_clusters(KMedianLP(2, random_state=0).fit(X), X)["x0"].to_list()
     [2.0, 25.0]
     """
-    sizes, found = traits(estimator, X)
-    columns = {trait.name: trait.values for trait in found}
+    sizes, found, _ = traits(estimator, X)
+    columns = {
+        trait.name: with_shares(trait.values, trait.shares if shares else None) for trait in found
+    }
     if "n_rows" in columns:
         raise ValueError(
             "X has a column 'n_rows', which is the name of the clusters' sizes. Rename it."
         )
-    given = nw.from_native(X, eager_only=True, allow_series=True, pass_through=True)
-    backend: Any = getattr(given, "implementation", None) or next(
-        filter(find_spec, ("pandas", "polars")), None
-    )
-    if backend is None:
-        raise ImportError("describe_clusters returns a frame, so it needs pandas or Polars.")
-    table = nw.from_dict({"n_rows": sizes, **columns}, backend=backend).to_native()
+    table = _frame_like(X, {"n_rows": sizes, **columns})
     return table.rename_axis("cluster") if hasattr(table, "rename_axis") else table
+
+
+def describe_rows(estimator: Any, X: ArrayLike) -> Any:
+    """Return how typical of its cluster each row is, and how near it is to another.
+
+    Parameters
+    ----------
+    estimator : KMedianLP or Pipeline
+        A fitted estimator, or a fitted pipeline that ends in one.
+    X : array-like, sparse matrix or DataFrame of shape (n_rows, n_features)
+        The fitted rows or new ones, as for ``predict``. If the model knows its columns by name, X
+        may have more.
+
+    Returns
+    -------
+    DataFrame of shape (n_rows, 4)
+        With the index of X: each row's "cluster", its "distance" from that center, the "runner_up",
+        which is the nearest other cluster, and the "margin" by which that is further. Under limits
+        on size the fitted rows keep their clusters, so a margin can be negative. Without a
+        runner-up, that is -1 and the margin infinite. An outlier has the cluster -1, its nearest
+        center's distance, that center as the runner-up, and no margin.
+
+    Examples
+    --------
+    >>> from sklearn_kmedian import KMedianLP
+    >>> model = KMedianLP(2, random_state=0).fit([[1], [2], [3], [20]])
+    >>> describe_rows(model, [[3], [10]])["margin"].to_list()
+    [16.0, 2.0]
+    """
+    model, rows = last_step(estimator, X)
+    measured = measure(model, rows)
+    labels = labels_of(model, measured)
+    with Workers(model.n_jobs) as workers:
+        costs = measured.to_centers(workers).capped(LARGEST_FLOAT, is_forbidding=True)
+        nearest, distances = costs.nearest(np.arange(costs.n_sites), 2)
+        is_nearest = nearest[:, 0] == labels
+        paid = costs.paired(np.where(is_nearest, -1, labels))
+    distances[distances == LARGEST_FLOAT] = np.inf
+    other = np.where(is_nearest, nearest[:, -1], nearest[:, 0])
+    to_other = np.where(is_nearest, distances[:, -1], distances[:, 0])
+    to_other[other == labels] = np.inf
+    distance = np.where(np.isnan(paid), distances[:, 0], paid)
+    columns = {
+        "cluster": labels,
+        "distance": distance,
+        "runner_up": np.where(to_other < np.inf, other, -1),
+        "margin": to_other - np.where(labels >= 0, distance, np.nan),
+    }
+    table = _frame_like(X, columns)
+    index = getattr(X, "index", None)
+    return table.set_axis(index) if hasattr(index, "equals") else table

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from copy import copy
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,9 +19,11 @@ from sklearn.utils.validation import check_is_fitted
 from ._fitted import measure
 from ._result import Result
 from ._summary import summarize
+from ._warm_start import earlier_clusters, renumbered, start_near
 from .distances.blocks import PairwiseMetric
 from .distances.metrics import is_function
 from .fitting.fit import fit
+from .inputs.labels import names_of
 from .inputs.measured import Measured
 from .inputs.row_data import RowData, check_weights, warn_about_rows
 from .problem.settings import DEFAULT_DRAWS, DEFAULT_TOL, Settings
@@ -101,6 +104,10 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     max_distance : float or None, default=None
         A row further than this from every center gets the label -1. Except under "uncovered", no
         fitted row of positive weight may be.
+    warm_start : bool, default=False
+        If True, a fitted model starts from the new rows nearest to its centers, in place of `init`,
+        and each new cluster takes the number of the old one that it matches. X must have the same
+        columns; with "precomputed", the same rows.
 
     Attributes
     ----------
@@ -151,6 +158,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     (98.1312, True)
     """
 
+    _names: list[str] | None
+
     # These mean nothing to any other estimator, so routing need not be asked for.
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
         ("center_cost", "center_group", "candidates", "fixed", "demand", "center_capacity"), True
@@ -180,6 +189,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         init: ArrayLike | None = None,
         objective: str = "sum",
         max_distance: float | None = None,
+        warm_start: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -202,6 +212,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.init = init
         self.objective = objective
         self.max_distance = max_distance
+        self.warm_start = warm_start
 
     def fit(
         self,
@@ -259,8 +270,16 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         }
         data = RowData.checked(shape, **per_row)
         warn_about_rows(X, self.constraint, **per_row)
+        start = None
+        if settings.warm_start and hasattr(self, "_result"):
+            old_labels, distances = earlier_clusters(self, X)
+            start = start_near(old_labels, distances, data)
+            settings = replace(settings, init=None)
         with settings.start() as run:
-            result = fit(measured.space(run), data, settings, run)
+            result = fit(measured.space(run), data, settings, run, start)
+        if start is not None:
+            result = renumbered(result, old_labels, measured, data, self.n_jobs)
+        fitted._names = names_of(X, result.centers)
         fitted._adopt(result, measured, settings.reach)
         measured.warn_about_centers(result.centers, result.labels, data)
         self.__dict__ = fitted.__dict__
@@ -360,10 +379,11 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         Returns
         -------
         str
-            The clusters' sizes and costs, the use of the budget or the quotas, and the gap.
+            The clusters' sizes and costs, the use of the budget or the quotas, and the gap. If X
+            had an index of labels, each center is named by it.
         """
         check_is_fitted(self)
-        return summarize(self._result)
+        return summarize(self._result, self._names)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**super().__getstate__(), "_pickle_format": _PICKLE_FORMAT}
@@ -382,7 +402,11 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
             state |= dict.fromkeys(("_columns", "_radius") if "_result" in state else ())
         if version < 3 and "_result" in state:
             state["_unit"] = None
-        super().__setstate__({"objective": "sum", "max_distance": None} | state)
+        if "_result" in state and "_names" not in state:
+            centers = state["medoid_indices_"]
+            state["_names"] = names_of(state["cluster_centers_"], np.arange(len(centers)), centers)
+        added = {"objective": "sum", "max_distance": None, "warm_start": False}
+        super().__setstate__(added | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

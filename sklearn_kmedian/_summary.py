@@ -25,6 +25,16 @@ def _cut(lines: list[str], noun: str) -> list[str]:
     return [*lines[:MAX_LINES], f"... and {len(lines) - MAX_LINES:,} more {noun}"]
 
 
+def as_table(columns: dict[str, list[str]], noun: str = "clusters") -> list[str]:
+    """Return the lines of a table, given the cells under each title."""
+    widths = [max(map(len, [title, *cells[:MAX_LINES]])) for title, cells in columns.items()]
+    head, *lines = (
+        "  ".join(map(str.rjust, cells, widths))
+        for cells in [tuple(columns), *zip(*columns.values(), strict=True)]
+    )
+    return [head, *_cut(lines, noun)]
+
+
 def _verdict(result: Result) -> str:
     gap = 100 * result.optimality_gap
     if gap <= 2e-7:
@@ -64,7 +74,7 @@ def _outcome(result: Result) -> str:
     return f"Cost {value:,.7g}{parts}; lower bound {bound:,.7g}."
 
 
-def summarize(result: Result) -> str:
+def summarize(result: Result, names: list[str] | None) -> str:
     """Return the clusters' sizes and costs, the use of each limit, and the gap."""
     sizes = np.bincount(result.labels + 1, minlength=len(result.centers) + 1)
     n_outliers, sizes = sizes[0], sizes[1:]
@@ -72,6 +82,7 @@ def summarize(result: Result) -> str:
     demands = result._cluster_demands
     columns = {
         "cluster": [str(label) for label in range(len(sizes))],
+        "medoid": names or [],
         "medoid row": [str(center) for center in result.centers],
         "rows": [f"{size:,}" for size in sizes],
         "weight": [f"{weight:,.6g}" for weight in weights],
@@ -81,19 +92,13 @@ def summarize(result: Result) -> str:
     }
     if (weights == sizes).all():
         del columns["weight"]
-    if demands is None:
-        del columns["demand"]
-    widths = [max(map(len, [title, *cells[:MAX_LINES]])) for title, cells in columns.items()]
-    head, *table = (
-        "  ".join(map(str.rjust, cells, widths))
-        for cells in [tuple(columns), *zip(*columns.values(), strict=True)]
-    )
+    columns = {title: cells for title, cells in columns.items() if cells}
     left_out = f", and {n_outliers:,} outlier{'s' * int(n_outliers > 1)}" if n_outliers else ""
     if n_outliers and result._max_distance is not None:
         left_out = f", and {n_outliers:,} beyond {result._max_distance:,.7g}"
     blocks = [
         [f"{sizes.sum():,} rows in {len(sizes):,} cluster{'s' * (len(sizes) > 1)}{left_out}"],
-        [head, *_cut(table, "clusters")],
+        as_table(columns),
         _cut(result._usage, "groups"),
         [_outcome(result), _verdict(result)],
     ]

@@ -1,8 +1,7 @@
-"""Ways to choose the number of centers, or a budget."""
+"""Ways to choose the number of centers or a budget, and to check the clusters."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from threading import Event
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,20 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._fitted import measure
 from ._pipeline import labeled_silhouettes, last_step
-from ._result import Result
+from ._refits import N_RESAMPLES, ROUGH_TOL, Refits
+from ._stability import cluster_stability
+from ._summary import as_table
 from .constraints.knapsack import Knapsack
 from .distances.reductions.silhouette import mean_of, sample_of
-from .distances.space import Space
-from .fitting.fit import fit, shared_space
 from .inputs.measured import Measured
 from .inputs.row_data import RowData, check_weights, warn_about_rows
-from .problem.problem import Start
 from .problem.settings import Settings
-from .runtime.arrays import Floats, Ints, spans
-from .runtime.workers import Workers
+from .runtime.arrays import Floats, Ints
 
-__all__ = ["CostPath", "cost_path", "silhouette_samples", "silhouette_scorer"]
+__all__ = ["CostPath", "cluster_stability", "cost_path", "silhouette_samples", "silhouette_scorer"]
 
-# A path is walked in this many stretches side by side, whatever the number of threads.
-_STRETCHES = 2
+# Mean silhouettes that differ by less than this are as good as tied.
+_TIE = 0.01
 
 
 def silhouette_scorer(
@@ -112,7 +109,7 @@ def silhouette_samples(estimator: Any, X: ArrayLike) -> Floats:
     return labeled_silhouettes(estimator, X)[1]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CostPath:
     """The result of :func:`cost_path`.
 
@@ -133,17 +130,49 @@ class CostPath:
     silhouette : ndarray of shape (n_values,) or None
         If asked for, the mean silhouette of each; NaN for a single cluster.
     best_value : int, float or None
-        The value with the highest silhouette, if there is one.
+        The value with the highest silhouette, if there is one. Where others come within 0.01 of
+        that, the path says so when it is printed or drawn.
+    stability : ndarray of shape (n_values,) or None
+        If asked for, the least ``jaccard`` of :func:`cluster_stability` of each value's clusters.
     """
 
     parameter: str
     values: Floats
     objective: Floats
     lower_bound: Floats
-    optimality_gap: Floats = field(repr=False)
-    medoid_indices: list[Ints] = field(repr=False)
-    silhouette: Floats | None = field(default=None, repr=False)
+    optimality_gap: Floats
+    medoid_indices: list[Ints]
+    silhouette: Floats | None = None
     best_value: float | None = None
+    stability: Floats | None = None
+
+    @property
+    def _tied(self) -> Floats:
+        """The other values whose silhouettes are as good as the best."""
+        if self.silhouette is None or self.best_value is None:
+            return self.values[:0]
+        is_near = self.silhouette >= np.nanmax(self.silhouette) - _TIE
+        return np.asarray(self.values[is_near & (self.values != self.best_value)])
+
+    def __repr__(self) -> str:
+        columns = {self.parameter: [f"{value:,.7g}" for value in self.values]}
+        formats = {
+            "objective": ",.7g",
+            "lower_bound": ",.7g",
+            "silhouette": ".3f",
+            "stability": ".2f",
+        }
+        for name, style in formats.items():
+            if (figures := getattr(self, name)) is not None:
+                columns[name] = [format(figure, style) for figure in figures]
+        lines = as_table(columns, "values")
+        if self.best_value is not None:
+            tied = ", ".join(f"{value:g}" for value in self._tied)
+            lines += [
+                "",
+                f"best_value={self.best_value:g}{tied and ', as good as tied with '}{tied}",
+            ]
+        return "\n".join(lines)
 
 
 def _varied(settings: Settings, parameter: str, value: Any) -> Settings:
@@ -154,41 +183,15 @@ def _varied(settings: Settings, parameter: str, value: Any) -> Settings:
     return replace(settings, constraint=Knapsack(value, settings.constraint.costs))
 
 
-def _walk(
-    space: Space, data: RowData, stretch: list[Settings], room: float, stop: Event
-) -> list[Result]:
-    """Fit the settings in turn, each from the centers, the duals and the sites of the last."""
-    results: list[Result] = []
-    start = None
-    for settings in stretch:
-        if stop.is_set():
-            break
-        with settings.start() as run:
-            results.append(
-                last := fit(space, data, settings, replace(run, room=room, stop=stop), start)
-            )
-        start = Start(last.centers, last.lp.duals, last.lp.opening.nonzero()[0])
-    return results
-
-
-def _silhouettes(
-    space: Space, data: RowData, results: list[Result], has_itself: bool, workers: Workers
-) -> Floats:
-    """Return each result's mean silhouette, from one pass over the distances."""
-    rows = sample_of(np.arange(len(data.weights)))
-    labels = [result.labels[rows] for result in results]
-    scores = space.silhouettes(rows, labels, has_itself, workers)
-    return np.array([mean_of(row, data.weights[rows]) for row in scores])
-
-
 def cost_path(
     estimator: Any,
     X: ArrayLike,
     n_clusters: Iterable[int] | None = None,
     *,
     budgets: Iterable[float] | None = None,
-    tol: float | None = 1e-3,
+    tol: float | None = ROUGH_TOL,
     silhouette: bool = False,
+    stability: bool = False,
     **fit_params: Any,
 ) -> CostPath:
     """Return the cost and the lower bound for a range of k, or of budgets.
@@ -211,6 +214,8 @@ def cost_path(
         or with ``exact=True``, the estimator's own `tol` applies.
     silhouette : bool, default=False
         If True, also find each value's mean silhouette, on at most 10,000 rows, and the best value.
+    stability : bool, default=False
+        If True, also find how stable each value's clusters are. That takes 20 more fits for each.
     **fit_params : dict
         The per-row parameters of :meth:`KMedianLP.fit <sklearn_kmedian.KMedianLP.fit>`.
 
@@ -241,27 +246,16 @@ def cost_path(
 
     if silhouette and measured.largest_finite is not None:
         measured.among()  # refuses infinite costs, before the fits
-    stop = Event()
+    settings = [_varied(base, parameter, value) for value in values]
     with replace(base, verbose=0).start() as run:
-        space, workers = measured.space(run), run.workers
-        threads = max(1, workers.threads // min(_STRETCHES, len(values)))
-        settings = [
-            replace(_varied(base, parameter, value), n_jobs=threads, random_state=int(seed))
-            for value, seed in zip(values, run.rng.integers(2**31, size=len(values)), strict=True)
+        refits = Refits.of(measured, data, settings[-1], run)
+        results = refits.fit([(data, each) for each in settings], is_chained=True)
+        scores = refits.silhouettes([result.labels for result in results]) if silhouette else None
+        least = [
+            refits.jaccard(result.labels, len(result.centers), each, N_RESAMPLES).min()
+            for result, each in zip(results, settings, strict=True)
+            if stability
         ]
-        space = shared_space(space, data, settings[-1], run)
-        stretches = spans(len(values), -(-len(values) // _STRETCHES))
-        room = (run.room - space.n_bytes) / len(stretches)
-        tasks = [(space, data, settings[span], room, stop) for span in stretches]
-        is_threaded = space.costs.traits.is_threaded and not base.verbose
-        try:
-            walked = workers.map(_walk, tasks, np.inf if is_threaded else 0.0)
-        finally:
-            stop.set()
-        results = [result for stretch in walked for result in stretch]
-        scores = (
-            _silhouettes(space, data, results, measured.has_itself, workers) if silhouette else None
-        )
     has_best = scores is not None and not np.isnan(scores).all()
     for result in results:
         if measured.warn_about_centers(result.centers, result.labels, data):
@@ -277,4 +271,5 @@ def cost_path(
         best_value=np.array(values)[np.nanargmax(scores)].item()
         if scores is not None and has_best
         else None,
+        stability=np.array(least) if stability else None,
     )

@@ -71,7 +71,7 @@ def test_the_profile_puts_telling_columns_first_and_keeps_text():
     display = ProfileDisplay.from_estimator(pipeline().fit(TABLE), TABLE)
     display.figure_.canvas.draw()
     assert display.columns.index("$x$ \\frac") < display.columns.index("noise")
-    assert "$1$" in [text.get_text() for text in display.ax_.texts]
+    assert "$1$ 67%" in [text.get_text() for text in display.ax_.texts]
     assert not any(text.get_parse_math() for text in display.ax_.texts)
 
 

@@ -24,7 +24,7 @@ DEMANDS = "demand=None, center_capacity=None"
 RADIUS = "objective='sum', max_distance=None"
 SIGNATURES = {
     "KMedianLP": "n_clusters=None, *, metric='euclidean', metric_params=None, constraint=None, "
-    f"opening_cost=0.0, {OPTIONS}, {SIZES}, {RADIUS}",
+    f"opening_cost=0.0, {OPTIONS}, {SIZES}, {RADIUS}, warm_start=False",
     "KMedianLP.fit": f"self, X, y=None, {PER_ROW}, {DEMANDS}",
     "KMedianLP.predict": "self, X",
     "KMedianLP.transform": "self, X",
@@ -40,12 +40,15 @@ SIGNATURES = {
     "PairwiseMetric": "function, symmetric=False",
     "solve": f"costs, n_clusters=None, *, {PER_ROW}, constraint=None, opening_cost=0.0, "
     f"{OPTIONS}, {SIZES}, {DEMANDS}, {RADIUS}",
-    "describe_clusters": "estimator, X",
+    "describe_clusters": "estimator, X, shares=False",
+    "describe_rows": "estimator, X",
+    "model_selection.cluster_stability": "estimator, X, n_resamples=20, random_state=None, "
+    "**fit_params",
     "model_selection.silhouette_samples": "estimator, X",
     "solve_multitype": f"costs, n_clusters, *, sample_weight=None, {OPTIONS}",
     "model_selection.silhouette_scorer": "estimator, X, y=None, sample_weight=None",
     "model_selection.cost_path": "estimator, X, n_clusters=None, *, budgets=None, tol=0.001, "
-    "silhouette=False, **fit_params",
+    "silhouette=False, stability=False, **fit_params",
     "plotting.SilhouetteDisplay": "*, values, labels",
     "plotting.SilhouetteDisplay.from_estimator": "estimator, X, *, ax=None",
     "plotting.SilhouetteDisplay.plot": "self, ax=None",
@@ -60,7 +63,7 @@ SIGNATURES = {
     "plotting.PhasesDisplay.plot": "self, ax=None",
     "plotting.CostPathDisplay": "path",
     "plotting.CostPathDisplay.from_estimator": "estimator, X, n_clusters=None, *, budgets=None, "
-    "silhouette=False, ax=None, **fit_params",
+    "silhouette=False, stability=False, ax=None, **fit_params",
     "plotting.CostPathDisplay.plot": "self, ax=None",
 }
 FIELDS = {
@@ -70,7 +73,7 @@ FIELDS = {
     "LPSolution": "opening assignment client_cost value bound duals solver status",
     "Bundle": "client facilities shares volume radius",
     "model_selection.CostPath": "parameter values objective lower_bound optimality_gap "
-    "medoid_indices silhouette best_value",
+    "medoid_indices silhouette best_value stability",
 }
 FITTED = (
     "medoid_indices_ cluster_centers_ labels_ n_clusters_ inertia_ objective_ lower_bound_ "

@@ -23,6 +23,23 @@ def texts(labels: Any) -> list[str]:
     return [str(label).strip() for label in labels]
 
 
+def names_of(X: Any, rows: Ints, positions: Ints | None = None) -> list[str] | None:
+    """Return the labels of some rows as lines of text, unless the index merely counts `positions`.
+
+    Those are by default the rows' own.
+    """
+    index: Any = getattr(X, "index", None)
+    if not hasattr(index, "equals"):
+        return None
+    labels = index[rows].tolist()
+    if texts(labels) == texts(rows if positions is None else positions):
+        return None
+    if hasattr(index, "strftime"):
+        labels = index[rows].astype(str).tolist()  # without a time of day, if none has one
+    parts = [label if isinstance(label, tuple) else (label,) for label in labels]
+    return [" ".join(", ".join(texts(part)).split()) for part in parts]
+
+
 def is_number(text: str) -> bool:
     """Tell whether a label is a number in decimal digits."""
     return _DECIMAL.fullmatch(text) is not None

@@ -1,5 +1,6 @@
 """What the pictures share: axes, colors, and rows as points in the plane."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,10 @@ from ..runtime.workers import Workers
 
 # The projection is computed from the distances to this many rows.
 LANDMARKS = 300
-INK, FAINT, ACCENT, SECOND = "#222222", "#c8c8c8", "#0b5fa5", "#c8550a"
+# A caller's text is drawn as it is, up to so many letters.
+AS_TEXT = {"parse_math": False, "usetex": False, "size": 9}
+MAX_LETTERS = 24
+INK, FAINT, ACCENT, SECOND, THIRD = "#222222", "#c8c8c8", "#0b5fa5", "#c8550a", "#2a7d3f"
 
 
 def new_axes(n_panels: int = 1, size: tuple[float, float] | None = None) -> Any:
@@ -31,6 +35,17 @@ def colors(numbers: Ints) -> Floats:
 
     shades = colormaps["tab20"]((2 * numbers + numbers // 10 % 2) % 20)
     return np.where((numbers < 0)[:, None], (0.85, 0.85, 0.85, 1), shades)
+
+
+def clipped(text: str, most: int = MAX_LETTERS) -> str:
+    """Return a caller's text on one line of at `most` so many letters."""
+    text = " ".join(text.split())
+    return text if len(text) <= most else text[: most - 1] + "\u2026"
+
+
+def cluster_titles(clusters: Iterable[int], names: list[str] | None) -> list[str]:
+    """Return each cluster's number, with its center's name if it has one."""
+    return [f"{number} {clipped(names[number])}" if names else str(number) for number in clusters]
 
 
 def marker_size(n_points: int) -> float:

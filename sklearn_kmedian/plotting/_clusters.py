@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._fitted import labels_of, measure
-from .._pipeline import last_step
-from ._canvas import INK, colors, marker_size, new_axes, to_plane
+from .._pipeline import center_names, last_step
+from ._canvas import AS_TEXT, INK, clipped, colors, marker_size, new_axes, to_plane
 
 # More medoids than this are drawn smaller, and without their numbers.
 MAX_NUMBERED = 25
 
 
 class ClusterDisplay:
-    """The rows in the colors of their clusters, and the numbered medoids.
+    """The rows in the colors of their clusters, and the numbered medoids, named by X's index.
 
     Make one with :meth:`from_estimator`.
 
@@ -38,6 +38,8 @@ class ClusterDisplay:
     scatter_, centers_ : matplotlib PathCollection
         The rows, and the medoids.
     """
+
+    _names: list[str] | None = None
 
     def __init__(
         self,
@@ -72,12 +74,13 @@ class ClusterDisplay:
         ClusterDisplay
             The display.
         """
-        model, X = last_step(estimator, X)
-        measured = measure(model, X)
+        model, rows = last_step(estimator, X)
+        measured = measure(model, rows)
         plane, labels = to_plane(model, measured), labels_of(model, measured)
         display = cls(
             points=plane.points, labels=labels, centers=plane.centers, axis_names=plane.titles
         )
+        display._names = center_names(model, X, labels)
         return display.plot(ax=ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
@@ -133,6 +136,11 @@ class ClusterDisplay:
                 color=INK,
                 weight="bold",
             )
+            if self._names:
+                below = {"xytext": (0, -9), "textcoords": "offset points", "va": "top"}
+                box = {"color": "white", "alpha": 0.7, "pad": 0.5}
+                name = clipped(self._names[number])
+                ax.annotate(name, center, ha="center", bbox=box, **below, **AS_TEXT)
         ax.set_xlabel(self.axis_names[0], parse_math=False)
         ax.set_ylabel(self.axis_names[1], parse_math=False)
         ax.spines[["top", "right"]].set_visible(False)

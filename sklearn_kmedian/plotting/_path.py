@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model_selection import CostPath, cost_path
-from ._canvas import ACCENT, INK, SECOND, new_axes
+from ._canvas import ACCENT, INK, SECOND, THIRD, clipped, new_axes
 
 
 class CostPathDisplay:
@@ -28,7 +29,7 @@ class CostPathDisplay:
     band_ : matplotlib PolyCollection
         The band between them.
     silhouette_ax_ : matplotlib Axes or None
-        The twin axes of the silhouette, if the path has one.
+        The twin axes of the silhouette and the stability, if the path has either.
     """
 
     def __init__(self, path: CostPath) -> None:
@@ -43,6 +44,7 @@ class CostPathDisplay:
         *,
         budgets: Iterable[float] | None = None,
         silhouette: bool = False,
+        stability: bool = False,
         ax: Any = None,
         **fit_params: Any,
     ) -> Self:
@@ -50,7 +52,7 @@ class CostPathDisplay:
 
         Parameters
         ----------
-        estimator, X, n_clusters, budgets, silhouette
+        estimator, X, n_clusters, budgets, silhouette, stability
             As in :func:`~sklearn_kmedian.model_selection.cost_path`.
         ax : matplotlib Axes, default=None
             Where to draw; by default in a new figure.
@@ -62,11 +64,12 @@ class CostPathDisplay:
         CostPathDisplay
             The display. Its `path` has the figures.
         """
-        return cls(
-            cost_path(
-                estimator, X, n_clusters, budgets=budgets, silhouette=silhouette, **fit_params
-            )
-        ).plot(ax=ax)
+        asked: dict[str, Any] = {
+            "budgets": budgets,
+            "silhouette": silhouette,
+            "stability": stability,
+        }
+        return cls(cost_path(estimator, X, n_clusters, **asked, **fit_params)).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the picture.
@@ -95,25 +98,27 @@ class CostPathDisplay:
         ax.locator_params(axis="x", integer=is_count)
         ax.set(xlabel="number of centers" if is_count else "budget", ylabel="cost")
         ax.spines[["top", "right"]].set_visible(False)
-        lines, self.silhouette_ax_ = [self.line_, self.bound_line_], None
-        if path.silhouette is not None:
-            self.silhouette_ax_ = twin = ax.twinx()
-            lines += twin.plot(
-                path.values, path.silhouette, "s-", color=SECOND, ms=4, label="silhouette"
-            )
-            if path.best_value is not None:
-                best, label = (
-                    path.silhouette[path.values == path.best_value],
-                    f"best: {path.best_value:g}",
-                )
-                lines += twin.plot(
-                    path.best_value, best, "o", color=SECOND, ms=12, mfc="none", label=label
-                )
-            twin.set_ylabel("silhouette", color=SECOND)
-            twin.spines["top"].set_visible(False)
-            ax.legend(
-                handles=lines, frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1)
-            )
-        else:
+        self.silhouette_ax_ = None
+        if path.silhouette is None and path.stability is None:
             ax.legend(frameon=False)
+            return self
+        self.silhouette_ax_ = twin = ax.twinx()
+        lines = [self.line_, self.bound_line_]
+        curves = {"silhouette": ("s-", SECOND), "stability": ("^:", THIRD)}
+        shown = [name for name in curves if getattr(path, name) is not None]
+        for name in shown:
+            style, color = curves[name]
+            lines += twin.plot(path.values, getattr(path, name), style, c=color, ms=4, label=name)
+        if path.silhouette is not None and path.best_value is not None:
+            best = np.array([path.best_value])
+            marked = [("best", best, SECOND), ("as good as tied", path._tied, "0.5")]
+            for title, values, color in marked[: 1 + bool(len(path._tied))]:
+                scores = path.silhouette[np.isin(path.values, values)]
+                label = clipped(f"{title}: {', '.join(f'{value:g}' for value in values)}", 40)
+                lines += twin.plot(values, scores, "o", c=color, ms=12, mfc="none", label=label)
+        twin.set_ylabel(" and ".join(shown), color=curves[shown[0]][1] if len(shown) == 1 else INK)
+        twin.spines["top"].set_visible(False)
+        ax.legend(
+            handles=lines, frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1)
+        )
         return self

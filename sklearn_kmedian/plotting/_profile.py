@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._describe import traits
-from ._canvas import FAINT, INK, new_axes
+from .._describe import Trait, traits, with_shares
+from ..runtime.arrays import Floats
+from ._canvas import AS_TEXT, FAINT, INK, clipped, cluster_titles, new_axes
 
 # So many columns are drawn, and so many letters of a name or a value.
 MAX_COLUMNS, MAX_LETTERS = 8, 14
@@ -22,8 +23,19 @@ def _short(value: Any) -> str:
         return format(value, ",.0f" if abs(value) >= 1e4 else ".0f") if is_plain else f"{value:.3g}"
     if isinstance(value, dt.datetime | np.datetime64):
         return str(value)[:10]
-    text = "" if value is None else " ".join(str(value).split())
-    return text if len(text) <= MAX_LETTERS else text[: MAX_LETTERS - 1] + "\u2026"
+    return clipped("" if value is None else str(value), MAX_LETTERS)
+
+
+def _cells(values: Sequence[Any], shares: Floats | None) -> list[str]:
+    """Return the texts of a column."""
+    texts = [_short(value) for value in values]
+    if len(set(texts)) == 1 and isinstance(values[0], dt.datetime):  # all on one day
+        texts = [str(value or "")[5:16] for value in values]
+    return [text or "" for text in with_shares(texts, shares)]
+
+
+def _tells_apart(trait: Trait) -> bool:
+    return len(set(_cells(trait.values, trait.shares))) > 1
 
 
 def _title(name: Any) -> str:
@@ -37,7 +49,7 @@ class ProfileDisplay:
     """A row per cluster with its typical values, the most telling columns first.
 
     Red is higher than in the whole table and blue lower, by rank. Green is a value that is more
-    common than there. Make one with :meth:`from_estimator`.
+    common than there; a most frequent value has its share. Make one with :meth:`from_estimator`.
 
     Parameters
     ----------
@@ -60,6 +72,8 @@ class ProfileDisplay:
         Their figure.
     """
 
+    _names: list[str] | None = None
+
     def __init__(
         self,
         *,
@@ -74,18 +88,20 @@ class ProfileDisplay:
         self.contrasts = np.asarray(contrasts)
         self.is_ordered = np.asarray(is_ordered)
         self.sizes = np.asarray(sizes)
+        self._shares: list[Floats | None] = [None] * len(self.columns)
 
     @classmethod
     def from_estimator(cls, estimator: Any, X: ArrayLike, *, ax: Any = None) -> Self:
         """Draw the eight columns of X whose variation the clusters explain most.
+
+        A column that reads the same for all clusters is left out, unless every column does.
 
         Parameters
         ----------
         estimator : KMedianLP or Pipeline
             A fitted estimator, or a fitted pipeline that ends in one.
         X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
-            The table that goes into the estimator or the pipeline. With "precomputed", the table
-            that the fitted matrix came from.
+            As in :func:`~sklearn_kmedian.describe_clusters`: it may have further columns.
         ax : matplotlib Axes, default=None
             Where to draw; by default in a new figure.
 
@@ -94,15 +110,19 @@ class ProfileDisplay:
         ProfileDisplay
             The display.
         """
-        sizes, found = traits(estimator, X)
+        sizes, found, names = traits(estimator, X)
+        found = list(filter(_tells_apart, found)) or found
         found = sorted(found, key=lambda trait: -trait.power)[:MAX_COLUMNS]
-        return cls(
+        display = cls(
             columns=[trait.name for trait in found],
             values=[trait.values for trait in found],
             contrasts=np.array([trait.contrast for trait in found]),
-            is_ordered=[trait.is_ordered for trait in found],
+            is_ordered=[trait.shares is None for trait in found],
             sizes=sizes,
-        ).plot(ax=ax)
+        )
+        display._shares = [trait.shares for trait in found]
+        display._names = names
+        return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the picture.
@@ -121,7 +141,7 @@ class ProfileDisplay:
         titles = [_title(name) for name in self.columns]
         height = 1.1 + k * (0.4 if k <= 12 else 0.24)
         height += LINE_HEIGHT * max(title.count("\n") for title in titles)
-        size = (max(6.0, 1.6 + 1.25 * n_columns), height)
+        size = (max(6.0, 1.6 + 1.4 * (n_columns + bool(self._names))), height)
         self.ax_ = ax = new_axes(size=size) if ax is None else ax
         self.figure_ = ax.figure
 
@@ -134,17 +154,12 @@ class ProfileDisplay:
         ax.pcolormesh(
             np.arange(n_columns + 1) - 0.5, np.arange(k + 1) - 0.5, shades, edgecolors="white"
         )
-        plain = {"parse_math": False, "usetex": False, "size": 9}
-        for across, values in enumerate(self.values):
-            texts = [_short(value) for value in values]
-            if len(set(texts)) == 1 and isinstance(values[0], dt.datetime):  # all on one day
-                texts = [str(value or "")[5:16] for value in values]
-            for down, text in enumerate(texts):
-                ax.text(across, down, text, ha="center", va="center", color=INK, **plain)
-        ax.set_xticks(range(n_columns), titles, **plain)
-        ax.set_yticks(
-            range(k), [f"{number} ({size:,})" for number, size in enumerate(self.sizes)], size=9
-        )
+        for across, column in enumerate(zip(self.values, self._shares, strict=True)):
+            for down, text in enumerate(_cells(*column)):
+                ax.text(across, down, text, ha="center", va="center", color=INK, **AS_TEXT)
+        ax.set_xticks(range(n_columns), titles, **AS_TEXT)
+        clusters = zip(cluster_titles(range(k), self._names), self.sizes, strict=True)
+        ax.set_yticks(range(k), [f"{title} ({size:,})" for title, size in clusters], **AS_TEXT)
         ax.set(ylabel="cluster (rows)", ylim=(k - 0.5, -0.5))
         ax.set_xlabel(
             "Against the whole table: red is higher, blue lower, green more common", size=9

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._pipeline import labeled_silhouettes
-from ._canvas import INK, colors, new_axes
+from ._canvas import AS_TEXT, INK, cluster_titles, colors, new_axes
 
 # A larger table is drawn from a sample of this many rows.
 SAMPLE = 5000
@@ -32,6 +32,8 @@ class SilhouetteDisplay:
         Their figure.
     """
 
+    _names: list[str] | None = None
+
     def __init__(self, *, values: ArrayLike, labels: ArrayLike) -> None:
         self.values = np.asarray(values)
         self.labels = np.asarray(labels)
@@ -54,8 +56,10 @@ class SilhouetteDisplay:
         SilhouetteDisplay
             The display.
         """
-        labels, values = labeled_silhouettes(estimator, X, SAMPLE)
-        return cls(values=values, labels=labels).plot(ax=ax)
+        labels, values, names = labeled_silhouettes(estimator, X, SAMPLE)
+        display = cls(values=values, labels=labels)
+        display._names = names
+        return display.plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the picture.
@@ -90,7 +94,7 @@ class SilhouetteDisplay:
             top += len(values) + space
         mean = self.values[inside].mean()
         ax.axvline(mean, color=INK, linestyle="--", linewidth=1)
-        ax.set_yticks(middles, [str(cluster) for cluster in clusters])
+        ax.set_yticks(middles, cluster_titles(clusters, self._names), **AS_TEXT)
         left_out = f"; {(~inside).sum():,} outliers left out" if not inside.all() else ""
         ax.set(
             xlabel=f"silhouette (dashed: the mean, {mean:.2f}{left_out})",
