@@ -1,5 +1,6 @@
 """Many fits of the same rows that share their distances: a range of k, or bootstrap samples."""
 
+import warnings
 from dataclasses import dataclass, replace
 from threading import Event
 from typing import Self
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ._result import Result
-from .distances.reductions.silhouette import mean_of, sample_of
+from .distances.reductions.silhouette import SAMPLE, mean_of, sample_of
 from .distances.space import Space
 from .fitting.fit import fit, shared_space
 from .inputs.measured import Measured
@@ -23,6 +24,9 @@ STRETCHES = 2
 # The gap at which a fit stops that is only one of many.
 ROUGH_TOL = 1e-3
 N_RESAMPLES = 20
+# The share of the usual effort that a sample's fit gets. It then costs about 0.01% more, in half
+# the time. A wider `tol` would save as much, but shift the overlaps.
+SAMPLE_EFFORT = 0.1
 
 Job = tuple[RowData, Settings]
 
@@ -34,6 +38,16 @@ def overlaps(old: Ints, new: Ints, weights: Floats) -> sparse.coo_array:
     either = sums_by(old + 1, weights)[shared.row + 1] + sums_by(new + 1, weights)[shared.col + 1]
     shared.data = shared.data / (either - shared.data)
     return shared
+
+
+def for_a_sample(settings: Settings) -> Settings:
+    """Return the settings of a fit of which only the clusters count."""
+    effort = settings.effort
+    if settings.objective == "sum" and settings.max_distance is None:
+        effort *= SAMPLE_EFFORT
+    options = {**(settings.solver_options or {}), "effort": effort}
+    tol = max(settings.tol, ROUGH_TOL)
+    return replace(settings, exact=False, tol=tol, verbose=0, solver_options=options)
 
 
 def _resampled(data: RowData, settings: Settings, run: Run) -> RowData:
@@ -69,7 +83,9 @@ class Refits:
             if stop.is_set():
                 break
             with settings.start() as run:
-                last = fit(self.space, data, settings, replace(run, room=room, stop=stop), start)
+                max_pass = self.run.max_pass * self.run.effort / run.effort  # the same for all
+                part = replace(run, room=room, stop=stop, max_pass=max_pass)
+                last = fit(self.space, data, settings, part, start)
             results.append(last)
             if is_chained:
                 start = Start(last.centers, last.lp.duals, last.lp.opening.nonzero()[0])
@@ -95,9 +111,9 @@ class Refits:
             stop.set()
         return [result for stretch in walked for result in stretch]
 
-    def silhouettes(self, labelings: list[Ints]) -> Floats:
-        """Return the mean silhouette of each labeling, from one pass over the distances."""
-        rows = sample_of(np.arange(self.measured.n_rows))
+    def silhouettes(self, labelings: list[Ints], most: int = SAMPLE) -> Floats:
+        """Return each labeling's mean silhouette, from one pass over at `most` so many rows."""
+        rows = sample_of(np.arange(self.measured.n_rows), most)
         labels = [labeling[rows] for labeling in labelings]
         scores = self.space.silhouettes(rows, labels, self.measured.has_itself, self.run.workers)
         return np.array([mean_of(row, self.data.weights[rows]) for row in scores])
@@ -107,10 +123,11 @@ class Refits:
 
         A sample that has none of a cluster's rows says nothing about it.
         """
-        settings = replace(settings, exact=False, tol=max(settings.tol, ROUGH_TOL), verbose=0)
         samples = [_resampled(self.data, settings, self.run) for _ in range(n_resamples)]
         try:
-            results = self.fit([(sample, settings) for sample in samples])
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "A full certificate")  # no bound is reported
+                results = self.fit([(sample, for_a_sample(settings)) for sample in samples])
         except ValueError as error:
             raise ValueError(f"A bootstrap sample of the rows cannot be fitted. {error}") from error
         best = np.zeros((n_resamples, k))

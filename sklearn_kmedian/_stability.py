@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from ._fitted import labels_of, measure
 from ._pipeline import last_step, own_columns
-from ._refits import N_RESAMPLES, ROUGH_TOL, Refits
+from ._refits import N_RESAMPLES, Refits, for_a_sample
 from ._summary import as_table
 from .inputs.measured import Measured
 from .inputs.row_data import RowData, warn_about_rows
@@ -29,6 +29,8 @@ STRONG = 0.7
 REASONABLE = 0.5
 # A silhouette counts as higher than the shuffled one from this difference on.
 CLEAR = 0.05
+# A mean silhouette of so many rows is good to about 0.01.
+SILHOUETTE_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,10 +101,10 @@ def _shuffled_silhouette(
             return None
         try:
             refits = Refits.of(Measured.learn(clone(model), rows), data, settings, run)
-            [result] = refits.fit([(data, replace(settings, exact=False, tol=ROUGH_TOL))])
+            [result] = refits.fit([(data, for_a_sample(settings))])
         except ValueError:  # the limits or the metric do not suit the shuffled rows
             return None
-    score = refits.silhouettes([result.labels])[0]
+    score = refits.silhouettes([result.labels], SILHOUETTE_ROWS)[0]
     return None if np.isnan(score) else float(score)
 
 
@@ -134,9 +136,10 @@ def cluster_stability(
     -------
     object
         It prints as a table with a plain reading. Its ``jaccard`` holds each cluster's mean overlap
-        with its best match, from 0 to 1. ``silhouette`` is the model's mean silhouette, or NaN for
-        one cluster and for sparse or infinite costs. ``shuffled_silhouette`` is that of a fit after
-        each column is shuffled on its own; None if there are no columns, or no such fit.
+        with its best match, from 0 to 1. ``silhouette`` is the model's mean silhouette on at most
+        2,000 rows, or NaN for one cluster and for sparse or infinite costs.
+        ``shuffled_silhouette`` is that of a fit after each column is shuffled on its own; None if
+        there are no columns, or no such fit.
 
     References
     ----------
@@ -164,7 +167,7 @@ def cluster_stability(
         jaccard = refits.jaccard(labels, k, settings, n_resamples)
         silhouette = np.nan
         if measured.largest_finite is None:
-            silhouette = float(refits.silhouettes([labels])[0])
+            silhouette = float(refits.silhouettes([labels], SILHOUETTE_ROWS)[0])
         del refits  # its distances make room for the shuffled ones
         shuffled = None
         if measured.metric is not None:

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interacti
 
 def without_figures(text):
     """The last digits of a bound can differ between processors."""
-    return re.sub(r"(bound|gap|than) [\d.,]+", r"\1", text)
+    return re.sub(r"(bound|gap|than) [\d.,]+", r"\1", re.sub(r" +\n", "\n", text))
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)

@@ -141,7 +141,7 @@ class ProfileDisplay:
         titles = [_title(name) for name in self.columns]
         height = 1.1 + k * (0.4 if k <= 12 else 0.24)
         height += LINE_HEIGHT * max(title.count("\n") for title in titles)
-        size = (max(6.0, 1.6 + 1.4 * (n_columns + bool(self._names))), height)
+        size = (max(6.0, 1.6 + 1.55 * (n_columns + bool(self._names))), height)
         self.ax_ = ax = new_axes(size=size) if ax is None else ax
         self.figure_ = ax.figure
 
