@@ -34,12 +34,14 @@ def within(costs: Costs, radius: float, run: Run) -> Neighbors:
         owners, clients = np.nonzero((block <= radius) & (block < costs.ceiling))
         starts = owners.searchsorted(np.arange(costs.n_sites + 1))
         return Neighbors(sites, starts, clients.astype(np.uint32), block[owners, clients], radii)
+    n_pairs = 0.0
     if costs.work(costs.n_sites) > paths.LONG_PASS:
         some = sites[:: 1 + len(sites) // PROBED_SITES]
         n_pairs = len(costs.pairs(some, radii, ones, np.float64).costs) * len(sites) / len(some)
         purpose = f"Listing the {n_pairs:,.0f} or so pairs within {radius:g}"
         require_memory(BYTES_PER_PAIR * n_pairs, purpose, "Use a smaller one, or fewer candidates.")
-    if paths.screens(costs.pair_work) and (lower := on_demand(costs)):
+    share = n_pairs / (costs.n_clients * costs.n_sites)
+    if paths.screens(costs.pair_work, share) and (lower := on_demand(costs)):
         unit = lower.codes.source.unit
         if radius < LARGEST_UNITS * unit:
             # No answer can be given without all lists, so no time limit ends this pass.

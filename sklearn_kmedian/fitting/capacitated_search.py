@@ -137,6 +137,8 @@ class CapacitatedSearch(Search):
         self.bound = max(self.bound, relaxation.bound)
         planner.rank(opening)
         tightest = self._with_whole_clients(relaxation)
+        if settings.objective == "count" and not (self.problem.fees % 1).any():
+            self.bound = np.ceil(self.bound)
         is_polished = settings.polish or settings.exact
         if not is_polished:
             raw = cheapest(*(planner.plan_from(draw, 0) for draw in draws))

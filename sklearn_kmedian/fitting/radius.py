@@ -5,7 +5,9 @@ for each center or for each unserved client. "max" searches for the radius.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from ..inputs.row_data import RowData
 from ..problem.covering import at_no_cost, covering
 from ..problem.problem import Problem, Solution, Start
 from ..problem.sample import draw_by_odds
-from ..problem.settings import Settings
+from ..problem.settings import DEFAULT_TOL, Settings
 from ..runtime import paths
 from ..runtime.arrays import Ints, inner, union
 from ..runtime.run import Run
@@ -37,6 +39,10 @@ from .stages import for_a_start, run_stages
 # list. Any difference in the cost of the centers then counts so many times the whole inertia.
 TRIED_SHARE = 0.1
 FEE_FACTOR = 100
+# The share of the effort for a fit that is to give a bound, and for a count on MANY_PAIRS that only
+# goes into a message.
+BRIEF_EFFORT = 0.1
+MANY_PAIRS = 2e5
 
 
 def space_within(space: Space, data: RowData, radius: float, is_sized: bool, run: Run) -> Space:
@@ -110,7 +116,11 @@ def _centers_that_serve(problem: Problem, rows: Rows, settings: Settings, run: R
         return found
     unlimited = replace(problem, fees=ones, limits=Cardinality(len(ones), limits.fixed), min_open=1)
     counting = replace(settings, objective="count", opening_cost=0, solver="auto", polish=True)
-    outcome = _cover(unlimited, lists, limits.fixed_sites, counting, run.quiet())
+    effort = run.effort * (BRIEF_EFFORT if len(lists.clients) > MANY_PAIRS else 1)
+    quiet = replace(run.quiet(), effort=effort)
+    outcome = _cover(unlimited, lists, limits.fixed_sites, counting, quiet)
+    if effort < run.effort and outcome.bound <= most < len(outcome.answer.centers):
+        outcome = _cover(unlimited, lists, limits.fixed_sites, counting, run.quiet())
     count = len(outcome.answer.centers)
     if count <= most or (outcome.bound <= most and not limits.is_count):
         return limits.complete(outcome.answer.centers)
@@ -125,15 +135,44 @@ def _centers_that_serve(problem: Problem, rows: Rows, settings: Settings, run: R
     )
 
 
+def _fees_first(
+    problem: CapacitatedProblem, settings: Settings, run: Run, start: Start
+) -> Solution:
+    """Return a plan for the sum of distances, with fees so large that they come first."""
+    travel = (settings.max_distance or 0.0) * problem.weights.sum()
+    factor = FEE_FACTOR * travel / (problem.fees.mean() or 1.0) or 1.0
+    unsized = problem.unsized
+    fees = factor * problem.fees
+    assert isinstance(unsized.costs, ListedCosts)
+    ceiling = 4 * (travel + fees.sum()) / unsized.weights.min() or 1.0
+    costs = ListedCosts(unsized.costs.lists, run.workers).capped(ceiling, is_forbidding=True)
+    summed = replace(problem, fees=fees, unsized=replace(unsized, costs=costs, fees=fees))
+    start = replace(start, incumbent=start.incumbent and summed.repriced(start.incumbent))
+    summing = replace(for_a_start(settings), objective="sum")
+    brief = replace(run.share(1 / 2).quiet(), effort=run.effort / 3, tol=max(run.tol, DEFAULT_TOL))
+    return problem.repriced(solve(summed, summing, brief, start).answer)
+
+
 def _count_with_sizes(
     problem: CapacitatedProblem, settings: Settings, run: Run, start: Start
 ) -> Outcome:
+    """Pairs at no cost give the bound. True distances guide the search far better, so they lead."""
     unsized = problem.unsized
     unsized = replace(unsized, costs=at_no_cost(unsized.costs, unsized.costs.ceiling))
     free = replace(problem, costs=at_no_cost(problem.costs, np.inf), unsized=unsized)
+    is_polished = settings.polish or settings.exact
+    plans = []
+    if is_polished:
+        with suppress(ValueError):  # the fit below searches on, and says why if it fails too
+            plans.append(plan := _fees_first(problem, settings, run, start))
+            start = Start(plan.centers, incumbent=free.repriced(plan))
+            run = replace(run, effort=run.effort * (1 if settings.exact else BRIEF_EFFORT))
     outcome = solve(free, settings, run, start)
-    bound = outcome.bound if (problem.fees % 1).any() else float(np.ceil(outcome.bound))
-    return replace(outcome, problem=problem, answer=problem.repriced(outcome.answer), bound=bound)
+    answer = problem.repriced(outcome.answer)
+    count = partial(value_of, problem, objective="count")
+    if is_polished and not (plans and count(plans[0]) <= count(answer)):
+        plans = [_fees_first(problem, settings, run, Start(answer.centers, incumbent=answer))]
+    return replace(outcome, problem=problem, answer=min([*plans, answer], key=count))
 
 
 def _nearer(problem: Problem, answer: Solution, settings: Settings, run: Run) -> Solution:
@@ -148,20 +187,16 @@ def _nearer(problem: Problem, answer: Solution, settings: Settings, run: Run) ->
     if objective == "count":
         part = problem.without_large_costs(len(answer.centers), np.inf)
         part = replace(part, fees=part.fees * (FEE_FACTOR * inertia / (part.fees.mean() or 1.0)))
-    if isinstance(part, CapacitatedProblem):
-        start = Start(answer.centers, incumbent=part.repriced(answer))
-        found = problem.repriced(solve(part, for_a_start(settings), run.quiet(), start).answer)
-    else:
-        count = int(TRIED_SHARE * problem.listable(answer))
-        drawn = draw_by_odds(np.ones(problem.n_sites), count, run.rng)[0]
-        sites = union(problem.n_sites, drawn, answer.centers)
-        part = part.with_sites(sites).with_clients(served, problem.weights[served], sites)
-        radius = longest(answer) if objective == "max" else settings.max_distance or 0.0
-        ceiling = 4 * (radius * part.weights.sum() + part.fees.sum()) / part.weights.min()
-        costs = ListedCosts(within(part.costs, radius, run), run.workers).capped(ceiling, True)
-        part = replace(part, costs=costs)
-        first = part.evaluate(sites.searchsorted(answer.centers))
-        found = problem.evaluate(sites[improve(part, first, np.arange(len(sites)), run).centers])
+    count = int(TRIED_SHARE * problem.listable(answer))
+    drawn = draw_by_odds(np.ones(problem.n_sites), count, run.rng)[0]
+    sites = union(problem.n_sites, drawn, answer.centers)
+    part = part.with_sites(sites).with_clients(served, problem.weights[served], sites)
+    radius = longest(answer) if objective == "max" else settings.max_distance or 0.0
+    ceiling = 4 * (radius * part.weights.sum() + part.fees.sum()) / part.weights.min()
+    costs = ListedCosts(within(part.costs, radius, run), run.workers).capped(ceiling, True)
+    part = replace(part, costs=costs)
+    first = part.evaluate(sites.searchsorted(answer.centers))
+    found = problem.evaluate(sites[improve(part, first, np.arange(len(sites)), run).centers])
     is_as_good = value_of(problem, found, objective) <= value_of(problem, answer, objective)
     return found if is_as_good and (objective != "count" or problem.serves(found)) else answer
 
@@ -179,8 +214,8 @@ def solve_within(
     if objective == "sum":
         return solve(problem, settings, run, start)
     if isinstance(problem, CapacitatedProblem):
-        outcome = _count_with_sizes(problem, settings, run, start)
-    elif objective == "max":
+        return _count_with_sizes(problem, settings, run, start)
+    if objective == "max":
         outcome = least_radius(problem, settings, run, start)
         if radius is not None and longest(outcome.answer) > radius:
             _centers_that_serve(problem, rows, settings, run)
@@ -191,7 +226,7 @@ def solve_within(
         outcome = _cover(problem, within(problem.costs, np.inf, run), centers, settings, run)
 
     answer = outcome.answer
-    if start.is_given and not isinstance(problem, CapacitatedProblem):
+    if start.is_given:
         first = problem.evaluate(given)
         if objective != "count" or problem.serves(first):
             answer = min(answer, first, key=lambda one: value_of(problem, one, objective))

@@ -244,9 +244,9 @@ def mirrors(pair_work: float) -> bool:
     return _choose("mirrored", pair_work > 1)
 
 
-def screens(pair_work: float) -> bool:
-    """Where exact pairs are slow, codes rule out most of those beyond a radius."""
-    return _choose("screened", pair_work > WIDE_PAIR)
+def screens(pair_work: float, share: float) -> bool:
+    """Where exact pairs are slow, codes rule out all but the small `share` within a radius."""
+    return _choose("screened", pair_work > WIDE_PAIR and share < 0.1)
 
 
 def settles_cover(n_choices: int, effort: float) -> bool:
