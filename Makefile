@@ -8,7 +8,7 @@ demo: $(VENV)/.base
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.test
-	env -u MPLBACKEND -u PYTHONWARNINGS -u NUMBA_DISABLE_JIT $(BIN)/python -m pytest -q -n auto
+	env -u MPLBACKEND -u PYTHONWARNINGS -u NUMBA_DISABLE_JIT $(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

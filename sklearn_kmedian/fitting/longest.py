@@ -214,6 +214,7 @@ def least_radius(problem: Problem, settings: Settings, run: Run, start: Start) -
         answer = bisection.best
     else:
         answer = problem.evaluate(drawn)
-        answer = answer if problem.serves(answer) else bisection.best
+        is_near = settings.max_distance is None or longest(answer) <= settings.max_distance
+        answer = answer if is_near and problem.serves(answer) else bisection.best
     bound = bisection.bound
     return replace(outcome, problem=problem, relaxation=relaxation, answer=answer, bound=bound)

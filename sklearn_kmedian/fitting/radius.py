@@ -218,7 +218,8 @@ def solve_within(
     if objective == "max":
         outcome = least_radius(problem, settings, run, start)
         if radius is not None and longest(outcome.answer) > radius:
-            _centers_that_serve(problem, rows, settings, run)
+            found = problem.evaluate(_centers_that_serve(problem, rows, settings, run))
+            outcome = replace(outcome, answer=min(outcome.answer, found, key=longest))
     else:
         centers = problem.limits.complete(start.centers)
         if objective == "uncovered":

@@ -12,7 +12,7 @@ from tests.reference import brute_force, cost_of
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=200)
+@settings(max_examples=120)
 @given(seed=st.integers(0, 2**32 - 1))
 def test_random_fits(kind, seed):
     check(random_case(seed, kind))

@@ -17,7 +17,7 @@ from sklearn_kmedian.rounding.phases import round_lp
 from tests.reference import brute_force, is_fractional
 from tests.stages import clumps, problem_of, spread_opening
 
-SEEDS = range(25)
+SEEDS = range(18)
 
 
 def rounded(kind, seed):

@@ -42,6 +42,11 @@ def test_a_row_that_fits_is_no_outlier_at_any_scale(seed):
     assert check_against_reference(draw_a_sum(seed, is_tiny=True)) < 1e-4
 
 
+@pytest.mark.parametrize("seed", [3907, 4778])
+def test_a_raw_draw_beyond_max_distance_gives_way_to_one_within(seed):
+    check_against_reference(draw(seed, is_tiny=True))
+
+
 def test_the_two_references_agree():
     n_solved = 0
     for seed in range(60):
