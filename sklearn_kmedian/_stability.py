@@ -78,6 +78,11 @@ def _shuffled(X: Any, rng: np.random.Generator) -> Any:
     if (frame := as_frame(X)) is not None:
         columns = [column[rng.permutation(len(frame))] for column in frame.iter_columns()]
         return frame.with_columns(columns).to_native()
+    if isinstance(X, np.ndarray) and X.dtype.names:
+        X = X.copy()
+        for name in X.dtype.names:
+            X[name] = rng.permutation(X[name])
+        return X
     if sparse.issparse(X):
         X = X.tocsc(copy=True)
         for rows in np.split(X.indices, X.indptr[1:-1]):

@@ -99,6 +99,11 @@ def test_shuffling_keeps_each_columns_values(form):
     assert np.corrcoef(mixed.T)[0, 1] < 0.7
 
 
+def test_records_are_shuffled_by_field():
+    found = stability(KMedianLP(3, metric="gower"), TABLE.to_records(index=False))
+    assert found.shuffled_silhouette < found.silhouette - 0.2
+
+
 def test_weights_decide_what_is_stable():
     cloud = np.random.default_rng(0).uniform(-40, 40, (200, 2))
     X = np.vstack([BLOBS, cloud])
