@@ -14,10 +14,10 @@ from .measure import cost_in_metric
 
 def picture(data):
     """Draw clusters of 5,000 rows of Adult, and our cost and ten of FasterPAM's over the bound."""
-    table = real.adult(data, 5000)
+    table = real.adult(data, 5000).reset_index(drop=True)
     table = table[["age", "relationship", "occupation", "hours-per-week", "income"]]
     figure, (left, right) = plt.subplots(
-        1, 2, figsize=(11, 3.5), width_ratios=[3, 2], layout="constrained"
+        1, 2, figsize=(12, 3.5), width_ratios=[2, 1], layout="constrained"
     )
     ProfileDisplay.from_estimator(
         KMedianLP(6, metric="gower", random_state=0).fit(table), table, ax=left
@@ -48,5 +48,5 @@ def picture(data):
     right.set_ylim(-0.14 * max(theirs), 1.3 * max(theirs))
     right.set_title("How close to optimal it is", loc="left")
     right.spines[["top", "right"]].set_visible(False)
-    right.legend(frameon=False, ncols=2, loc="upper center", fontsize=9, columnspacing=1)
+    right.legend(frameon=False, loc="upper right", fontsize=9)
     figure.savefig(PLOT.with_name("overview.png"), dpi=110)

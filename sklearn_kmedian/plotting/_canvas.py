@@ -45,7 +45,7 @@ def clipped(text: str, most: int = MAX_LETTERS) -> str:
 
 def cluster_titles(clusters: Iterable[int], names: list[str] | None) -> list[str]:
     """Return each cluster's number, with its center's name if it has one."""
-    return [f"{number} {clipped(names[number])}" if names else str(number) for number in clusters]
+    return [f"{number}: {clipped(names[number])}" if names else str(number) for number in clusters]
 
 
 def marker_size(n_points: int) -> float:
