@@ -98,7 +98,7 @@ class Refits:
         threads = max(1, run.workers.threads // len(stretches))
         seeds = run.rng.integers(2**31, size=len(jobs)).tolist()
         jobs = [
-            (data, replace(settings, n_jobs=threads, random_state=seed, init=None))
+            (data, replace(settings, n_jobs=threads, random_state=seed))
             for (data, settings), seed in zip(jobs, seeds, strict=True)
         ]
         room = (run.room - self.space.n_bytes) / len(stretches)

@@ -13,7 +13,7 @@ from ..constraints.selection import Selection
 from ..distances.within import within
 from ..problem.covering import Covering, covering
 from ..problem.problem import Problem, Solution, Start
-from ..problem.settings import Settings
+from ..problem.settings import DEFAULT_TOL, Settings
 from ..runtime import paths
 from ..runtime.arrays import Ints, rank_in_group, union
 from ..runtime.run import Run
@@ -136,7 +136,7 @@ class _Bisection:
         run = self.run
         self.work_left = MAX_WORK * run.effort
         raw = replace(settings, polish=False, exact=False)
-        quiet = replace(run.quiet(), tol=max(run.tol, 1e-4))
+        quiet = replace(run.quiet(), tol=max(run.tol, DEFAULT_TOL))
         low = 0.0
         radius = high
         for number in range(MAX_LPS):
@@ -147,9 +147,10 @@ class _Bisection:
             tried = run_stages(CoverSearch(found, raw, quiet), start, quiet)
             relaxation = tried.relaxation
             self.favored = np.union1d(self.favored, found.sites[relaxation.fractional.support])
-            if relaxation.certificate.bound > 0 or not low:
+            is_too_small = relaxation.certificate.bound > 0
+            if is_too_small or not low:
                 outcome = replace(tried, covering=found)
-            if relaxation.certificate.bound > 0:
+            if is_too_small:
                 part = self.problem.costs.take(self.clients, sites)
                 listed = within(part, self.just_below, run).costs
                 low = float(listed.min(initial=longest(self.best), where=listed > radius))

@@ -135,18 +135,26 @@ def _centers_that_serve(problem: Problem, rows: Rows, settings: Settings, run: R
     )
 
 
+def _only_through(lists: Neighbors, problem: Problem, radius: float, run: Run) -> Problem:
+    """Return the problem on pairs within a radius. Any other costs more than a whole answer."""
+    costliest = radius * problem.weights.sum() + problem.fees.sum()
+    ceiling = 4 * costliest / problem.weights.min() or 1.0
+    costs = ListedCosts(lists, run.workers).capped(ceiling, is_forbidding=True)
+    return replace(problem, costs=costs)
+
+
 def _fees_first(
     problem: CapacitatedProblem, settings: Settings, run: Run, start: Start
 ) -> Solution:
     """Return a plan for the sum of distances, with fees so large that they come first."""
-    travel = (settings.max_distance or 0.0) * problem.weights.sum()
+    radius = settings.max_distance or 0.0
+    travel = radius * problem.weights.sum()
     factor = FEE_FACTOR * travel / (problem.fees.mean() or 1.0) or 1.0
     unsized = problem.unsized
     fees = factor * problem.fees
     assert isinstance(unsized.costs, ListedCosts)
-    ceiling = 4 * (travel + fees.sum()) / unsized.weights.min() or 1.0
-    costs = ListedCosts(unsized.costs.lists, run.workers).capped(ceiling, is_forbidding=True)
-    summed = replace(problem, fees=fees, unsized=replace(unsized, costs=costs, fees=fees))
+    unsized = _only_through(unsized.costs.lists, replace(unsized, fees=fees), radius, run)
+    summed = replace(problem, fees=fees, unsized=unsized)
     start = replace(start, incumbent=start.incumbent and summed.repriced(start.incumbent))
     summing = replace(for_a_start(settings), objective="sum")
     brief = replace(run.share(1 / 2).quiet(), effort=run.effort / 3, tol=max(run.tol, DEFAULT_TOL))
@@ -192,9 +200,7 @@ def _nearer(problem: Problem, answer: Solution, settings: Settings, run: Run) ->
     sites = union(problem.n_sites, drawn, answer.centers)
     part = part.with_sites(sites).with_clients(served, problem.weights[served], sites)
     radius = longest(answer) if objective == "max" else settings.max_distance or 0.0
-    ceiling = 4 * (radius * part.weights.sum() + part.fees.sum()) / part.weights.min()
-    costs = ListedCosts(within(part.costs, radius, run), run.workers).capped(ceiling, True)
-    part = replace(part, costs=costs)
+    part = _only_through(within(part.costs, radius, run), part, radius, run)
     first = part.evaluate(sites.searchsorted(answer.centers))
     found = problem.evaluate(sites[improve(part, first, np.arange(len(sites)), run).centers])
     is_as_good = value_of(problem, found, objective) <= value_of(problem, answer, objective)

@@ -52,9 +52,8 @@ def _duals(problem: Problem, rows: Rows, certificate: Certificate) -> tuple[Floa
     is_count = problem.limits.is_count and not problem.limits.fixed.any()
     if is_count and certificate.is_priced and certificate.bound > 0 and (rows.repeats > 1).any():
         certificate = with_repeats(SumGain(problem), certificate, rows.repeats)
-    return np.append(certificate.duals * rows.dual_factors, 0.0)[
-        rows.client_of_row
-    ], certificate.bound
+    by_client = np.append(certificate.duals * rows.dual_factors, 0.0)
+    return by_client[rows.client_of_row], certificate.bound
 
 
 def _lp(problem: Problem, rows: Rows, relaxation: Relaxation) -> LPSolution:
