@@ -59,6 +59,19 @@ CASES = [
     Case("MiniLM", real.minilm, 4000, "euclidean", 200),
     Case("TF-IDF", real.tfidf, 8000, "cosine", 20),
 ]
+NOTEBOOK_CASES = [
+    Case("flights", real.flights, 1000, "euclidean", 5),
+    Case("Adult", real.adult, 1500, "gower", 20),
+    Case("digits", real.digits, 1797, "euclidean", 10),
+    Case("weather", real.weather, 2000, "manhattan", 15),
+    Case("TF-IDF", real.tfidf, 2000, "cosine", 10),
+    Case("MNIST", real.mnist, 2500, "euclidean", 50),
+    Case("Adult, one-hot", real.adult_dense, 3000, "euclidean", 8),
+    Case("MiniLM", real.minilm, 3000, "cosine", 30),
+    Case("house sales", real.housing, 3500, "euclidean", 25),
+    Case("diamonds", real.diamonds, 4000, "gower", 6),
+    Case("flights", real.flights, 4500, "euclidean", 100),
+]
 
 
 def peer(case, X, weights):

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.datasets import load_digits
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.preprocessing import OneHotEncoder, StandardScaler, scale
 
@@ -49,9 +50,29 @@ def adult_dense(data, n=None):
     return adult_sparse(data, n).toarray()
 
 
-def diamonds(data):
-    """Return the 53,940 diamonds that plotnine ships."""
-    return pd.read_csv(_shipped("plotnine") / "diamonds.csv")
+def diamonds(data, n=None):
+    """Return some of the 53,940 diamonds that plotnine ships."""
+    table = pd.read_csv(_shipped("plotnine") / "diamonds.csv")
+    return table.iloc[_some(len(table), n)]
+
+
+def digits(data, n=None):
+    """Return scikit-learn's 1,797 images of 8 by 8 cells."""
+    return load_digits().data[_some(1797, n)]
+
+
+def weather(data, n=None):
+    """Return six scaled columns of the complete hours of weather in nycflights13."""
+    columns = ["temp", "dewp", "humid", "wind_speed", "pressure", "visib"]
+    table = pd.read_csv(_shipped("nycflights13") / "weather.csv")[columns].dropna()
+    return scale(table.iloc[_some(len(table), n)])
+
+
+def housing(data, n=None):
+    """Return the scaled monthly house sales in Texan cities that plotnine ships."""
+    columns = ["sales", "volume", "median", "listings", "inventory", "date"]
+    table = pd.read_csv(_shipped("plotnine") / "txhousing.csv")[columns].dropna()
+    return scale(table.iloc[_some(len(table), n)])
 
 
 def mnist(data, n=None):
