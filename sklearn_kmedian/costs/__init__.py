@@ -5,7 +5,7 @@ The stages read costs only through the interface `base.Costs`::
     Costs
     |-- DenseCosts          every pair; computed in blocks by a `PairwiseDistances`
     |   |-- QuantizedCosts  every pair, quantized to a code of 16 bits
-    |   `-- NearFirstCosts  every pair, exactly; skips those that near lists rule out
+    |   `-- ScreenedCosts   every pair, exactly; skips those that codes rule out
     `-- ListedCosts         some pairs, in a list per site; any other pair costs a cap
 
 `ListedCosts` are the entries of a sparse matrix, or the near pairs of a large table with many
@@ -18,8 +18,7 @@ passes over blocks that keep a small result: nearest sites, pairs within a radiu
 One call, followed through. To find the gain of every site in a Euclidean fit:
 
 1. `space.feature_space` has wrapped the distinct rows in `distances.pairwise.features.Compiled`,
-and that
-   in `DenseCosts`. Those are ``problem.costs``.
+   and that in `DenseCosts`. Those are ``problem.costs``.
 2. ``problem.prepared(k, run)`` has added `QuantizedCosts`, whose codes
    `distances.quantize.inner_products.Products` made in float32.
 3. The ascent calls ``problem.lower.costs.gains(sites, duals, weights)``. That cuts the sites into

@@ -8,6 +8,7 @@ from ..distances.pairwise.base import PairwiseDistances
 from ..distances.quantize.codes import encode_exact
 from ..distances.quantize.quantizers import Quantizer
 from ..runtime.arrays import Floats, Ints
+from ..runtime.workers import Workers
 
 
 class _CappedQuantizer(Quantizer):
@@ -36,6 +37,10 @@ class Capped(PairwiseDistances):
         """Cut the source's block off."""
         block = self._source.block(rows, columns)
         return np.minimum(block, self.cap, out=block)
+
+    def at_pairs(self, rows: Ints, columns: Ints, workers: Workers) -> Floats:
+        """Cut the source's distances off."""
+        return np.minimum(self._source.at_pairs(rows, columns, workers), self.cap)
 
     def quantizer(self, scale: float) -> Quantizer:
         """Cut the source's codes off."""

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from ..distances.pairwise.base import BLOCK_PAIRS, PairwiseDistances, Stored
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, clusters, spans
+from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
 from ..runtime.workers import Workers
@@ -62,10 +62,8 @@ class DenseCosts(Costs):
     def paired(self, sites: Ints) -> Floats:
         """Ask the source for one column at a time."""
         paid = np.full(self.n_clients, np.nan)
-        distinct = np.unique(sites[sites >= 0])
-        labels = np.where(sites >= 0, distinct.searchsorted(sites), -1)
-        for site, members in zip(distinct[:, None], clusters(labels, len(distinct)), strict=True):
-            paid[members] = self.source.block(self.rows[members], self.columns[site])[:, 0]
+        at = np.flatnonzero(sites >= 0)
+        paid[at] = self.source.by_columns(self.rows[at], self.columns[sites[at]], self.workers)
         return paid
 
     def by_client(self, sites: Ints) -> ByClient:
@@ -180,7 +178,9 @@ class DenseCosts(Costs):
 
     def between_clients(self) -> "DenseCosts | None":
         """Use the rows as columns."""
-        return self._part(self.rows, self.rows) if self.traits.is_square else None
+        if not self.traits.is_square:
+            return None
+        return self if np.array_equal(self.rows, self.columns) else self._part(self.rows, self.rows)
 
     def stored(self) -> "DenseCosts":
         """Return these costs, computed once and for all."""

@@ -10,11 +10,13 @@ from ..distances.quantize.codes import put_transposed
 from ..runtime.arrays import Ints, spans
 from ..runtime.workers import Workers
 
-# A block has so many pairs, and so many lines. It has fewer lines in a small matrix, since the
-# square that it shares with the diagonal is computed in full.
+# A block has so many pairs, and at least so many lines. One that is mirrored is narrow, since the
+# square that it shares with the diagonal is computed in full. The loops gather its columns, in
+# groups of BLOCK_COLUMNS.
 BLOCK_PAIRS = 600_000
 BLOCK_LINES = 384
-FEWEST_STRIPS = 16
+BLOCK_COLUMNS = 64
+FEWEST_STRIPS = 24
 
 
 def filled(
@@ -29,10 +31,10 @@ def filled(
     """Return ``block(lines, columns)``. A `pair_work` of 0 keeps the calls on this thread."""
     matrix = np.empty((len(lines), len(columns)), dtype=dtype)
     is_mirrored = is_symmetric and np.array_equal(lines, columns)
-    height = BLOCK_PAIRS // max(1, min(len(columns), BLOCK_PAIRS // BLOCK_LINES))
+    width = min(len(columns), BLOCK_PAIRS // BLOCK_LINES)
     if is_mirrored:
-        height = min(BLOCK_LINES, max(len(lines) // FEWEST_STRIPS, 2 * FEWEST_STRIPS))
-    width = BLOCK_PAIRS // height
+        width = BLOCK_COLUMNS * min(1 + len(lines) // (FEWEST_STRIPS * BLOCK_COLUMNS), 6)
+    height = BLOCK_PAIRS // max(1, width)
 
     def fill(down: slice, across: slice) -> None:
         values = block(lines[down], columns[across])
@@ -41,9 +43,9 @@ def filled(
             put_transposed(values, matrix, across.start, down.start)
 
     tasks = [
-        (down, slice(start, min(start + width, len(columns))))
-        for down in spans(len(lines), height)
-        for start in range(down.start if is_mirrored else 0, len(columns), width)
+        (slice(start, min(start + height, len(lines))), across)
+        for across in spans(len(columns), width)
+        for start in range(across.start if is_mirrored else 0, len(lines), height)
     ]
     workers.map(fill, tasks, matrix.size * pair_work)
     return matrix

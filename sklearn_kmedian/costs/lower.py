@@ -10,9 +10,10 @@ from ..runtime.run import Run
 from .base import Costs
 from .dense import DenseCosts
 from .listed import ListedCosts
-from .near_lists import NearFirstCosts, near_lists
+from .near_lists import near_lists
 from .quantized import QuantizedCosts
 from .quantized_distances import QuantizedDistances
+from .screened import ScreenedCosts
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,8 @@ def prepared(
     """Return the exact and the lower costs that suit a fit of about k centers.
 
     Slow exact costs are stored. The lower ones are the first of these that pays and fits: codes
-    that are held, lists of near pairs, codes on demand, and none. Lists also let the exact costs
-    skip far pairs, for which alone they are made if the codes are held.
+    that are held, lists of near pairs, codes on demand, and none. The first two also let the exact
+    costs skip far pairs.
     """
     if not _is_exact_and_dense(exact) or (lower and (lower.k <= k or lower.codes.held)):
         return exact, lower
@@ -82,16 +83,9 @@ def prepared(
     ):
         pairs = exact.rows, exact.columns, exact.workers
         codes = QuantizedCosts(source, *pairs, source.held(*pairs))
-        max_bytes -= 2 * n_pairs
-    spared = exact.pair_work if codes.held else np.inf
-    length = paths.list_length(
-        exact.n_clients, exact.n_sites, k, spared, max_bytes, traits.copied_bytes
-    )
-    near = near_lists(codes, length, run) if length else None
-    if near:
-        exact = NearFirstCosts(exact, near)
-    if codes.held:
-        return exact, LowerCosts(codes)
-    if near:
-        return exact, LowerCosts(codes, near, k)
+        is_screened = paths.screens(exact.pair_work, 0)
+        return ScreenedCosts(exact, codes) if is_screened else exact, LowerCosts(codes)
+    length = paths.list_length(exact.n_clients, exact.n_sites, k, max_bytes, traits.copied_bytes)
+    if length and (near := near_lists(codes, length, run)):
+        return ScreenedCosts(exact, near), LowerCosts(codes, near, k)
     return exact, LowerCosts(codes) if codes.pair_work < exact.pair_work else None

@@ -14,12 +14,10 @@ from ..distances.quantize.quantizers import Quantizer
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.run import Run
-from .dense import DenseCosts
 from .listed import ListedCosts
 from .lists import Neighbors
 from .quantized import QuantizedCosts, lists_task
 from .reductions.inside_radii import Balls
-from .reductions.nearest_sites import Nearest
 
 # A code can be too high by the last bits of ``1 + distance`` in float64.
 CODE_ERROR = 2.0**-50
@@ -96,10 +94,7 @@ def lists_inside(costs: QuantizedCosts, radii: Floats, run: Run) -> ListedCosts 
     ones = np.ones(costs.n_clients, dtype=np.float32)
     is_symmetric = source.to_codes.is_symmetric and np.array_equal(costs.rows, costs.columns)
     lists: Neighbors | None
-    if costs.held:
-        in_units = np.full(costs.n_clients, 1 / source.unit)
-        lists = costs.pairs(sites, radii, in_units, np.float32)._replace(caps=caps)
-    elif is_symmetric and paths.mirrors(source.to_codes.pair_work):
+    if is_symmetric and paths.mirrors(source.to_codes.pair_work):
         if (lists := _mirrored(costs, limits, caps, run)) is None:
             return None
     else:
@@ -111,59 +106,3 @@ def lists_inside(costs: QuantizedCosts, radii: Floats, run: Run) -> ListedCosts 
         lists = Neighbors.joined(sites, found, caps, ones, np.float64)
     caps = np.maximum(caps - 2 * CODE_ERROR * (caps + source.unit), 0)
     return ListedCosts(lists, costs.workers, caps, source.unit, CODE_ERROR)
-
-
-class NearFirstCosts(DenseCosts):
-    """Exact costs, which skip the pairs that the lists `near` show to be too far."""
-
-    def __init__(self, exact: DenseCosts, near: ListedCosts) -> None:
-        super().__init__(exact.source, exact.rows, exact.columns, exact.workers)
-        self._near = near
-
-    def exact_lists(self, sites: Ints, radii: Floats) -> ListedCosts:
-        """Return exact costs of the sites, for the near pairs that may lie inside the radii."""
-        near = self._near
-        wider = radii + near.error * (radii + near.unit)
-        lists = near.pairs(sites, wider, np.ones(self.n_clients), np.float64)
-
-        def measure(span: slice) -> None:
-            for s in range(span.start, span.stop):
-                at = slice(lists.starts[s], lists.starts[s + 1])
-                if at.start < at.stop:
-                    rows = self.rows[lists.clients[at]]
-                    lists.costs[at] = self.source.block(rows, self.columns[sites[s : s + 1]])[:, 0]
-
-        # With short lists most of the time goes to Python, which threads do not share.
-        work = len(lists.costs) * self.pair_work - paths.BLOCK * len(sites)
-        tasks = [(span,) for span in spans(len(sites), 64)]
-        self.workers.map(measure, tasks, work * self.traits.is_threaded)
-        return ListedCosts(lists._replace(sites=np.arange(len(sites))), self.workers, near.cap)
-
-    def fill(self, sites: Ints, volumes: Floats) -> Nearest:
-        """Go through whole blocks only for clients whose lists hold less than a unit."""
-        caps = self._near.cap
-        found = self.exact_lists(sites, caps).fill(np.arange(len(sites)), volumes)
-        short = np.flatnonzero(found.furthest >= caps)
-        if not len(short):
-            return found
-        return found.replaced(short, self.take(short).fill(sites, volumes))
-
-    def gains(
-        self,
-        sites: Ints,
-        radii: Floats,
-        weights: Floats,
-        max_travel: Floats | None = None,
-        run: Run | None = None,
-    ) -> tuple[Floats, float]:
-        """Go through whole blocks only for clients whose lists end before their radii."""
-        short = np.flatnonzero(radii > self._near.cap)
-        listed = np.where(radii > self._near.cap, 0, radii)
-        lists = self.exact_lists(sites, listed)
-        gains, work = lists.gains(np.arange(len(sites)), listed, weights, max_travel)
-        if not len(short):
-            return gains, work
-        if max_travel is not None:
-            max_travel = max_travel[short]
-        more = self.take(short).gains(sites, radii[short], weights[short], max_travel, run)
-        return gains + more[0], work + more[1]

@@ -1,11 +1,12 @@
 """Costs that are rounded down to 16 bits, on which the ascent and the swaps run."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..distances.pairwise.base import PairwiseDistances
+from ..distances.pairwise.base import PairwiseDistances, Precomputed
 from ..distances.quantize import codes
 from ..distances.quantize.quantizers import Quantizer
 from ..runtime import paths
@@ -16,7 +17,7 @@ from .dense import DenseCosts
 from .lists import Neighbors
 from .quantized_distances import HeldCodes, QuantizedDistances
 from .reductions.inside_radii import Balls, near_rows
-from .reductions.nearest_sites import near_columns, row_groups
+from .reductions.nearest_sites import Nearest, near_columns, nearest, row_groups
 
 # Pairs whose codes a task makes at a time, and reads at a time where they are held.
 MADE_PAIRS = 1 << 19
@@ -55,10 +56,10 @@ def _lists_inside(
     counts = np.empty(len(at), dtype=np.intp)
     codes.count_inside(matrix, at, limits, counts)
     size = int(counts.sum())
-    clients = np.empty(size + 1, dtype=np.uint32)
-    costs = np.empty(size + 1, dtype=np.float32)
+    clients = np.empty(size, dtype=np.uint32)
+    costs = np.empty(size, dtype=np.float32)
     codes.collect_inside(matrix, at, limits, names, weights, clients, costs)
-    return counts, clients[:size], costs[:size]
+    return counts, clients, costs
 
 
 def lists_task(
@@ -102,7 +103,7 @@ class QuantizedCosts(DenseCosts):
             if lines is not None:
                 self.held = held
                 self._lines = lines
-                self.pair_work = paths.CODE_PAIR
+                self.pair_work = paths.HELD_PAIR
 
     def _part(self, rows: Ints, columns: Ints) -> "QuantizedCosts":
         return QuantizedCosts(self.source, rows, columns, self.workers, self.held)
@@ -137,6 +138,14 @@ class QuantizedCosts(DenseCosts):
             codes.rank_three(self.held.matrix, self._lines[sites], everywhere, *keys)
         keys = keys[:count].T
         return (keys & 0xFFFF).astype(np.intp), codes.units_of(keys >> 16) * self.source.unit
+
+    def fill(self, sites: Ints, volumes: Floats) -> Nearest:
+        """Held codes are in the order of their distances, so only the nearest are decoded."""
+        if self.held is None:
+            return super().fill(sites, volumes)
+        pairs = np.arange(self.n_clients), self._lines[sites]
+        found = nearest(Precomputed(self.held.matrix.T), self.workers, *pairs, volumes)
+        return replace(found, distances=codes.units_of(found.distances) * self.source.unit)
 
     def gains(
         self,

@@ -8,13 +8,15 @@ import numpy as np
 from ..distances.pairwise.base import PairwiseDistances
 from ..distances.quantize.codes import units_of
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints
+from ..runtime.arrays import Floats, Ints, spans
 from ..runtime.workers import Workers
 from .filling import filled
 
 # A typical distance is this many units, or up to twice as many. That leaves full precision
 # down to a hundredth of it, and room for 250 times it.
 TYPICAL_UNITS = 128
+# The lines of held codes that a task writes. Each task gathers all the rows anew.
+STRIP_LINES = 512
 
 
 class HeldCodes(NamedTuple):
@@ -55,7 +57,12 @@ class QuantizedDistances(PairwiseDistances):
         columns = np.unique(columns)
         quantizer = self.to_codes
         work = self.pair_work * self.traits.is_threaded
-        matrix = filled(
-            quantizer.codes, columns, rows, np.uint16, quantizer.is_symmetric, workers, work
-        )
+        is_symmetric = quantizer.is_symmetric and np.array_equal(rows, columns)
+        if is_symmetric and paths.mirrors(quantizer.pair_work - paths.MIRRORED_PAIR):
+            matrix = filled(quantizer.codes, columns, rows, np.uint16, True, workers, work)
+        else:
+            matrix = np.empty((len(columns), len(rows)), dtype=np.uint16)
+            strips = spans(len(columns), min(STRIP_LINES, 1 + len(columns) // 4))
+            tasks = [(columns[strip], rows, matrix[strip]) for strip in strips]
+            workers.map(quantizer.write, tasks, matrix.size * work)
         return HeldCodes(rows, columns, matrix)

@@ -5,6 +5,7 @@ from threading import Event
 
 import numpy as np
 
+from ..distances.quantize.codes import LARGEST_UNITS
 from ..runtime import paths
 from ..runtime.memory import require_memory
 from ..runtime.run import Run
@@ -12,7 +13,8 @@ from .base import Costs
 from .dense import DenseCosts
 from .lists import Neighbors
 from .lower import on_demand
-from .near_lists import NearFirstCosts, lists_inside
+from .near_lists import lists_inside
+from .screened import ScreenedCosts
 
 # The lists of so many sites show how long all will be.
 PROBED_SITES = 64
@@ -20,8 +22,6 @@ PROBED_SITES = 64
 FEW_PAIRS = 1e7
 # What a listed pair takes, with all the copies that a fit makes.
 BYTES_PER_PAIR = 60
-# Codes tell distances apart up to so many of their units.
-LARGEST_UNITS = 6e4
 
 
 def within(costs: Costs, radius: float, run: Run) -> Neighbors:
@@ -49,5 +49,5 @@ def within(costs: Costs, radius: float, run: Run) -> Neighbors:
             near = lists_inside(lower.codes, radii + unit / 1000, endless)
             assert near is not None
             assert isinstance(costs, DenseCosts)
-            costs = NearFirstCosts(costs, near).exact_lists(sites, radii)
+            costs = ScreenedCosts(costs, near)
     return costs.pairs(sites, radii, ones, np.float64)

@@ -83,7 +83,10 @@ def _filter_in_batches(between: Costs, rank: Ints, limit: Floats, parents: Ints)
 
         chosen, rest = np.sort(batch[is_left]), np.flatnonzero(parents < 0)
         if len(rest):
-            nearest, distance = between.take(rest).nearest(chosen)
+            if 2 * len(rest) > len(parents):  # the costs of all clients can skip pairs
+                nearest, distance = (found[rest] for found in between.nearest(chosen))
+            else:
+                nearest, distance = between.take(rest).nearest(chosen)
             dropped = distance[:, 0] <= limit[rest]
             parents[rest[dropped]] = chosen[nearest[dropped, 0]]
         rank, size = rank[parents[rank] < 0], min(2 * size, LAST_BATCH)

@@ -37,6 +37,8 @@ def _options(fastmath: bool, **private: bool) -> dict[str, Any]:
         from numba.core.cpu import CPUTargetOptions
 
         options |= {name: on for name, on in private.items() if hasattr(CPUTargetOptions, name)}
+        from .kernel_compiler import KernelCompiler
+        options["pipeline_class"] = KernelCompiler
     return options
 
 

@@ -22,14 +22,15 @@ CALLED_PAIR = 3000.0
 # A pair is slow from this work on. The stages read each about READS times, unless it has a code.
 SLOW = 100.0
 READS = 10
-# From this work on, an exact pair is worth ruling out by its code.
-WIDE_PAIR = 10.0
+# Ruling an exact pair out by its code.
+SCREENED_PAIR = 10.0
 # Asking for a block of distances, however small.
 BLOCK = 5e3
 # A pair that is read from a list.
 LISTED_PAIR = 1.0
-# A pair whose code is read in a pass, and one that is copied across the diagonal.
+# A pair whose code is read as it is made, one whose code is held, and one that is transposed.
 CODE_PAIR = 0.05
+HELD_PAIR = 0.05
 MIRRORED_PAIR = 0.4
 # A step of the ascent: per listed pair, per client, and in itself.
 STEP_PAIR = 0.4
@@ -230,21 +231,18 @@ def holds_codes(
     return _choose("held", pays and in_time and _fits(2 * n_pairs, max_bytes))
 
 
-def list_length(
-    n_clients: int, n_sites: int, k: float, spared: float, max_bytes: float, taken: float
-) -> float:
+def list_length(n_clients: int, n_sites: int, k: float, max_bytes: float, taken: float) -> float:
     """Return how many near sites to list for each client, or 0 to make no lists.
 
     With k centers, a client is served from among its nearest few times ``n_sites / k`` sites.
     Down to the shortest lists that are of use, they leave free the part of `max_bytes` that is
-    `taken` by the copy of X. Lists pay only if each pair that they leave out has `spared` much
-    work.
+    `taken` by the copy of X.
     """
     bytes_per_site = BYTES_PER_LISTED_PAIR * n_clients
     shortest = 2.5 * n_sites / k
     wanted = 5 * n_sites / k + 20
     length = min(wanted, max(shortest, (max_bytes - taken) / bytes_per_site))
-    pays = spared > WIDE_PAIR and shortest * bytes_per_site <= max_bytes and length <= n_sites / 8
+    pays = shortest * bytes_per_site <= max_bytes and length <= n_sites / 8
     if k < 2 or not _choose("listed", pays):
         return 0.0
     return max(length * block_sizes().list_share, 1.0)
@@ -255,9 +253,9 @@ def mirrors(pair_work: float) -> bool:
     return _choose("mirrored", pair_work > 1)
 
 
-def screens(pair_work: float, share: float) -> bool:
-    """Where exact pairs are slow, codes rule out all but the small `share` within a radius."""
-    return _choose("screened", pair_work > WIDE_PAIR and share < 0.1)
+def screens(pair_work: float, share: float, code_work: float = SCREENED_PAIR) -> bool:
+    """Codes rule out all but a `share` of the exact pairs, each of which is slower on its own."""
+    return _choose("screened", code_work + share * (2.5 * pair_work + 25) < pair_work)
 
 
 def settles_cover(n_choices: int, effort: float) -> bool:

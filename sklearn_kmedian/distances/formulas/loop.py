@@ -108,6 +108,36 @@ def _dense_loop(step: Part, last: Part) -> Part:
     return loop
 
 
+def _pairs_loop(step: Part, last: Part) -> Part:
+    def loop(
+        left: Side,
+        rows: Ints,
+        right: Side,
+        columns: Ints,
+        per_column: Floats,
+        constant: float,
+        out: Floats,
+    ) -> None:
+        points, sizes = left
+        centers, center_sizes = right
+        w, p = per_column[0], per_column[1]
+        end = len(rows) - 1
+        for a in range(0, len(rows), 4):  # four sums at a time, since each waits for its last term
+            b, c, d = min(a + 1, end), min(a + 2, end), min(a + 3, end)
+            xa, xb, xc, xd = rows[a], rows[b], rows[c], rows[d]
+            ya, yb, yc, yd = columns[a], columns[b], columns[c], columns[d]
+            sa = sb = sc = sd = ta = tb = tc = td = 0.0
+            for f in range(points.shape[1]):
+                sa, ta = step(sa, ta, points[xa, f], centers[ya, f], w[f], p[f])
+                sb, tb = step(sb, tb, points[xb, f], centers[yb, f], w[f], p[f])
+                sc, tc = step(sc, tc, points[xc, f], centers[yc, f], w[f], p[f])
+                sd, td = step(sd, td, points[xd, f], centers[yd, f], w[f], p[f])
+            for at, one, two in ((a, sa, ta), (b, sb, tb), (c, sc, tc), (d, sd, td)):
+                out[at] = last(one, two, sizes[rows[at]], center_sizes[columns[at]], constant)
+
+    return loop
+
+
 def _sparse_loop(step: Part, last: Part) -> Part:
     def loop(
         left: Side,
@@ -180,3 +210,8 @@ class Loop:
         return bool(
             loop(left, rows, right, columns, self._per_column, self._constant, scratch, out)
         )
+
+    def write_pairs(self, left: Side, rows: Ints, right: Side, columns: Ints, out: Floats) -> None:
+        """Write the distance of each dense row from its own column, as a block would have it."""
+        loop = _compiled(_pairs_loop, *self._parts)
+        loop(left, rows, right, columns, self._per_column, self._constant, out)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...runtime import paths
-from ...runtime.arrays import Floats, Ints, kernel, positions_in
+from ...runtime.arrays import Floats, Ints, clusters, kernel, positions_in, spans
+from ...runtime.workers import Workers
 from ..quantize.quantizers import Exact, Quantizer
 from ..traits import Traits
 
@@ -39,6 +40,26 @@ class PairwiseDistances(ABC):
 
         Neither `rows` nor `columns` is empty.
         """
+
+    def by_columns(self, rows: Ints, columns: Ints, workers: Workers) -> Floats:
+        """Return the distance of each row from its own column, by a block for each column."""
+        distinct, labels = np.unique(columns, return_inverse=True)
+        members = clusters(labels, len(distinct))
+        distances = np.empty(len(rows))
+
+        def measure(span: slice) -> None:
+            for column, at in zip(distinct[span, None], members[span], strict=True):
+                distances[at] = self.block(rows[at], column)[:, 0]
+
+        # With few rows to a column most of the time goes to Python, which threads do not share.
+        work = len(rows) * self.pair_work - paths.BLOCK * len(distinct)
+        tasks = [(span,) for span in spans(len(distinct), min(64, len(distinct) // 4))]
+        workers.map(measure, tasks, work * self.traits.is_threaded)
+        return distances
+
+    def at_pairs(self, rows: Ints, columns: Ints, workers: Workers) -> Floats:
+        """Return the same in the quickest way, which may take a kernel of its own."""
+        return self.by_columns(rows, columns, workers)
 
     def quantizer(self, scale: float) -> Quantizer:
         """Return the quickest way to codes of the distances times `scale`."""

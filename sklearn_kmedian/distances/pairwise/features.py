@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, spans
+from ...runtime.workers import Workers
 from ..formulas.loop import Loop, Side
 from ..formulas.warping import Warping
 from ..quantize.differences import Differences
@@ -65,6 +66,20 @@ class Compiled(PairwiseDistances):
             )
         return out
 
+    def at_pairs(self, rows: Ints, columns: Ints, workers: Workers) -> Floats:
+        """Run the loop on pairs of dense rows. A block names a distance that is not finite."""
+        loop = self._loop
+        if isinstance(loop, Loop) and isinstance(self._points[0], np.ndarray):
+            distances = np.empty(len(rows))
+            tasks = [
+                (self._points, rows[span], self._centers, columns[span], distances[span])
+                for span in spans(len(rows), int(paths.THREAD_WORK / self.pair_work))
+            ]
+            workers.map(loop.write_pairs, tasks, len(rows) * self.pair_work)
+            if (distances < np.inf).all():
+                return distances
+        return self.by_columns(rows, columns, workers)
+
     def quantizer(self, scale: float) -> Quantizer:
         """Work in float32 where that is possible."""
         return (self._quick_quantizer and self._quick_quantizer(scale)) or super().quantizer(scale)
@@ -76,6 +91,8 @@ class SparseEuclidean(PairwiseDistances):
     def __init__(self, points: Any, centers: Any, root: bool, traits: Traits) -> None:
         self._points = points
         self._centers = centers
+        self._norms = points.power(2).sum(axis=1)
+        self._center_norms = centers.power(2).sum(axis=1)
         self._root = root
         self.pair_work = paths.sparse_euclidean_pair(points.nnz / points.shape[0])
         self.traits = traits
@@ -85,12 +102,26 @@ class SparseEuclidean(PairwiseDistances):
         return Products(self._points, scale, self._root)
 
     def block(self, rows: Ints, columns: Ints) -> Floats:
-        """Use inner products, and exact differences wherever those have lost digits."""
-        left = self._points[rows]
-        right = self._centers[columns]
-        norms = left.power(2).sum(axis=1)[:, None] + right.power(2).sum(axis=1)
-        squares: Floats = norms - 2 * (left @ right.T).toarray(order="C")
-        a, b = np.nonzero(squares < 0.02 * norms)
-        for span in spans(len(a), BLOCK_PAIRS // 16):
-            squares[a[span], b[span]] = (left[a[span]] - right[b[span]]).power(2).sum(axis=1)
+        """Use inner products."""
+        products = (self._points[rows] @ self._centers[columns].T).toarray(order="C")
+        return self._from_products(products, rows[:, None], columns)
+
+    def at_pairs(self, rows: Ints, columns: Ints, workers: Workers) -> Floats:
+        """Add each pair's products up in the order of a block."""
+        ones = np.ones(self._points.shape[1])
+        products = np.empty(len(rows))
+        for span in spans(len(rows), BLOCK_PAIRS // 16):
+            products[span] = self._points[rows[span]].multiply(self._centers[columns[span]]) @ ones
+        return self._from_products(products, rows, columns)
+
+    def _from_products(self, products: Floats, rows: Ints, columns: Ints) -> Floats:
+        """Take exact differences wherever the products have lost digits."""
+        norms = self._norms[rows] + self._center_norms[columns]
+        squares: Floats = norms - 2 * products
+        lost = np.flatnonzero(squares < 0.02 * norms)
+        rows, columns = np.broadcast_arrays(rows, columns)
+        for span in spans(len(lost), BLOCK_PAIRS // 16):
+            at = lost[span]
+            apart = self._points[rows.flat[at]] - self._centers[columns.flat[at]]
+            squares.flat[at] = apart.power(2).sum(axis=1)
         return np.sqrt(squares) if self._root else squares

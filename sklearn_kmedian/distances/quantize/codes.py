@@ -17,12 +17,14 @@ from ...runtime.arrays import Floats, Ints, kernel, part
 ONE = 0x3F800000
 SHIFT = 11
 LAST = 0xFFFF
+# Codes tell distances apart up to so many units.
+LARGEST_UNITS = 6e4
 # Neighboring codes differ by at most this share of ``1 + d``.
 STEP = 2.0**-12
 # Gains are added in float32 for this many clients at a time, which errs by less than SUM_ERROR.
 RUN = 1024
 SUM_ERROR = (RUN + 16) * 2.0**-24
-# Lists are collected this many clients at a time, so that runs without any are skipped.
+# Lists are collected this many clients at a time, as the bits of one word.
 STRIDE = 64
 
 
@@ -121,25 +123,26 @@ def count_inside(codes: Ints, at: Ints, limits: Ints, counts: Ints) -> None:
 def collect_inside(
     codes: Ints, at: Ints, limits: Ints, names: Ints, weights: Floats, clients: Ints, costs: Floats
 ) -> None:
-    """List those clients by their `names`, with weighted distances. Both have a spare entry."""
+    """List those clients by their `names`, with weighted distances."""
     end = np.uintp(0)
-    n_clients = len(limits)
     for s in range(len(at)):
         row = codes[at[s]]
-        start = end
-        for begin in range(0, n_clients, STRIDE):
-            has_any = begin + STRIDE > n_clients
-            if not has_any:
-                for step in range(STRIDE):
-                    has_any |= row[np.uintp(begin + step)] < limits[np.uintp(begin + step)]
-            if has_any:
-                for j in range(np.uintp(begin), np.uintp(min(begin + STRIDE, n_clients))):
-                    clients[end] = j  # without a branch, which would be mispredicted
-                    end += np.uintp(row[j] < limits[j])
-        for entry in range(start, end):
-            j = clients[entry]
-            clients[entry] = names[j]
-            costs[entry] = weights[j] * (decode(row[j]) - np.float32(1))
+        for begin in range(0, len(limits), STRIDE):
+            first = np.uintp(begin)
+            mask = np.uint64(0)
+            if begin + STRIDE <= len(limits):  # a loop of fixed length is vectorized as a whole
+                for step in range(np.uint64(STRIDE)):
+                    mask |= np.uint64(row[first + step] < limits[first + step]) << step
+            else:
+                for step in range(np.uint64(len(limits) - begin)):
+                    mask |= np.uint64(row[first + step] < limits[first + step]) << step
+            while mask:
+                lowest = mask & (~mask + np.uint64(1))
+                mask ^= lowest
+                j = first + np.uintp((np.float32(lowest).view(np.uint32) >> 23) - 127)  # its log
+                clients[end] = names[j]
+                costs[end] = weights[j] * (decode(row[j]) - np.float32(1))
+                end += np.uintp(1)
 
 
 @kernel()
