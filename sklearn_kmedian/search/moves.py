@@ -169,8 +169,9 @@ def sweep(
     counts: tuple[int, int, int],
     penalty: float,
     is_forced: bool,
-) -> int:
-    """Visit the sites in `order`, make each one's best move if it is good, and count the moves.
+    unsettled: int,
+) -> tuple[int, int]:
+    """Visit the sites in `order`, and make each one's best move if it is good.
 
     Parameters
     ----------
@@ -184,6 +185,13 @@ def sweep(
         The number of open sites, and the least and the most that there may be.
     is_forced : bool
         If true, each site is simply opened.
+    unsettled : int
+        The visits beyond so many found nothing in this state, so they are made only after a move.
+
+    Returns
+    -------
+    n_moves, unsettled : int
+        The number of moves, and that of the visits up to the last one.
     """
     n_open, min_open, max_open = counts
     n_moves = 0
@@ -192,6 +200,8 @@ def sweep(
     cursor = index(0)
     unseen = n_slots
     for visit in range(len(order)):
+        if visit >= unsettled and not n_moves:
+            break
         number = order[visit]
         allowed = allowances[visit]
         site = sites[number]
@@ -245,6 +255,7 @@ def sweep(
             if not opens:
                 continue
         n_moves += 1
+        unsettled = visit + 1
         unseen = n_slots if n_slots < WINDOW else WINDOW
         if opens:
             slot = slots[n_open]["free"]
@@ -264,4 +275,4 @@ def sweep(
             _load(rules, number, -1.0)
             _close(members[site["begin"] : site["end"]], near, caps, clients, sites, slots, leaving)
             slots[leaving]["loss"] = np.inf
-    return n_moves
+    return n_moves, unsettled

@@ -1,5 +1,6 @@
 """Local search by swaps, openings and closings among the sites of some neighbor lists."""
 
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,8 +76,13 @@ class _State:
         return rules._replace(starts=starts, holders=centers[at[rows.argsort(kind="stable")]])
 
     def sweep(
-        self, order: Ints, allowances: Floats, penalty: float, is_forced: bool = False
-    ) -> int:
+        self,
+        order: Ints,
+        allowances: Floats,
+        penalty: float,
+        is_forced: bool = False,
+        unsettled: int = sys.maxsize,
+    ) -> tuple[int, int]:
         """Do as `moves.sweep`."""
         lists = self._lists
         n_open = int(np.count_nonzero(self._slots["site"] >= 0))
@@ -86,7 +92,8 @@ class _State:
         given = lists.clients, lists.costs, lists.caps, self._near, rules
         state = (self.clients, self.sites, self._slots)
         counts = (n_open, self.min_open, self.max_open)
-        return sweep(*given, *state, order, allowances, counts, float(penalty), is_forced)
+        visits = order, allowances, counts, float(penalty), is_forced, unsettled
+        return sweep(*given, *state, *visits)
 
     def read(self) -> Local:
         """Return the present solution."""
@@ -163,7 +170,7 @@ class SwapSearch:
             for visit in rng.permutation(len(self.sites))[:, None]:
                 if self._run.out_of_time():
                     return state.read()
-                if not state.sweep(visit, allowance, self._prohibitive):
+                if not state.sweep(visit, allowance, self._prohibitive)[0]:
                     continue
                 if not limits.allows(state.centers):
                     # Try again, closing only a center that makes room for the site.
@@ -172,7 +179,7 @@ class SwapSearch:
                         return self.measure(centers)
                     swap_only = _State(self, centers, np.setdiff1d(centers, circuit))
                     swap_only.max_open = len(centers)
-                    has_moved = swap_only.sweep(visit, allowance, self._prohibitive)
+                    has_moved = swap_only.sweep(visit, allowance, self._prohibitive)[0]
                     state = _State(self, swap_only.centers)
                     if not has_moved:
                         continue
@@ -196,8 +203,9 @@ class SwapSearch:
         if penalty:  # one that rises by steps lets the cheapest repairs come first
             penalties = [penalty, 2 * penalty, 8 * penalty, self._prohibitive]
         for level in penalties:
+            unsettled = len(order)
             for _ in range(MAX_SWEEPS):
-                n_moves = state.sweep(order, allowances, level)
+                n_moves, unsettled = state.sweep(order, allowances, level, unsettled=unsettled)
                 if n_moves <= self._few_moves or self._run.out_of_time():
                     break
             if (state.rules.slack >= 0).all():
