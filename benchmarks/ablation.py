@@ -27,8 +27,6 @@ ABLATIONS = [
     ("leaders", False, "plane-1m"),
     ("shortlist", True, "adult-32k"),
     ("cvxpy", False, "ruled-out"),
-    ("brief", False, "adult-10k-20"),
-    ("brief", True, "pcb3038-300"),
     ("branched", False, "budget-200"),
     ("milp", False, "rl1304-400-exact"),
     ("apart", True, "cvxpy"),

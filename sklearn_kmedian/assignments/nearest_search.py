@@ -10,8 +10,9 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, largest, union
 from ..runtime.run import Run
 from ..search.exact import branch
-from ..search.improve import Annealing, improve
+from ..search.improve import improve
 from ..search.milp_fallback import cover_exactly
+from ..search.schedules import Annealing
 from ..search.seeding import resampled, seed
 from ..search.serving import jump_in_costs, serve_everyone
 from .base import Found, Search
@@ -24,7 +25,7 @@ EXTRA_SITES = 60
 SITES_PER_GAP = 1e4
 MOST_EXTRA_SITES = 400
 # The first solution is done once a sample of sites gains less than this share of its cost.
-FIRST_GAIN = 0.1
+FIRST_GAIN = 0.5
 # With more sites than this for each that was annealed, some others are tried last.
 UNTRIED = 20
 # A site that the ascent opens this far is in the solution that swaps set out from.

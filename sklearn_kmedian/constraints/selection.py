@@ -31,7 +31,7 @@ class Selection:
 
     def best(self, gains: Floats) -> Choice:
         """Do as `Limits.best`."""
-        if not (bonus := self._bonus(gains)):
+        if not (bonus := self.min_open and self._bonus(gains)):
             return self.limits.best(gains)
         sites, amounts, value = self.limits.best(gains + bonus)
         rounding = (len(sites) + 8) * EPSILON * (abs(value) + bonus * self.min_open)

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -120,10 +121,10 @@ def distinct_rows(points: Any) -> tuple[Ints, Ints]:
     if not sparse.issparse(points):
         return distinct_objects(points)
     keys = np.empty(points.shape[0], dtype=object)
-    keys[:] = [
-        points.indices[start:stop].astype(np.int64).tobytes() + points.data[start:stop].tobytes()
-        for start, stop in zip(points.indptr[:-1], points.indptr[1:], strict=True)
-    ]
+    cells = np.rec.fromarrays([points.indices.astype(np.int64), points.data])
+    text = cells.tobytes()
+    cuts = (points.indptr.astype(np.int64) * cells.itemsize).tolist()
+    keys[:] = [text[start:stop] for start, stop in pairwise(cuts)]
     _, rows, point_of_row = np.unique(keys, return_index=True, return_inverse=True)
     return rows, point_of_row
 

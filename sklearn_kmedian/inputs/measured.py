@@ -223,7 +223,10 @@ class Measured:
         rows = take_rows(self.rows, positions)
         if is_boolean(self.name) and rows.dtype.kind != "f":
             rows = rows.astype(np.float64)
-        return replace(self, rows=rows, table=None)
+        taken = replace(self, rows=rows, table=None)
+        if isinstance(self.metric, Gower):  # a table is slow to read again
+            vars(taken)["points"] = self.points[positions]
+        return taken
 
     def space(self, run: Run) -> Space:
         """Return the distinct rows, ready for a fit."""

@@ -54,7 +54,7 @@ UNIT_FACTOR = 5
 def _separator(column: Column) -> str | None:
     """Return the separator of a file whose whole lines are in this column, if they seem to be."""
     has_header = isinstance(column.name, str) and column.name not in FIRST_UNNAMED
-    cells = list(map(text_of, column.sample())) if column.values else []
+    cells = [text_of(cell) for cell, _ in column.sample()] if column.values else []
     for separator in SEPARATORS:
         counts = [cell.count(separator) for cell in cells]
         if not has_header:
@@ -132,7 +132,9 @@ def saved_index(table: Table, at: int) -> str | None:
 
 def unparsed_text(column: Column) -> str | None:
     """Notice text that holds numbers or dates."""
-    counts = Counter(map(text_of, column.sample()))
+    counts: Counter[str] = Counter()
+    for cell, count in column.sample():
+        counts[text_of(cell)] += count
     given = [text for text in counts if not PLACEHOLDER.fullmatch(text)]
     units = {text: found[1] for text in given if (found := WITH_UNIT.fullmatch(text))}
     numbers = list(filter(NUMBER.fullmatch, given))

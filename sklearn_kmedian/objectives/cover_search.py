@@ -14,8 +14,9 @@ from ..runtime.arrays import Ints
 from ..runtime.run import PROVEN, Run
 from ..search.cover import cover
 from ..search.exact import MAX_WEIGHT_RATIO
-from ..search.improve import Annealing, improve
+from ..search.improve import improve
 from ..search.milp_fallback import CoverFormulation, try_milp
+from ..search.schedules import Annealing
 from .dominance import Covering
 
 

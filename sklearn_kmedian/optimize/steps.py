@@ -15,19 +15,18 @@ so far. Its length is Polyak's, for a `target` value and a factor `step_size`::
 import numpy as np
 
 from ..runtime.arrays import Floats, Ints, Records, kernel, part
-from ..runtime.paths import FEW_CLIENTS
 
 # The step size grows on a success that agrees with the direction, and shrinks after PATIENCE
 # failures in a row.
 GROWTH = 1.1
-DECAY = 0.66
-PATIENCE = 10
+DECAY = 0.75
+PATIENCE = 4
 # The weight of a new subgradient in the average lies between these. Up to EARLY_WEIGHT, it is at
-# least the step size, so that long steps soon forget and short ones average finely. With many
-# clients it is at least the root of that: there fewer steps count for more than the last digits.
-MIN_WEIGHT = 0.01
-EARLY_WEIGHT = 0.05
-MAX_WEIGHT = 0.1
+# least this power of the step size, so that long steps soon forget and short ones average finely.
+WEIGHT_POWER = 0.75
+MIN_WEIGHT = 0.015
+EARLY_WEIGHT = 0.07
+MAX_WEIGHT = 0.15
 # A direction whose squared norm is below this is zero, and nothing is left to gain.
 ZERO_NORM = 1e-12
 
@@ -135,8 +134,7 @@ def absorb(clients: Floats, figures: Records, gain: float) -> float:
     weight = 1.0
     apart = new - 2.0 * cross + old
     if now["n_steps"] > 0:
-        least = now["step_size"] if n_clients <= FEW_CLIENTS else np.sqrt(now["step_size"])
-        least = _clip(least, MIN_WEIGHT, EARLY_WEIGHT)
+        least = _clip(now["step_size"] ** WEIGHT_POWER, MIN_WEIGHT, EARLY_WEIGHT)
         weight = float((old - cross) / apart) if apart > 0 else 1.0
         weight = _clip(weight, least, MAX_WEIGHT)
     for j in range(n_clients):

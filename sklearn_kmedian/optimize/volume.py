@@ -6,7 +6,6 @@ constraint.
 """
 
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,14 +21,8 @@ OVERSHOOT = 1.001
 # The fractional solution leaves out the oldest answers, which make up this share of the average.
 FORGOTTEN = 0.01
 MAX_ANSWERS = 400
-
-
-class _Answer(NamedTuple):
-    """The sites that the oracle opened in a step, how far, and the step's weight in the average."""
-
-    sites: Ints
-    amounts: Floats
-    weight: float
+# The work between two looks at the clock.
+UNWATCHED = 1e6
 
 
 class Volume:
@@ -56,7 +49,9 @@ class Volume:
         self._figures["lowest"] = lowest
         self._values = self._figures["value"]
         self._sizes = self._figures["step_size"]
-        self._answers: deque[_Answer] = deque(maxlen=MAX_ANSWERS)  # the newest first
+        # For each step, the newest first: the sites that the oracle opened, how far, and the
+        # step's weight in the average.
+        self._answers: deque[tuple[Ints, Floats, float]] = deque(maxlen=MAX_ANSWERS)
         self.duals = self._rows[steps.DUALS]
         self.step_size = step_size
         self.work = 0.0
@@ -87,7 +82,7 @@ class Volume:
         """Work on these sites, to which `selection` and `opening_costs` belong."""
         self._working = working
         self._selection = selection
-        self._fees = opening_costs
+        self._fees = opening_costs if opening_costs.any() else None
         self._rows[steps.CAPS] = working.caps
         self._values[0] = -np.inf
         self.step_work = working.work + paths.STEP_CLIENT * len(self.duals) + paths.STEP
@@ -101,25 +96,29 @@ class Volume:
         trial = self._rows[steps.TRIAL]
         subgradient = self._rows[steps.SUBGRADIENT]
         target = float(target * OVERSHOOT)
-        for _ in range(n_steps):
+        per_look = 1 + int(UNWATCHED / self.step_work)
+        for step in range(n_steps):
             value = self._values[0]
-            if value > -np.inf and (value >= enough or not self._sizes[0] or run.out_of_time()):
+            is_late = not step % per_look and run.out_of_time()
+            if value > -np.inf and (value >= enough or not self._sizes[0] or is_late):
                 break
             steps.propose(self._rows, self._figures, target)
-            gains = working.gains(trial) - self._fees
+            gains = working.gains(trial)
+            if self._fees is not None:
+                gains -= self._fees
             chosen, amounts, gain = self._selection.best(gains)
             working.subtract_served(chosen, amounts, trial, subgradient)
             weight = steps.absorb(self._rows, self._figures, gain)
-            self._answers.appendleft(_Answer(working.sites[chosen], amounts, weight))
+            self._answers.appendleft((working.sites[chosen], amounts, weight))
             self.work += self.step_work
 
     def vertices(self) -> list[Ints]:
         """Return the sites of each answer in the last `opening`."""
-        return [answer.sites for answer in self._answers]
+        return [sites for sites, _, _ in self._answers]
 
     def opening(self, n_sites: int) -> Floats:
         """Return the fractional solution: the average of the answers, but for the oldest."""
-        weights = np.array([answer.weight for answer in self._answers])
+        weights = np.array([weight for _, _, weight in self._answers])
         left = np.append(1.0, 1 - weights[:-1]).cumprod()
         shares = (weights * left)[left >= FORGOTTEN]
         while len(self._answers) > len(shares):

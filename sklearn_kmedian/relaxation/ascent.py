@@ -26,17 +26,19 @@ from .sums import SumGain
 Improver = Callable[[Problem, Solution, Floats], Solution]
 
 STEPS_PER_ROUND = 40
-FIRST_STEP_SIZE = 0.1
+FIRST_STEP_SIZE = 0.05
+# A dual's steps are in proportion to its first value, plus this share of the mean one.
+LEAST_SCALE = 0.2
 # The search follows the openings once in so many rounds.
-ROUNDS_PER_SEARCH = 3
+ROUNDS_PER_SEARCH = 5
 # Without a good incumbent, steps aim this far above the estimate or the last value.
 BLIND_OVERSHOOT = 1.2
 # A value this many times the estimate ends an ascent that has found no solution.
 UNBOUNDED = 1e6
 # New sites raise the step size to this many times the share of the bound that they cost.
-STEP_SIZE_PER_LOSS = 20
+STEP_SIZE_PER_LOSS = 10
 # A site that the oracle no longer picks leaves the working set below this score.
-KEPT_SCORE = 0.9
+KEPT_SCORE = 0.975
 # Differences below this share of the wanted gap do not matter.
 SHARE_OF_TOL = 0.3
 # Lower bounds on the costs will do if they cause at most this share of the gap.
@@ -68,7 +70,9 @@ class _Ascent:
         duals = np.minimum(duals, gain.highest)
         weighted = (duals * self.weights).astype(np.float32)
         step_size = RESTART_STEP_SIZE if start.is_warm else FIRST_STEP_SIZE
-        self.volume = Volume(weighted, gain.step_scales, step_size, gain.lowest)
+        sizes = abs(duals) / (np.average(abs(duals), weights=self.weights) or 1.0)
+        step_scales = gain.step_scales * (sizes + LEAST_SCALE) / (1 + LEAST_SCALE)
+        self.volume = Volume(weighted, step_scales, step_size, gain.lowest)
         self.dual_caps = np.minimum(
             gain.first_caps(duals, self.scales, solution, start.is_warm), gain.highest
         )
@@ -92,7 +96,7 @@ class _Ascent:
         pricing = self.pricing
         if self.run.closed(self.incumbent.objective, pricing.certificate.bound):
             return "converged"
-        stopping = Stopping(self.run, problem.n_clients, goal < np.inf, self.is_warm)
+        stopping = Stopping(self.run, goal < np.inf, self.is_warm)
         value = 0.0
         self._attach()
         while not stopping.is_spent(volume.work, pricing, self.incumbent.objective):

@@ -13,10 +13,10 @@ from .leaders import certify_by_leaders, first_share
 # A site is worth a place in the working set from this score on.
 PROMISING = 0.995
 # New sites per cluster and round. More take fewer rounds, each of them slower.
-BEST_PER_CLUSTER = 3
-RANDOM_PER_CLUSTER = 6
+BEST_PER_CLUSTER = 6
+RANDOM_PER_CLUSTER = 5
 # Between full passes, a round spends this much on pricing for each unit on steps.
-PRICING_SHARE = 0.4
+PRICING_SHARE = 0.1
 # Before the pass that may end the ascent, this share of the sites is priced.
 LAST_LOOK = 0.1
 

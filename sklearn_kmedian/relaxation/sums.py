@@ -15,11 +15,11 @@ from .gains import SiteGain
 # Gains are estimated from this many clients, if there are five times as many.
 SAMPLED_CLIENTS = 1500
 # The first radii lie this share of a typical distance beyond a client's second center.
-FIRST_MARGIN = 0.02
+FIRST_MARGIN = 0.01
 # A dual within PRESSING typical distances of its radius gets WIDENING of them more, and half again
 # of what the radius had beyond the nearest center.
-PRESSING = 0.01
-WIDENING = 0.1
+PRESSING = 0.02
+WIDENING = 0.12
 
 
 class SumGain(SiteGain):

@@ -38,6 +38,7 @@ def _options(fastmath: bool, **private: bool) -> dict[str, Any]:
 
         options |= {name: on for name, on in private.items() if hasattr(CPUTargetOptions, name)}
         from .kernel_compiler import KernelCompiler
+
         options["pipeline_class"] = KernelCompiler
     return options
 

@@ -27,6 +27,8 @@ class KernelCompiler(Compiler):
         """Give the usual pipeline our library."""
         state = self.state
         state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.options = {"opt":1,"loop_vectorize":False} if state.flags.no_cpython_wrapper else {}
+        state.library.options = (
+            {"opt": 1, "loop_vectorize": False} if state.flags.no_cpython_wrapper else {}
+        )
         state.library.enable_object_caching()
         return super().define_pipelines()

@@ -124,7 +124,7 @@ BYTES_PER_LISTED_PAIR = 24
 
 #: The names that `forced` takes, one for each choice below.
 CHOICES = frozenset({
-    "apart", "branched", "brief", "cvxpy", "held", "leaders", "listed", "milp", "mirrored",
+    "apart", "branched", "cvxpy", "held", "leaders", "listed", "milp", "mirrored",
     "parallel", "priced", "products", "quantized", "sampled", "screened", "settled", "shortlist",
     "sparse", "stored", "tiles",
 })  # fmt: skip
@@ -276,19 +276,9 @@ def finishes_in_cvxpy(gap_in_tols: float, n_nonzeros: float) -> bool:
     return _choose("cvxpy", gap_in_tols > 50 and n_nonzeros <= 30_000) and n_nonzeros < math.inf
 
 
-def anneals_briefly(sweep_work: float, gap: float, contrast: float) -> bool:
-    """Long annealing pays in few dimensions, where a second center is much further than the first.
-
-    That ratio is the `contrast`. It does not pay for a wide gap, which is mostly the LP's own.
-    Quick sweeps are worth it anyway.
-    """
-    is_vain = contrast < 1.4 or gap > 3e-3
-    return _choose("brief", is_vain and sweep_work > 3e5 * contrast**2)
-
-
 def idle_runs(run_work: float, n_pairs: int) -> float:
     """Return how many annealing runs may find nothing: about the rest of the fit's work."""
-    return max(3, max(8e7, 2 * n_pairs) / run_work)
+    return max(3, max(2e8, 8 * n_pairs) / run_work)
 
 
 def hands_off(work: float, overhead: float) -> bool:

@@ -8,19 +8,21 @@ soft: each unit over a capacity costs a `penalty`, which the caller may make pro
 Open sites sit in numbered slots. Slot 0 stands for "no site".
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..costs.lists import ByClient
 from ..runtime.arrays import Floats, Ints, Records, index, kernel, part
 
 # A swap may close a center far from the site that opens. A visit tries at most so many of those:
 # for the one that is cheapest to close, and for one that makes room in an inequality.
 WINDOW = 256
 
-#: The slots of a client's two nearest open sites, and their costs.
-CLIENT = np.dtype([("first", "u4"), ("second", "u4"), ("cost1", "f4"), ("cost2", "f4")])
+#: The slot of a client's nearest open site, the costs of the two nearest, and its first link.
+CLIENT = np.dtype([("first", "u4"), ("cost1", "f4"), ("cost2", "f4"), ("link", "i4")])
+#: The entries of open sites' lists are chained by client. Each has its site's slot and the next
+#: entry, or -1.
+LINK = np.dtype([("slot", "u4"), ("next", "i4")])
 #: A site's list, its slot if it is open, and its opening cost. Closing it saves its `refund`: that
 #: cost again, or minus infinity if it must stay open.
 SITE = np.dtype([("begin", "u8"), ("end", "u8"), ("slot", "i8"), ("fee", "f8"), ("refund", "f8")])
@@ -106,19 +108,22 @@ def _cheapest_slot(slots: Records, known: int, first: int, count: int) -> int:
 
 
 @part()
-def _open(members: Ints, costs: Floats, clients: Records, slots: Records, slot: int) -> None:
-    """Let the members of a new site's list take it as their first or second."""
-    for at in range(len(members)):
-        client = clients[members[at]]
-        cost = costs[at]
+def _open(
+    members: Ints, costs: Floats, links: Records, clients: Records, slots: Records, site: Any
+) -> None:
+    """Chain a new site's entries, and let their clients take it as their first or second."""
+    for entry in range(site["begin"], site["end"]):
+        client = clients[members[entry]]
+        links[entry]["slot"] = site["slot"]
+        links[entry]["next"] = client["link"]
+        client["link"] = entry
+        cost = costs[entry]
         if cost < client["cost2"]:
             slots[client["first"]]["loss"] -= client["cost2"] - client["cost1"]
-            client["second"] = slot
             client["cost2"] = cost
             if cost < client["cost1"]:
-                client["second"] = client["first"]
                 client["cost2"] = client["cost1"]
-                client["first"] = slot
+                client["first"] = site["slot"]
                 client["cost1"] = cost
             slots[client["first"]]["loss"] += client["cost2"] - client["cost1"]
 
@@ -126,32 +131,35 @@ def _open(members: Ints, costs: Floats, clients: Records, slots: Records, slot: 
 @part()
 def _close(
     members: Ints,
-    near: ByClient,
+    costs: Floats,
     caps: Floats,
+    links: Records,
     clients: Records,
-    sites: Records,
     slots: Records,
-    slot: int,
+    site: Any,
 ) -> None:
-    """Find a new second for each of the members of a closed site's list that had its slot."""
-    for member in members:
-        client = clients[member]
-        if client["first"] != slot and client["second"] != slot:
-            continue
+    """Unchain a site's entries, and find their clients' two nearest among the rest."""
+    for entry in range(site["begin"], site["end"]):
+        client = clients[members[entry]]
         slots[client["first"]]["loss"] -= client["cost2"] - client["cost1"]
-        if client["first"] == slot:
-            client["first"] = client["second"]
-            client["cost1"] = client["cost2"]
-        second = 0
-        lowest = caps[member]
-        for entry in range(np.uintp(near.starts[member]), np.uintp(near.starts[member + 1])):
-            other = sites[near.sites[entry]]["slot"]
-            if other and other != client["first"] and near.costs[entry] < lowest:
-                second = other
-                lowest = near.costs[entry]
-        client["second"] = second
-        client["cost2"] = lowest
-        slots[client["first"]]["loss"] += lowest - client["cost1"]
+        cost1 = cost2 = caps[members[entry]]
+        client["first"] = 0
+        if links[client["link"]]["slot"] == site["slot"]:
+            client["link"] = links[entry]["next"]
+        at = client["link"]
+        while at >= 0:
+            link = links[at]
+            cost = costs[at]
+            client["first"] = link["slot"] if cost < cost1 else client["first"]
+            cost2 = cost if cost < cost2 else cost2
+            cost2 = cost1 if cost < cost1 else cost2
+            cost1 = cost if cost < cost1 else cost1
+            if link["next"] == index(entry):
+                link["next"] = links[entry]["next"]
+            at = link["next"]
+        client["cost1"] = cost1
+        client["cost2"] = cost2
+        slots[client["first"]]["loss"] += cost2 - cost1
 
 
 @kernel()
@@ -159,8 +167,8 @@ def sweep(
     members: Ints,
     costs: Floats,
     caps: Floats,
-    near: ByClient,
     rules: Rules,
+    links: Records,
     clients: Records,
     sites: Records,
     slots: Records,
@@ -176,9 +184,9 @@ def sweep(
     Parameters
     ----------
     members, costs, caps : ndarray
-        The clients, the costs and the caps of the sites' lists; `near` has them by client.
-    clients, sites, slots : ndarray
-        The state, as records of CLIENT, SITE and SLOT.
+        The clients, the costs and the caps of the sites' lists.
+    links, clients, sites, slots : ndarray
+        The state, as records of LINK, CLIENT, SITE and SLOT.
     allowances : ndarray of shape (len(order),)
         A move is good if it raises the cost by less than its visit's allowance.
     counts : tuple
@@ -264,15 +272,15 @@ def sweep(
             slots[slot]["site"] = number
             slots[slot]["loss"] = -site["refund"]
             _load(rules, number, 1.0)
-            _open(own, own_costs, clients, slots, slot)
+            _open(members, costs, links, clients, slots, site)
         if leaving:
             number = slots[leaving]["site"]
             site = sites[number]
             n_open -= 1
+            _close(members, costs, caps, links, clients, slots, site)
             site["slot"] = 0
             slots[leaving]["site"] = -1
             slots[n_open]["free"] = leaving
             _load(rules, number, -1.0)
-            _close(members[site["begin"] : site["end"]], near, caps, clients, sites, slots, leaving)
             slots[leaving]["loss"] = np.inf
     return n_moves, unsettled

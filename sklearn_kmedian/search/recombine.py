@@ -1,14 +1,24 @@
 """Takes from each of two solutions the regions in which it is the better one."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..runtime.arrays import Ints
 from .swaps import Local, SwapSearch
 
 # Regions that change the number of centers, or break the constraint, are tried in so many batches.
 N_BATCHES = 100
+
+
+def _components(n_nodes: int, tails: Ints, heads: Ints) -> Ints:
+    """Name each node by the least one in its component. SciPy takes ten times as long to start."""
+    names = np.arange(n_nodes)
+    while (is_apart := tails != heads).any():
+        tails, heads = tails[is_apart], heads[is_apart]
+        names[np.maximum(tails, heads)] = np.minimum(tails, heads)
+        while ((further := names[names]) != names).any():
+            names = further
+        tails, heads = names[tails], names[heads]
+    return names
 
 
 def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
@@ -26,15 +36,14 @@ def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
     leaves = side[base.served_by] != 0
     joins = side[other.served_by] != 0
     links = base.served_by[leaves & joins], other.served_by[leaves & joins]
-    graph = sparse.csr_array((np.ones(len(links[0])), links), shape=(n_sites, n_sites))
-    n_regions, region = connected_components(graph, directed=False)
+    region = _components(n_sites, *links)
 
     moved = leaves | joins
     side = side[:-1]
     anchors = np.where(leaves, base.served_by, other.served_by)[moved]
-    changes = np.bincount(region, side * search.opening_costs, minlength=n_regions)
-    changes += np.bincount(region[anchors], (other.costs - base.costs)[moved], minlength=n_regions)
-    extra = np.bincount(region, side, minlength=n_regions)
+    changes = np.bincount(region, side * search.opening_costs, minlength=n_sites)
+    changes += np.bincount(region[anchors], (other.costs - base.costs)[moved], minlength=n_sites)
+    extra = np.bincount(region, side, minlength=n_sites)
 
     # Take the regions that gain and keep the count: alone, or one with a center more together with
     # one that has a center less. Then try any others that gain, in batches.
@@ -44,9 +53,11 @@ def recombine(search: SwapSearch, base: Local, other: Local) -> Ints:
     for pair in zip(order[extra[order] == 1], order[extra[order] == -1], strict=False):
         if changes[pair[0]] + changes[pair[1]] < 0:
             even += pair
-    is_taken = np.zeros(n_regions, dtype=bool)
+    is_taken = np.zeros(n_sites, dtype=bool)
     centers = base.centers
     in_base = np.bincount(centers, minlength=n_sites)
+    if not len(gainful):
+        return centers
     batches = np.array_split(gainful, min(len(gainful) + 1, N_BATCHES))
     for batch in [np.array(even, dtype=np.intp), *batches]:
         if is_taken[batch].all():

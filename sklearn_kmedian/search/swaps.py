@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..costs.lists import ByClient, Neighbors
+from ..costs.lists import Neighbors
 from ..problem.problem import Problem
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, pointers
 from ..runtime.run import Run
-from .moves import CLIENT, SITE, SLOT, WINDOW, Rules, sweep
+from .moves import CLIENT, LINK, SITE, SLOT, WINDOW, Rules, sweep
 
 # A move must gain this many units, a unit being about one client's cost. It is well above
 # the rounding of float32, so that the search cannot cycle.
@@ -42,7 +42,7 @@ class _State:
         limits = search.limits
         n_sites = len(search.sites)
         self._lists = lists
-        self._near = search.near
+        self._links = np.empty(len(lists.costs), LINK)
         self.min_open = search.min_open
         self.max_open = min(limits.max_open, n_sites)
         if self.min_open < self.max_open:  # the sweep walks over slots, so keep few spare
@@ -55,6 +55,7 @@ class _State:
         self.sites = search.closed_sites.copy()
         self.sites["refund"][list(kept)] = -np.inf
         self.clients["cost1"] = self.clients["cost2"] = lists.caps
+        self.clients["link"] = -1
         self._slots = np.zeros(self.max_open + 2, SLOT)
         self._slots["site"] = -1
         self._slots["free"] = np.arange(1, self.max_open + 3)
@@ -89,8 +90,8 @@ class _State:
         rules = self.rules
         if n_open > WINDOW and len(rules.slack):
             rules = self._with_holders()
-        given = lists.clients, lists.costs, lists.caps, self._near, rules
-        state = (self.clients, self.sites, self._slots)
+        given = lists.clients, lists.costs, lists.caps, rules
+        state = (self._links, self.clients, self.sites, self._slots)
         counts = (n_open, self.min_open, self.max_open)
         visits = order, allowances, counts, float(penalty), is_forced, unsettled
         return sweep(*given, *state, *visits)
@@ -124,7 +125,6 @@ class SwapSearch:
         self._few_moves = int(FEW_MOVES * problem.min_open)
         self._prohibitive = PROHIBITIVE * len(lists.caps)
         self.lists: Neighbors = lists
-        self.near: ByClient = lists.by_client()
         self.closed_sites = np.zeros(len(sites), SITE)
         self.closed_sites["begin"] = lists.starts[:-1]
         self.closed_sites["end"] = lists.starts[1:]

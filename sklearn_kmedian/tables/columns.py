@@ -1,6 +1,7 @@
 """Reads the columns of a data frame or an array, whatever their dtypes."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from decimal import Decimal
@@ -62,11 +63,12 @@ class Column:
         """Return the values of the cells that are not empty. Some may be equal."""
         return [value for value in self._factorized[0] if value is not None]
 
-    def sample(self) -> list[Any]:
-        """Return up to 2,000 cells that are not empty, evenly spread."""
+    def sample(self) -> list[tuple[Any, int]]:
+        """Return the values of up to 2,000 evenly spread cells that are not empty, with counts."""
         values, positions = self._factorized
         present = positions[np.array([value is not None for value in values])[positions]]
-        return [values[position] for position in present[:: 1 + len(present) // 2000].tolist()]
+        counts = Counter(present[:: 1 + len(present) // 2000].tolist())
+        return [(values[position], count) for position, count in counts.items()]
 
     def example(self) -> Any:
         """Return a cell that shows why the column is not numeric."""

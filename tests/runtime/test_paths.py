@@ -15,7 +15,6 @@ from tests.reference import best_k, bound_from_duals
 
 COSTS = np.random.default_rng(0).random((40, 14))  # random costs leave the LP a gap
 CHOICES = [
-    ("brief", {}),
     ("branched", {}),
     ("cvxpy", {"solver_options": {"effort": 0.02}}),
     ("priced", {"max_cluster_size": 39}),
