@@ -28,6 +28,7 @@ TABLES = {
     table.__name__: table
     for table in (
         fasterpam.fasterpam,
+        fasterpam.notebook,
         fasterpam.small,
         fasterpam.grid_search,
         metrics.any_distance,

@@ -25,7 +25,7 @@ GROUPS = [
             "optimize.volume": "OVERSHOOT FORGOTTEN",
             "optimize.steps": "GROWTH DECAY PATIENCE MIN_WEIGHT EARLY_WEIGHT MAX_WEIGHT",
             "search.seeding": "TRIED_PER_CENTER",
-            "search.schedules": "RUGGED HOTTEST SWEEPS PATIENCE WIDE_GAP PROGRESS",
+            "search.schedules": "RUGGED HOTTEST SWEEPS PATIENCE NARROW_GAP WIDE_GAP PROGRESS",
             "assignments.nearest_search": "SITES_PER_CENTER EXTRA_SITES SITES_PER_GAP",
         },
     ),
@@ -43,7 +43,6 @@ GROUPS = [
         ("budget-200", "quotas-200", "budget-5000"),
         2,
         {
-            "relaxation.solvers": "AUTO_ROUNDS",
             "relaxation.guessing": "MAX_GUESSES WORTHWHILE",
             "search.branching": "STEPS MAX_CLIMBS PROGRESS STEP_SIZE",
             "search.exact": "SITES_PER_CENTER EXTRA_SITES",

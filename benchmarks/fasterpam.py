@@ -107,50 +107,49 @@ def draw(points):
     ax.scatter(theirs, theirs_over, marker="s", color="tab:orange", label="FasterPAM, median fit")
     ax.scatter(ours, ours_over, color="tab:blue", label="KMedianLP")
     ax.set(xscale="log", xlabel="seconds", ylabel="cost above the lower bound (%)")
-    ax.set_xticks([0.2, 0.5, 1, 2], ["0.2", "0.5", "1", "2"])
+    ax.set_xticks([0.2, 0.5, 1, 2, 5], ["0.2", "0.5", "1", "2", "5"])
     ax.minorticks_off()
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend()
     figure.savefig(PLOT, dpi=130)
 
 
-def fasterpam(data):
-    """Fit 4,000 to 20,000 rows, the median time of three seeds. Our cost is that of the first."""
-    header(
-        "table",
-        "metric",
-        "rows",
-        "k",
-        "gap",
-        "vs best of 5",
-        "spread",
-        "seconds",
-        "peer",
-        "ratio",
-    )
+def _beside_the_peer(cases, data):
+    """Print the median time and the mean cost of five seeds, and return the points for the plot."""
+    titles = "gap", "vs best of 5", "spread", "seconds", "peer", "ratio"
+    header("table", "metric", "rows", "k", *titles)
     points, ratios = [], []
-    for case in CASES:
+    for case in cases:
         X, model, weights = case.ours(data)
-        times, objectives = [], []
-        for seed in (2, 1, 0):
-            times.append(
-                timed(model.set_params(random_state=seed).fit, X, sample_weight=weights)[1]
-            )
-            objectives.append(model.objective_)
+        fits = []
+        for seed in range(5):
+            _, seconds = timed(model.set_params(random_state=seed).fit, X, sample_weight=weights)
+            cost = cost_in_metric(X, model.medoid_indices_, case.metric, weights)
+            fits.append((seconds, cost, model.lower_bound_))
+        times, costs, bounds = np.transpose(fits)
         ours = np.median(times)
-        cost = cost_in_metric(X, model.medoid_indices_, case.metric, weights)
-        theirs, costs = peer(case, X, weights)
+        theirs, their_costs = peer(case, X, weights)
         ratios.append(ours / theirs)
         excess = ""
         if case.extra != "quotas":  # the peer cannot keep them, so only its time counts
-            over = 100 * (np.array([cost, np.median(costs)]) / model.lower_bound_ - 1)
+            over = 100 * (np.array([costs.mean(), np.median(their_costs)]) / bounds.max() - 1)
             points.append((ours, over[0], theirs, over[1]))
-            excess = f"{cost / min(costs) - 1:+.3%}"
-        name, gap = ", ".join(filter(None, [case.name, case.extra])), model.optimality_gap_
-        times = [f"{figure:.2f}" for figure in (ours, theirs, ratios[-1])]
-        row(name, case.metric, case.n, case.k, f"{gap:.3%}", excess, spread(objectives), *times)
+            excess = f"{costs.mean() / min(their_costs) - 1:+.3%}"
+        name, gap = ", ".join(filter(None, [case.name, case.extra])), np.mean(1 - bounds / costs)
+        figures = f"{ours:.3f}", f"{theirs:.3f}", f"{ratios[-1]:.2f}"
+        row(name, case.metric, case.n, case.k, f"{gap:.3%}", excess, spread(costs), *figures)
     print(f"\nTime ratio {geometric_mean(ratios):.2f}, at worst {max(ratios):.2f}.")
-    draw(points)
+    return points
+
+
+def fasterpam(data):
+    """Fit 4,000 to 20,000 rows."""
+    draw(_beside_the_peer(CASES, data))
+
+
+def notebook(data):
+    """Fit 1,000 to 4,500 rows."""
+    _beside_the_peer(NOTEBOOK_CASES, data)
 
 
 def small_cases(data):

@@ -81,6 +81,7 @@ def five_seeds(data):
     """Fit large mixed tables, and sizes under tight constraints, with five seeds."""
     header("case", "spread", "mean gap", "median seconds")
     for name in (
+        "diamonds-9000",
         "gower-32k",
         "gower-54k",
         "adult-32k",

@@ -109,6 +109,7 @@ SMALL = {
     "pmed22-exact": lambda data: matrix(*instances.orlib(data, "pmed22"), exact=True),
     "rl1304-10": lambda data: tsplib(data, "rl1304", 10),
     "rl1304-100": lambda data: tsplib(data, "rl1304", 100),
+    "fl1400-300": lambda data: tsplib(data, "fl1400", 300),
     "pcb3038-300": lambda data: tsplib(data, "pcb3038", 300),
 }
 CONSTRAINED = {
@@ -126,6 +127,10 @@ TABLES = {
     "adult-manhattan": lambda data: fit(real.adult_dense(data, 6000), 10, metric="manhattan"),
     "gower-10k": lambda data: fit(real.adult(data, 10_000), 5, metric="gower"),
     "gower-5k": lambda data: fit(real.adult(data, 5000), 100, metric="gower"),
+    "gower-1500": lambda data: fit(real.adult(data, 1500), 20, metric="gower"),
+    "diamonds-9000": lambda data: fit(
+        real.diamonds(data).sample(9000, random_state=0), 12, metric="gower"
+    ),
     "mnist-10": lambda data: fit(real.mnist(data), 10),
     "mnist-100": lambda data: fit(real.mnist(data), 100),
     "flights-15k": lambda data: fit(real.flights(data, 15_000), 12),

@@ -25,16 +25,21 @@ REPEATS = 3
 FIRST_FITS = """
 import time, numpy, pandas
 from sklearn.datasets import load_iris
-from sklearn_kmedian import KMedianLP, Knapsack
-X, start = load_iris().data, time.perf_counter()
-KMedianLP(3, random_state=0).fit(X)
-print(time.perf_counter() - start)
+from sklearn_kmedian import KMedianLP
+X, many = load_iris().data, numpy.random.default_rng(0).normal(size=(3000, 20))
 table = pandas.DataFrame(X, columns=list("abcd")).assign(e=list("xyz") * 50)
-KMedianLP(3, metric="gower", random_state=0).fit(table)
-KMedianLP(3, max_cluster_size=52, random_state=0).fit(X)
-KMedianLP(constraint=Knapsack(5, 1 + numpy.arange(150) % 7 / 3), random_state=0).fit(X)
-print(time.perf_counter() - start)
+start = time.perf_counter()
+for rows, options in [
+    (X, {}),
+    (many, {}),
+    (table, {"metric": "gower"}),
+    (X, {"max_cluster_size": 52}),
+    (many[:1000, :2], {"n_clusters": None, "objective": "count", "max_distance": 0.7}),
+]:
+    KMedianLP(**{"n_clusters": 3, "random_state": 0} | options).fit(rows)
+    print(time.perf_counter() - start)
 """
+FIRST_NAMES = "iris", "then 3,000 rows", "then Gower", "then sizes", "then a count"
 
 
 def serve(data):
@@ -74,7 +79,7 @@ def _ask(server, name, seed):
 
 def first_fits(folders):
     """Time the first fits with an empty cache of kernels: the best of three."""
-    seconds = np.empty((3, 2, 2))
+    seconds = np.empty((3, 2, len(FIRST_NAMES)))
     for turn, side in np.ndindex(3, 2):
         with tempfile.TemporaryDirectory() as cache:
             environment = _environment(folders[side], NUMBA_CACHE_DIR=cache)
@@ -83,8 +88,7 @@ def first_fits(folders):
             )
         seconds[turn, side] = list(map(float, output.split()))
     header("with an empty cache", "seconds", "before", "ratio")
-    names = "iris", "then Gower, sizes and a knapsack"
-    for name, (now, before) in zip(names, seconds.min(axis=0).T, strict=True):
+    for name, (now, before) in zip(FIRST_NAMES, seconds.min(axis=0).T, strict=True):
         row(name, f"{now:.1f}", f"{before:.1f}", f"{now / before:.2f}")
 
 

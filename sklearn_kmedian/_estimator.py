@@ -73,7 +73,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         Added to the objective for each center, times its ``center_cost`` if that is given.
     solver : {"auto", "cvxpy", "dual", "young"}, default="auto"
         How to solve the LP. "dual" is dual ascent. "cvxpy" goes on from there to the LP's
-        optimum, and "auto" does so only where a gap is left and the LP is small. "young" is
+        optimum, and "auto" does so only where a gap is left and that is quick. "young" is
         the slow algorithm of the paper's Theorem 1, for plain k-median. Under a :class:`Knapsack`,
         "dual" solves the further LPs of the paper's section 4 as "auto" does.
     solver_options : dict or None, default=None

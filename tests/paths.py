@@ -22,6 +22,7 @@ PATHS = {
     "stored": {"stored": True},
     "products": CODES | {"products": True},
     "sparse": CODES | {"sparse": True},
+    "screened": CODES | {"listed": False, "screened": True},
     "unheld": CODES | {"held": False, "listed": False},
     "listed": CODES | {"held": False, "listed": True, "mirrored": True},
     "tiles": {"tiles": True, "quantized": False},

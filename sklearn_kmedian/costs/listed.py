@@ -1,7 +1,7 @@
 """Costs of which only some pairs are listed. Time and memory follow the number of those."""
 
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -21,8 +21,16 @@ from .reductions.nearest_sites import Nearest
 TASK_ENTRIES = 1 << 18
 
 
+class _Lists(NamedTuple):
+    """The part of `Neighbors` that the kernels read, so that they compile for few types."""
+
+    starts: Ints
+    clients: Ints
+    costs: Floats
+
+
 @kernel(fastmath=True)
-def _sum_gains(lists: Neighbors, at: Ints, unit: float, per_client: Floats, gains: Floats) -> None:
+def _sum_gains(lists: _Lists, at: Ints, unit: float, per_client: Floats, gains: Floats) -> None:
     """Sum the gains of the lists `at`. `per_client` has rows of radius, weight, max_travel."""
     for s in range(len(at)):
         total = 0.0
@@ -37,7 +45,7 @@ def _sum_gains(lists: Neighbors, at: Ints, unit: float, per_client: Floats, gain
 
 @kernel()
 def _keep_inside(
-    lists: Neighbors, at: Ints, unit: float, per_client: Floats, out: tuple[Ints, Ints, Floats]
+    lists: _Lists, at: Ints, unit: float, per_client: Floats, out: tuple[Ints, Ints, Floats]
 ) -> int:
     """Copy the entries of the lists `at` that are inside their radius, and count them.
 
@@ -76,6 +84,7 @@ class ListedCosts(Costs):
         error: float = 0.0,
     ) -> None:
         self.lists = lists
+        self._read = _Lists(lists.starts.astype(np.intp, copy=False), lists.clients, lists.costs)
         self.workers = workers
         self.cap = cap
         self.unit = unit
@@ -142,9 +151,10 @@ class ListedCosts(Costs):
             size = int((lists.starts[at + 1] - lists.starts[at]).sum()) + 1
             counts = np.empty(len(at), np.intp)
             clients = np.empty(size, np.uint32)
-            costs = np.empty(size, dtype)
-            used = _keep_inside(lists, at, self.unit, per_client, (counts, clients, costs))
-            return [(counts, clients[:used].copy(), costs[:used].copy())]
+            costs = np.empty(size)
+            used = _keep_inside(self._read, at, self.unit, per_client, (counts, clients, costs))
+            with np.errstate(over="ignore"):
+                return [(counts, clients[:used].copy(), costs[:used].astype(dtype))]
 
         tasks = [(lists.sites[sites[span]],) for span in self._runs(len(sites)) or [slice(0)]]
         found = self.workers.map(task, tasks, self.work(len(sites)))
@@ -169,7 +179,7 @@ class ListedCosts(Costs):
         at = self.lists.sites[sites]
         gains = np.empty(len(sites))
         tasks = [
-            (self.lists, at[span], self.unit, per_client, gains[span])
+            (self._read, at[span], self.unit, per_client, gains[span])
             for span in self._runs(len(sites))
         ]
         work = self.work(len(sites))

@@ -195,9 +195,11 @@ def ascend(
     lower = gain.lower()
     best = trivial_certificate(gain)
     incumbent = None
+    work = 0.0
     while True:
         ascent = _Ascent(lower, solution, start, run)
         status = ascent.solve(improve, goal)
+        work += ascent.volume.work + ascent.pricing.work + ascent.pricing.full_work
         found = ascent.incumbent
         certificate = ascent.pricing.certificate
         if lower is not gain:
@@ -228,4 +230,4 @@ def ascend(
     point = gain.point(ascent.opening, incumbent, is_closed)
     if run.closed(point.value, best.bound):
         status = "optimal"
-    return Relaxation(point, best, incumbent, best.bound, "dual", status, tuple(vertices))
+    return Relaxation(point, best, incumbent, best.bound, "dual", status, tuple(vertices), work)

@@ -17,6 +17,7 @@ class Relaxation:
 
     `bound` holds for the problem as given. It is the certificate's bound, or more.
     `vertices` are feasible sets near the LP's optimum, for a constraint without inequalities.
+    `work` is what the ascent took.
     """
 
     fractional: Fractional
@@ -26,6 +27,7 @@ class Relaxation:
     solver: str
     status: str
     vertices: tuple[Ints, ...] = ()
+    work: float = 0.0
 
     def at_most(self, cost: float, run: Run) -> "Relaxation":
         """Return the relaxation with a solution's `cost` as its value, if it knows no lower one."""

@@ -16,9 +16,6 @@ from .guessing import search_guess
 from .sums import SumGain
 from .young import young
 
-# ``solver="auto"`` solves at most this many models in CVXPY.
-AUTO_ROUNDS = 12
-
 
 def _solve_lp(
     solver: str,
@@ -44,9 +41,9 @@ def _solve_lp(
         return warm
     n_nonzeros = gain.lp_size(len(first_sites(gain, warm)), len(warm.incumbent.centers))
     gap_in_tols = (value - warm.bound) / (run.tol * value)
-    if paths.finishes_in_cvxpy(gap_in_tols, n_nonzeros / min(1, run.effort)):
+    if n_models := paths.models_in_cvxpy(gap_in_tols, n_nonzeros, warm.work, run.effort):
         try:
-            return finish(gain, warm, method.cvxpy_options, run, goal, AUTO_ROUNDS)
+            return finish(gain, warm, method.cvxpy_options, run, goal, n_models)
         except SolverError as error:
             warn(f"{error} Going on with the dual solution.", SolverWarning)
     return warm

@@ -36,9 +36,9 @@ def _options(fastmath: bool, **private: bool) -> dict[str, Any]:
     with suppress(ImportError):
         from numba.core.cpu import CPUTargetOptions
 
-        options |= {name: on for name, on in private.items() if hasattr(CPUTargetOptions, name)}
         from .kernel_compiler import KernelCompiler
 
+        options |= {name: on for name, on in private.items() if hasattr(CPUTargetOptions, name)}
         options["pipeline_class"] = KernelCompiler
     return options
 

@@ -45,6 +45,9 @@ NODE = 2e5
 # Under limits on size: a pair in a knapsack, and a move of the annealing.
 KNAPSACK_PAIR = 5.0
 MOVE = 30.0
+# An LP in CVXPY: in itself, and per nonzero.
+MODEL = 1e7
+MODEL_NONZERO = 8e3
 # Handing tasks to threads, and to a cluster. Less work than this stays where it is.
 THREAD_WORK = 3e5
 CLUSTER_WORK = 3e8
@@ -271,14 +274,19 @@ def branches(is_plain: bool, n_clients: int, n_undecided: int) -> bool:
     return _choose("branched", not is_plain or (n_clients > FEW_CLIENTS and n_undecided <= 25))
 
 
-def finishes_in_cvxpy(gap_in_tols: float, n_nonzeros: float) -> bool:
-    """``solver="auto"`` calls CVXPY if the LP's two sides are far apart, and its model is small."""
-    return _choose("cvxpy", gap_in_tols > 50 and n_nonzeros <= 30_000) and n_nonzeros < math.inf
+def models_in_cvxpy(gap_in_tols: float, n_nonzeros: float, work: float, effort: float) -> int:
+    """Return how many models ``solver="auto"`` solves, if the LP's two sides are far apart.
+
+    They take no longer than the ascent's `work` did. A single one seldom has the right sites.
+    """
+    count = max(work, QUICK_PASS * effort) / (MODEL + MODEL_NONZERO * n_nonzeros)
+    is_taken = _choose("cvxpy", gap_in_tols > 50 and count >= 2) and n_nonzeros < math.inf
+    return max(2, int(count)) * is_taken
 
 
 def idle_runs(run_work: float, n_pairs: int) -> float:
     """Return how many annealing runs may find nothing: about the rest of the fit's work."""
-    return max(3, max(2e8, 8 * n_pairs) / run_work)
+    return max(3, max(4e8, 12 * n_pairs) / run_work)
 
 
 def hands_off(work: float, overhead: float) -> bool:

@@ -6,14 +6,14 @@ That is the row-weighting local search of Gao, Yao, Weise and Li, "An efficient 
 heuristic with row weighting for the unicost set covering problem", 2015.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..constraints.base import Limits
 from ..costs.lists import ByClient, Neighbors
 from ..runtime import paths
-from ..runtime.arrays import Floats, Ints, Mask, index, kernel, part
+from ..runtime.arrays import Floats, Ints, Records, index, kernel, part
 from ..runtime.run import Run
 from .swaps import MAX_CUT_ROUNDS
 
@@ -27,182 +27,183 @@ STEPS_PER_PAIR = 30
 # A place for a center that is free, and one that has been given up.
 FREE = -1
 CLOSED = -2
+# The centers sit in numbered places. Each has its site now, and in the last set that served
+# everyone; the weight that only it serves; and how much of that a new site would serve.
+PLACE = np.dtype([("site", "i8"), ("best", "i8"), ("loss", "f8"), ("saved", "f8")])
+# A client's open sites, the sum of their places, and its position among the unserved. Those are
+# listed in the field "unserved", whose last entry is their number.
+CLIENT = np.dtype(
+    [("count", "i4"), ("position", "i4"), ("places", "i4"), ("unserved", "i4"), ("weight", "f8")]
+)
+# Where a site's list is, and the first step at which it may move again.
+SITE = np.dtype([("begin", "u8"), ("end", "u8"), ("free_at", "i8")])
 
 
 class _Rules(NamedTuple):
-    """The sites that must stay open, and the constraint's inequalities as in a `Packing`."""
+    """The constraint's inequalities, as in a `Packing`."""
 
-    fixed: Mask
     rows: Ints
     loads: Floats
     slack: Floats
 
 
-class _State(NamedTuple):
-    """The centers sit in numbered places."""
-
-    # Per place: its site; the weight that only it serves; how much of that a new site would serve.
-    centers: Ints
-    losses: Floats
-    saved: Floats
-    # Per client: its open sites, the sum of their places, its weight, its position in `unserved`.
-    counts: Ints
-    places: Ints
-    weights: Floats
-    positions: Ints
-    # The unserved clients; the last entry is their number.
-    unserved: Ints
-    # Per site: the first step at which it may move again.
-    free_at: Ints
-    # The places of the last set that served everyone.
-    best: Ints
+@part()
+def _toggle(members: Ints, clients: Records, places: Records, site: Any, place: int) -> None:
+    """Close the site if the place is taken, and else open it there."""
+    sign = -1 if places[place]["site"] >= 0 else 1
+    tally = clients[-1]
+    for entry in range(site["begin"], site["end"]):
+        client = clients[members[entry]]
+        if client["count"] == 1:
+            places[client["places"]]["loss"] -= client["weight"]
+        elif client["count"] == 0:
+            tally["unserved"] -= 1
+            last = clients[tally["unserved"]]["unserved"]
+            clients[client["position"]]["unserved"] = last
+            clients[last]["position"] = client["position"]
+        client["count"] += sign
+        client["places"] += sign * place
+        if client["count"] == 1:
+            places[client["places"]]["loss"] += client["weight"]
+        elif client["count"] == 0:
+            clients[tally["unserved"]]["unserved"] = members[entry]
+            client["position"] = tally["unserved"]
+            tally["unserved"] += 1
 
 
 @part()
-def _toggle(lists: Neighbors, rules: _Rules, state: _State, site: int, place: int) -> None:
-    """Close the site if it has the place, and else open it there."""
-    sign = -1 if state.centers[place] == site else 1
-    state.centers[place] = site if sign > 0 else FREE
-    for level in range(rules.rows.shape[1]):
-        rules.slack[rules.rows[site, level]] -= sign * rules.loads[site, level]
-    unserved = state.unserved
-    for client in lists.clients[lists.starts[site] : lists.starts[site + 1]]:
-        if state.counts[client] == 1:
-            state.losses[state.places[client]] -= state.weights[client]
-        elif state.counts[client] == 0:
-            unserved[-1] -= 1
-            last = unserved[unserved[-1]]
-            unserved[state.positions[client]] = last
-            state.positions[last] = state.positions[client]
-        state.counts[client] += sign
-        state.places[client] += sign * place
-        if state.counts[client] == 1:
-            state.losses[state.places[client]] += state.weights[client]
-        elif state.counts[client] == 0:
-            unserved[unserved[-1]] = client
-            state.positions[client] = unserved[-1]
-            unserved[-1] += 1
-
-
-@part()
-def _may_replace(rules: _Rules, state: _State, site: int, place: int, step: int) -> bool:
-    """Tell whether a site, or none if it is FREE, may take a place now."""
-    old = state.centers[place]
-    if old == CLOSED or (old >= 0 and (rules.fixed[old] or state.free_at[old] > step)):
-        return False
+def _fits(rules: _Rules, old: int, new: int) -> bool:
+    """Tell whether the inequalities let one site replace another. Either may be FREE."""
     for level in range(2 * rules.rows.shape[1]):
-        moved = site if level % 2 else old
+        moved = new if level % 2 else old
         if moved >= 0:
             row = rules.rows[moved, level // 2]
             slack = rules.slack[row]
             for other in range(rules.rows.shape[1]):
                 if old >= 0 and rules.rows[old, other] == row:
                     slack += rules.loads[old, other]
-                if site >= 0 and rules.rows[site, other] == row:
-                    slack -= rules.loads[site, other]
+                if new >= 0 and rules.rows[new, other] == row:
+                    slack -= rules.loads[new, other]
             if slack < 0:
                 return False
     return True
 
 
 @part()
-def _cheapest_place(rules: _Rules, state: _State, site: int, step: int) -> int:
-    """Return the place that loses least if the site takes it, or -1."""
+def _cheapest_place(rules: _Rules, places: Records, sites: Records, new: int, step: int) -> int:
+    """Return the place that loses least if a new site, or FREE, takes it now; or -1."""
     cheapest = index(-1)
     least = np.inf
-    for place in range(len(state.centers)):
-        loss = state.losses[place] - state.saved[place]
-        if loss < least and _may_replace(rules, state, site, place, step):
+    for place in range(len(places)):
+        loss = places[place]["loss"] - places[place]["saved"]
+        old = places[place]["site"]
+        is_due = loss < least and (old == FREE or (old >= 0 and sites[old]["free_at"] <= step))
+        if is_due and _fits(rules, old, new):
             cheapest = place
             least = loss
     return cheapest
 
 
-@part()
-def _best_swap(
-    lists: Neighbors, rules: _Rules, state: _State, site: int, place: int, step: int
-) -> tuple[int, float]:
-    """Return the place that a site had best take, and the weight that is then served more.
-
-    Without inequalities that is the given cheapest `place`, or one that shares a client.
-    """
-    members = lists.clients[lists.starts[site] : lists.starts[site + 1]]
-    gain = 0.0
-    for client in members:
-        if state.counts[client] == 0:
-            gain += state.weights[client]
-        elif state.counts[client] == 1:
-            state.saved[state.places[client]] += state.weights[client]
-    if len(rules.slack):
-        place = _cheapest_place(rules, state, site, step)
-    least = state.losses[place] - state.saved[place] if place >= 0 else np.inf
-    for client in members:
-        if state.counts[client] == 1:
-            other = state.places[client]
-            loss = state.losses[other] - state.saved[other]
-            state.saved[other] = 0.0
-            if loss < least and _may_replace(rules, state, site, other, step):
-                place = other
-                least = loss
-    return place, gain - least
-
-
 @kernel()
 def _search(
-    lists: Neighbors,
-    near: ByClient,
+    members: Ints,
+    near: tuple[Ints, Ints],
     rules: _Rules,
-    state: _State,
+    places: Records,
+    clients: Records,
+    sites: Records,
     start: Ints,
     enough: int,
-    first: int,
+    step: int,
     chances: Floats,
 ) -> int:
-    """Open `start`, and take a step for each row of three `chances`.
+    """Open `start`, and from this `step` on take one for each row of three `chances`.
 
     Whenever everyone is served, note the centers and give up a place. Return the last such step,
     or -1; or -2 if no fewer centers are wanted or allowed.
     """
-    for place in range(len(start)):
-        _toggle(lists, rules, state, start[place], place)
-    unserved = state.unserved
-    improved_at = -1
-    for step in range(first, first + len(chances)):
-        while unserved[-1] == 0:
-            improved_at = step
-            n_open = 0
-            for place in range(len(state.centers)):
-                state.best[place] = state.centers[place]
-                n_open += state.centers[place] >= 0
-                if state.centers[place] == FREE:
-                    state.centers[place] = CLOSED
-            place = _cheapest_place(rules, state, FREE, step + TABU + 1)
-            if n_open <= enough or place < 0:
+    near_starts, near_sites = near
+    tally = clients[-1]
+    first = step
+    improved_at = leaving = entering = index(-1)
+    n_started = 0
+    while True:
+        # Do what is due: a site of the start, or what the last step has chosen.
+        if n_started < len(start):
+            leaving, entering = index(n_started), index(start[n_started])
+            n_started += 1
+        for turn in range(2 * (leaving >= 0)):
+            moved = entering if turn else places[leaving]["site"]
+            if moved >= 0:
+                _toggle(members, clients, places, sites[moved], leaving)
+                for level in range(rules.rows.shape[1]):
+                    load = rules.loads[moved, level]
+                    rules.slack[rules.rows[moved, level]] += -load if turn else load
+            places[leaving]["site"] = entering if turn else FREE
+        if n_started < len(start):
+            continue
+        if step > first and tally["unserved"] and entering != CLOSED:
+            lucky = int(chances[step - first - 1, 2] * 7919) % tally["unserved"]
+            clients[clients[lucky]["unserved"]]["weight"] += 1
+        if step - first == len(chances):
+            return improved_at
+
+        is_cover = tally["unserved"] == 0
+        n_open = 0
+        for number in range(len(places) * is_cover):
+            place = places[number]
+            place["best"] = place["site"]
+            n_open += place["site"] >= 0
+            place["site"] = CLOSED if place["site"] == FREE else place["site"]
+        cheapest = _cheapest_place(rules, places, sites, index(FREE), step + is_cover * (TABU + 1))
+        if is_cover:
+            if n_open <= enough or cheapest < 0:
                 return -2
-            _toggle(lists, rules, state, state.centers[place], place)
-            state.centers[place] = CLOSED
+            improved_at, leaving, entering = step, cheapest, index(CLOSED)
+            continue
+
         chance = chances[step - first]
-        client = unserved[int(chance[0] * unserved[-1])]
-        sites = near.sites[near.starts[client] : near.starts[client + 1]]
-        cheapest = _cheapest_place(rules, state, FREE, step)
-        entering = leaving = index(-1)
+        needy = clients[int(chance[0] * tally["unserved"])]["unserved"]
+        n_near = near_starts[needy + 1] - near_starts[needy]
+        n_tried = n_near if n_near < TRIED else TRIED
+        leaving = entering = index(-1)
         most = -np.inf
-        for number in range(min(len(sites), TRIED)):
-            stride = len(sites) / min(len(sites), TRIED)
-            site = index(sites[int(number * stride + chance[1] * len(sites)) % len(sites)])
-            if state.free_at[site] <= step:
-                place, change = _best_swap(lists, rules, state, site, cheapest, step)
-                is_older = change == most and state.free_at[site] < state.free_at[entering]
-                if place >= 0 and (change > most or is_older):
-                    entering, leaving, most = site, place, change
-        if entering >= 0:
-            for site in (state.centers[leaving], entering):
-                if site >= 0:
-                    _toggle(lists, rules, state, site, leaving)
-                    state.free_at[site] = step + 1 + TABU + (chance[2] < 0.5)
-        if unserved[-1]:
-            state.weights[unserved[int(chance[2] * 7919) % unserved[-1]]] += 1
-    return improved_at
+        for number in range(n_tried):
+            offset = int(number * (n_near / n_tried) + chance[1] * n_near) % n_near
+            new = index(near_sites[near_starts[needy] + offset])
+            site = sites[new]
+            if site["free_at"] > step:
+                continue
+            gain = 0.0
+            for entry in range(site["begin"], site["end"]):
+                client = clients[members[entry]]
+                if client["count"] == 0:
+                    gain += client["weight"]
+                elif client["count"] == 1:
+                    places[client["places"]]["saved"] += client["weight"]
+            # Without inequalities it had best take the cheapest place, or one that shares a client.
+            taken = cheapest
+            if len(rules.slack):
+                taken = _cheapest_place(rules, places, sites, new, step)
+            least = places[taken]["loss"] - places[taken]["saved"] if taken >= 0 else np.inf
+            for entry in range(site["begin"], site["end"]):
+                client = clients[members[entry]]
+                if client["count"] == 1:
+                    place = places[client["places"]]
+                    loss = place["loss"] - place["saved"]
+                    place["saved"] = 0.0
+                    is_due = loss < least and sites[place["site"]]["free_at"] <= step
+                    if is_due and not len(rules.slack):
+                        taken = index(client["places"])
+                        least = loss
+            is_older = gain - least == most and site["free_at"] < sites[entering]["free_at"]
+            if taken >= 0 and (gain - least > most or is_older):
+                entering, leaving, most = new, taken, gain - least
+        step += 1
+        for turn in range(2 * (leaving >= 0)):
+            moved = entering if turn else places[leaving]["site"]
+            if moved >= 0:
+                sites[moved]["free_at"] = step + TABU + (chance[2] < 0.5)
 
 
 def _attempt(
@@ -218,20 +219,17 @@ def _attempt(
     n_sites = len(lists.sites)
     n_places = min(limits.max_open, n_sites, len(start) + n_clients)
     packing = limits.packing()
-    rules = _Rules(limits.fixed, packing.rows, packing.loads, packing.capacities.copy())
+    rules = _Rules(packing.rows, packing.loads, packing.capacities.copy())
     n_choices = np.diff(near.starts)
-    state = _State(
-        centers=np.full(n_places, FREE),
-        losses=np.zeros(n_places),
-        saved=np.zeros(n_places),
-        counts=np.zeros(n_clients, dtype=np.intp),
-        places=np.zeros(n_clients, dtype=np.intp),
-        weights=np.where(n_choices > 1, 1.0, 1e9),  # a client's only site never closes
-        positions=np.arange(n_clients),
-        unserved=np.arange(n_clients + 1),
-        free_at=np.zeros(n_sites, dtype=np.intp),
-        best=np.full(n_places, FREE),
-    )
+    places = np.zeros(n_places, PLACE)
+    places["site"] = places["best"] = FREE
+    clients = np.zeros(n_clients + 1, CLIENT)
+    clients["position"] = clients["unserved"] = np.arange(n_clients + 1)
+    clients["weight"][:-1] = np.where(n_choices > 1, 1.0, 1e9)  # a client's only site never closes
+    sites = np.zeros(n_sites, SITE)
+    sites["begin"], sites["end"] = lists.starts[:-1], lists.starts[1:]
+    sites["free_at"][limits.fixed] = np.iinfo(np.int64).max
+    state = lists.clients, near[:2], rules, places, clients, sites
     site_work = 3 * len(lists.clients) / n_sites + 10 + n_places * packing.rows.shape[1]
     step_work = n_places + n_choices.clip(max=TRIED).mean() * site_work
     patience = min(work / step_work, STEPS_PER_PAIR * len(lists.clients)) * run.effort
@@ -240,15 +238,13 @@ def _attempt(
     last_step = patience + n_clients  # a first cover may take a step for each client
     while step == 0 or (step < last_step and not run.out_of_time()):
         chances = run.rng.random((batch, 3))
-        last = _search(
-            lists, near, rules, state, start[: 0 if step else None], enough, step, chances
-        )
+        last = _search(*state, start[: 0 if step else None], enough, step, chances)
         if last == -2:
             break
         if last >= 0:
             last_step = last + patience
         step += batch
-    centers = np.sort(state.best[state.best >= 0])
+    centers = np.sort(places["best"][places["best"] >= 0])
     return centers if len(centers) else None
 
 

@@ -96,7 +96,7 @@ def _anneal(
             search = SwapSearch(problem, sites, np.maximum(search.radii, wider), search.unit, run)
             local = search.measure(sites.searchsorted(best.centers))
         n_idle += 1
-        if before - best.objective > max(run.tol / 20, schedule.progress) * before:
+        if before - best.objective > max(run.tol / 4, schedule.progress) * before:
             n_idle = 0
         n_failures += n_idle > 0
         run.progress.show(cost=best.objective)

@@ -23,9 +23,14 @@ RUGGED = 1.2
 HOTTEST = 0.13
 SWEEPS = 20
 PATIENCE = 1.2
-# A gap of this share allows one such round more, and a wider one more with its square: the LP then
+# More centers than this need no more rounds, since recombination keeps each region's best.
+MANY = 300
+# Below this gap there is less to find, and the rounds are fewer in proportion.
+NARROW_GAP = 0.002
+# A gap of this share allows one such round more, and a wider one more with its cube: the LP then
 # says little about which of many local optima is the best.
 WIDE_GAP = 0.006
+MOST_PATIENCE = 50
 # At a ruggedness of 0, a round makes progress if it closes this share of a narrow gap.
 PROGRESS = 0.06
 # Runs take these multiples of the temperature in turn, and keep one while it pays.
@@ -105,7 +110,8 @@ def schedule_for(
         cooling = (1.5 * n_sweeps) ** -np.linspace(0, 1, n_sweeps)
         work = search.work * (n_sweeps + SETTLING) * (1 + ruggedness)  # hot sweeps move more
         n_rounds = paths.MAX_POLISH / (2 * work)
-        patience = 1 + PATIENCE * ruggedness * len(best.centers) ** 0.5 + min(gap / WIDE_GAP, 5) ** 2
+        doubt = min(1.0, gap / NARROW_GAP) * ruggedness * min(len(best.centers), MANY) ** 0.5
+        patience = 1 + PATIENCE * doubt + min((gap / WIDE_GAP) ** 3, MOST_PATIENCE)
         progress = PROGRESS * (1 - ruggedness) * min(gap, WIDE_GAP / 2)
     affordable = paths.idle_runs(work, problem.n_clients * problem.n_sites)
     return Schedule(temperatures, cooling, work, n_rounds, min(patience, affordable), progress)

@@ -194,7 +194,7 @@ def test_held_codes_spare_wide_rows_most_exact_pairs():
     space = replace(space, costs=costs_of(source, shape, run.workers))
     with forced() as taken:
         result = fit(space, RowData.checked(shape), Settings(n_clusters=100), run)
-    assert {"held", "listed"} <= taken
+    assert {"held", "screened"} <= taken
     assert len(X) <= source.n_pairs < 2 * len(X) * 100
     distances = cdist(X, X)
     assert result.lp.bound == pytest.approx(bound_from_duals(distances, result.lp.duals, 100))
