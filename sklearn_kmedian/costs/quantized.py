@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -144,8 +145,10 @@ class QuantizedCosts(DenseCosts):
         if self.held is None:
             return super().fill(sites, volumes)
         pairs = np.arange(self.n_clients), self._lines[sites]
-        found = nearest(Precomputed(self.held.matrix.T), self.workers, *pairs, volumes)
-        return replace(found, distances=codes.units_of(found.distances) * self.source.unit)
+        source = Precomputed(cast(Floats, self.held.matrix.T))
+        found = nearest(source, self.workers, *pairs, volumes)
+        units = codes.units_of(cast(Ints, found.distances))
+        return replace(found, distances=units * self.source.unit)
 
     def gains(
         self,

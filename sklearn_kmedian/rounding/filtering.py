@@ -84,7 +84,8 @@ def _filter_in_batches(between: Costs, rank: Ints, limit: Floats, parents: Ints)
         chosen, rest = np.sort(batch[is_left]), np.flatnonzero(parents < 0)
         if len(rest):
             if 2 * len(rest) > len(parents):  # the costs of all clients can skip pairs
-                nearest, distance = (found[rest] for found in between.nearest(chosen))
+                nearest, distance = between.nearest(chosen)
+                nearest, distance = nearest[rest], distance[rest]
             else:
                 nearest, distance = between.take(rest).nearest(chosen)
             dropped = distance[:, 0] <= limit[rest]

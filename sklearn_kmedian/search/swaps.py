@@ -90,11 +90,10 @@ class _State:
         rules = self.rules
         if n_open > WINDOW and len(rules.slack):
             rules = self._with_holders()
-        given = lists.clients, lists.costs, lists.caps, rules
-        state = (self._links, self.clients, self.sites, self._slots)
+        state = (rules, self._links, self.clients, self.sites, self._slots)
         counts = (n_open, self.min_open, self.max_open)
         visits = order, allowances, counts, float(penalty), is_forced, unsettled
-        return sweep(*given, *state, *visits)
+        return sweep(lists.clients, lists.costs, lists.caps, *state, *visits)
 
     def read(self) -> Local:
         """Return the present solution."""

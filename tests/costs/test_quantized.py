@@ -9,8 +9,10 @@ from sklearn.datasets import load_digits
 
 from sklearn_kmedian import KMedianLP
 from sklearn_kmedian.costs.dense import DenseCosts
+from sklearn_kmedian.costs.lower import prepared
 from sklearn_kmedian.costs.quantized import QuantizedCosts
 from sklearn_kmedian.costs.quantized_distances import QuantizedDistances
+from sklearn_kmedian.costs.screened import ScreenedCosts
 from sklearn_kmedian.distances.metrics import fit_metric
 from sklearn_kmedian.distances.pairwise.base import Precomputed
 from sklearn_kmedian.distances.quantize.codes import units_of
@@ -18,6 +20,7 @@ from sklearn_kmedian.runtime.arrays import owners
 from sklearn_kmedian.runtime.paths import forced
 from sklearn_kmedian.runtime.workers import Workers
 from tests.reference import bound_from_duals
+from tests.stages import seeded_run
 
 N = 300
 ALL = np.arange(N)
@@ -146,3 +149,32 @@ def test_threads_change_nothing_and_little_memory_no_more_than_the_gap():
         cramped = KMedianLP(30, random_state=0).fit(X)
     assert "held" not in taken
     assert cramped.lower_bound_ <= one.objective_ <= cramped.objective_ * 1.002
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "gower", "gaps", "matrix"])
+def test_single_pairs_have_the_bits_of_a_block(metric):
+    source = source_of(metric, "plain", 11)
+    rows, columns = np.random.default_rng(0).integers(N, size=(2, 1001))
+    found = source.at_pairs(rows, columns, Workers())
+    np.testing.assert_array_equal(found, source.block(ALL, ALL)[rows, columns])
+
+
+@pytest.mark.parametrize("shape", ["plain", "near twins", "outliers", "whole"])
+def test_screening_changes_no_exact_cost(shape):
+    exact = DenseCosts(source_of("euclidean", shape, 11), ALL, ALL, Workers())
+    rng, sites = np.random.default_rng(0), ALL[::7]
+    radii = np.quantile(exact.block(ALL, sites), 0.2, axis=1)
+    weights, volumes = rng.random(N), rng.uniform(0.05, 0.3, len(sites))
+    with forced(quantized=True, screened=True):
+        screened = prepared(exact, None, 5, seeded_run())[0]
+        assert isinstance(screened, ScreenedCosts)
+        found, expected = (
+            (
+                costs.gains(sites, radii, weights)[0],
+                costs.fill(sites, volumes).averages(),
+                *costs.pairs(sites, radii, weights, np.float64).by_client(),
+            )
+            for costs in (screened, exact)
+        )
+    for ours, theirs in zip(found, expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-12)

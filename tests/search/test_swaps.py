@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from sklearn_kmedian import KMedianLP
 from sklearn_kmedian.runtime.run import Run
-from sklearn_kmedian.search.recombine import recombine
+from sklearn_kmedian.search.recombine import _components, recombine
+from sklearn_kmedian.search.schedules import Annealing, schedule_for
 from sklearn_kmedian.search.swaps import SwapSearch
 from tests.instances import optima, orlib
 from tests.reference import cost_of
@@ -49,6 +52,29 @@ def test_recombination_keeps_k_and_never_costs_more():
         assert mixed.total <= min(local.total for local in found) + 1e-5
         gained += mixed.total < min(local.total for local in found) - 1e-4
     assert gained >= 5
+
+
+def test_regions_are_the_components_of_their_links():
+    rng = np.random.default_rng(0)
+    for n_links in (0, 30, 60, 200):
+        links = tuple(rng.integers(80, size=(2, n_links)))
+        graph = sparse.csr_array((np.ones(n_links), links), shape=(80, 80))
+        ours, theirs = _components(80, *links), connected_components(graph, directed=False)[1]
+        np.testing.assert_array_equal(ours == ours[:, None], theirs == theirs[:, None])
+
+
+def test_the_annealing_is_long_in_the_plane_and_short_in_many_dimensions():
+    def schedule(n_features, gap):
+        X = np.random.default_rng(0).random((400, n_features))
+        problem, search = problem_of(cdist(X, X), 30), search_on(cdist(X, X), 30)
+        best = problem.serve_nearest(search.descend(np.arange(30)).centers)
+        annealing = Annealing([], (1 - gap) * best.objective, np.zeros(400))
+        return schedule_for(problem, best, annealing, search)
+
+    plane, wide = schedule(2, 0.002), schedule(50, 0.002)
+    assert len(plane.cooling) > 5 * len(wide.cooling)
+    assert plane.patience > 3 * wide.patience
+    assert schedule(50, 0.02).patience > 3 * wide.patience
 
 
 def test_published_optima_of_or_library(data_folder):
