@@ -19,11 +19,11 @@ GROUPS = [
         {
             "relaxation.ascent": "STEPS_PER_ROUND FIRST_STEP_SIZE LEAST_SCALE "
             "ROUNDS_PER_SEARCH STEP_SIZE_PER_LOSS KEPT_SCORE SHARE_OF_TOL",
-            "relaxation.stopping": "LAST_STEP_SIZE NEGLIGIBLE",
+            "relaxation.stopping": "LAST_STEP_SIZE NEGLIGIBLE MANY_CLIENTS",
             "relaxation.pricing": "PROMISING BEST_PER_CLUSTER RANDOM_PER_CLUSTER PRICING_SHARE",
             "relaxation.sums": "FIRST_MARGIN PRESSING WIDENING",
             "optimize.volume": "OVERSHOOT FORGOTTEN",
-            "optimize.steps": "GROWTH DECAY PATIENCE MIN_WEIGHT EARLY_WEIGHT MAX_WEIGHT",
+            "optimize.steps": "GROWTH DECAY PATIENCE CHEAP MIN_WEIGHT EARLY_WEIGHT MAX_WEIGHT",
             "search.seeding": "TRIED_PER_CENTER",
             "search.schedules": "RUGGED HOTTEST SWEEPS PATIENCE NARROW_GAP WIDE_GAP PROGRESS",
             "assignments.nearest_search": "SITES_PER_CENTER EXTRA_SITES SITES_PER_GAP",

@@ -15,8 +15,8 @@ from ..runtime.workers import Workers
 # groups of BLOCK_COLUMNS.
 BLOCK_PAIRS = 600_000
 BLOCK_LINES = 384
-BLOCK_COLUMNS = 64
-FEWEST_STRIPS = 24
+BLOCK_COLUMNS = 32
+FEWEST_STRIPS = 20
 
 
 def filled(
@@ -33,7 +33,7 @@ def filled(
     is_mirrored = is_symmetric and np.array_equal(lines, columns)
     width = min(len(columns), BLOCK_PAIRS // BLOCK_LINES)
     if is_mirrored:
-        width = BLOCK_COLUMNS * min(1 + len(lines) // (FEWEST_STRIPS * BLOCK_COLUMNS), 6)
+        width = BLOCK_COLUMNS * min(1 + len(lines) // (FEWEST_STRIPS * BLOCK_COLUMNS), 12)
     height = BLOCK_PAIRS // max(1, width)
 
     def fill(down: slice, across: slice) -> None:

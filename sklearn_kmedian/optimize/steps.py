@@ -21,10 +21,14 @@ from ..runtime.arrays import Floats, Ints, Records, kernel, part
 GROWTH = 1.1
 DECAY = 0.75
 PATIENCE = 4
+# Steps on so few clients are cheap, so they get MORE_PATIENCE and a WEIGHT_POWER of 1, which gain
+# the last digits. With more clients, they get a part of that.
+CHEAP = 600
+MORE_PATIENCE = 6
 # The weight of a new subgradient in the average lies between these. Up to EARLY_WEIGHT, it is at
 # least this power of the step size, so that long steps soon forget and short ones average finely.
 WEIGHT_POWER = 0.75
-MIN_WEIGHT = 0.015
+MIN_WEIGHT = 0.01
 EARLY_WEIGHT = 0.07
 MAX_WEIGHT = 0.15
 # A direction whose squared norm is below this is zero, and nothing is left to gain.
@@ -121,6 +125,7 @@ def absorb(clients: Floats, figures: Records, gain: float) -> float:
     now = figures[0]
     real = clients.dtype.type
     n_clients = clients.shape[1]
+    cheapness = _clip(CHEAP / n_clients, 0.0, 1.0)
     new = old = cross = real(0)
     for j in range(n_clients):
         slope = clients[SUBGRADIENT, j]
@@ -134,7 +139,8 @@ def absorb(clients: Floats, figures: Records, gain: float) -> float:
     weight = 1.0
     apart = new - 2.0 * cross + old
     if now["n_steps"] > 0:
-        least = _clip(now["step_size"] ** WEIGHT_POWER, MIN_WEIGHT, EARLY_WEIGHT)
+        power = WEIGHT_POWER + (1 - WEIGHT_POWER) * cheapness
+        least = _clip(now["step_size"] ** power, MIN_WEIGHT, EARLY_WEIGHT)
         weight = float((old - cross) / apart) if apart > 0 else 1.0
         weight = _clip(weight, least, MAX_WEIGHT)
     for j in range(n_clients):
@@ -152,7 +158,7 @@ def absorb(clients: Floats, figures: Records, gain: float) -> float:
             clients[DUALS, j] = clients[TRIAL, j]
     else:
         now["failures"] += 1
-        if now["failures"] == PATIENCE:
+        if now["failures"] >= PATIENCE + int(MORE_PATIENCE * cheapness):
             now["step_size"] *= DECAY
             now["failures"] = 0
     if now["norm"] < ZERO_NORM:

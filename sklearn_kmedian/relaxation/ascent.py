@@ -38,7 +38,7 @@ UNBOUNDED = 1e6
 # New sites raise the step size to this many times the share of the bound that they cost.
 STEP_SIZE_PER_LOSS = 10
 # A site that the oracle no longer picks leaves the working set below this score.
-KEPT_SCORE = 0.975
+KEPT_SCORE = 0.96
 # Differences below this share of the wanted gap do not matter.
 SHARE_OF_TOL = 0.3
 # Lower bounds on the costs will do if they cause at most this share of the gap.
@@ -96,7 +96,7 @@ class _Ascent:
         pricing = self.pricing
         if self.run.closed(self.incumbent.objective, pricing.certificate.bound):
             return "converged"
-        stopping = Stopping(self.run, goal < np.inf, self.is_warm)
+        stopping = Stopping(self.run, problem.n_clients, goal < np.inf, self.is_warm)
         value = 0.0
         self._attach()
         while not stopping.is_spent(volume.work, pricing, self.incumbent.objective):

@@ -12,9 +12,11 @@ MAX_ROUNDS_TO_GOAL = 20
 # The step size of an ascent that starts again. It has not stalled while its steps are longer.
 RESTART_STEP_SIZE = 0.02
 # The steps have died out below this size.
-LAST_STEP_SIZE = 1e-3
-# A rise by this share of the gap is not worth more rounds.
-NEGLIGIBLE = 0.04
+LAST_STEP_SIZE = 2e-4
+# A rise by this share of the gap is not worth more rounds. With fewer clients than MANY_CLIENTS,
+# rounds are so cheap that a smaller rise pays for them.
+NEGLIGIBLE = 0.05
+MANY_CLIENTS = 2000
 # A gap counts as at most this when judging progress: a wider one is mostly the LP's own.
 WIDE_GAP = 0.01
 
@@ -24,6 +26,7 @@ class Stopping:
     """Follows the `values` of the rounds since the last restart."""
 
     run: Run
+    n_clients: int
     has_goal: bool
     is_warm: bool
     n_rounds: int = 0
@@ -62,5 +65,6 @@ class Stopping:
 
     def small(self, gap: float) -> float:
         """Return the part of a gap that is not worth more rounds."""
+        size = min(1, self.n_clients / MANY_CLIENTS) ** 2
         strictness = min(1, self.run.tol / DEFAULT_TOL) / self.run.effort
-        return NEGLIGIBLE * strictness * gap
+        return NEGLIGIBLE * size * strictness * gap

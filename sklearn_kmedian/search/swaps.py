@@ -90,10 +90,10 @@ class _State:
         rules = self.rules
         if n_open > WINDOW and len(rules.slack):
             rules = self._with_holders()
-        state = (rules, self._links, self.clients, self.sites, self._slots)
+        state: Any = rules, self._links, self.clients, self.sites, self._slots
         counts = (n_open, self.min_open, self.max_open)
-        visits = order, allowances, counts, float(penalty), is_forced, unsettled
-        return sweep(lists.clients, lists.costs, lists.caps, *state, *visits)
+        state += order, allowances, counts, float(penalty), is_forced, unsettled
+        return sweep(lists.clients, lists.costs, lists.caps, *state)
 
     def read(self) -> Local:
         """Return the present solution."""

@@ -71,7 +71,8 @@ def test_pairs_that_do_not_fit_still_give_the_proof(megabytes):
     rows = np.random.default_rng(0).normal(size=(600, 2))
     with config_context(working_memory=megabytes):
         model = KMedianLP(5, metric=PairwiseMetric(cdist, True), random_state=0).fit(rows)
-    assert model.lower_bound_ <= KMedianLP(5).fit(rows).inertia_ <= model.lower_bound_ * 1.003
+    cost = KMedianLP(5, random_state=0).fit(rows).inertia_
+    assert model.lower_bound_ <= cost <= model.lower_bound_ * 1.003
 
 
 def share_of_longest(left, right, axis):

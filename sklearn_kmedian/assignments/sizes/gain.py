@@ -269,7 +269,7 @@ class KnapsackGain(SiteGain):
 
     def point(self, opening: Floats | None, incumbent: Solution, is_optimal: bool) -> Fractional:
         """Return the nearest fill of the openings, for the rounding, at the incumbent's cost."""
-        if opening is None or opening.sum() < FULL:
+        if opening is None or is_optimal or opening.sum() < FULL:
             opening = np.zeros(self.problem.n_sites)
             opening[incumbent.centers] = 1.0
         return replace(serve(self.problem.relaxed, opening), value=incumbent.objective)
