@@ -36,10 +36,7 @@ def _options(fastmath: bool, **private: bool) -> dict[str, Any]:
     with suppress(ImportError):
         from numba.core.cpu import CPUTargetOptions
 
-        from .kernel_compiler import KernelCompiler
-
         options |= {name: on for name, on in private.items() if hasattr(CPUTargetOptions, name)}
-        options["pipeline_class"] = KernelCompiler
     return options
 
 

@@ -285,8 +285,8 @@ def models_in_cvxpy(gap_in_tols: float, n_nonzeros: float, work: float, effort: 
 
 
 def idle_runs(run_work: float, n_pairs: int) -> float:
-    """Return how many annealing runs may find nothing: about the rest of the fit's work."""
-    return max(3, max(4e8, 12 * n_pairs) / run_work)
+    """Return how many annealing runs may find nothing: a few times the rest of the fit's work."""
+    return max(3, max(4e7, min(200 * n_pairs, 4e8), 12 * n_pairs) / run_work)
 
 
 def hands_off(work: float, overhead: float) -> bool:

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn_kmedian import KMedianLP
 from sklearn_kmedian.distances.quantize import inner_products, product
 from sklearn_kmedian.distances.quantize.codes import units_of
-from sklearn_kmedian.runtime import arrays, kernel_cache, kernel_compiler
+from sklearn_kmedian.runtime import arrays, kernel_cache
 from sklearn_kmedian.runtime.paths import forced
 from tests.reference import bound_from_duals
 
@@ -80,11 +80,3 @@ def test_a_kernel_compiles_without_the_private_cache(lacks, monkeypatch):
     compiled = arrays.kernel()(total)
     assert not isinstance(compiled._cache, kernel_cache.KernelCache)
     assert compiled(np.arange(4)) == 6
-
-
-def test_a_kernel_and_its_part_compile_without_the_private_compiler(monkeypatch):
-    monkeypatch.setitem(sys.modules, kernel_compiler.__name__, None)
-    inner = arrays.part()(total)
-    compiled = arrays.njit(**arrays._options(False))(lambda values: 2 * inner(values))
-    assert compiled._compiler.pipeline_class is not kernel_compiler.KernelCompiler
-    assert compiled(np.arange(4)) == 12
