@@ -32,7 +32,6 @@ ABLATIONS = [
     ("apart", True, "cvxpy"),
     ("priced", False, "groups-of-5"),
     ("screened", False, "tokens-within"),
-    ("screened", False, "mnist-100"),
     ("settled", False, "molecules-within"),
 ]
 
