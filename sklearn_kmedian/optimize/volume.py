@@ -78,6 +78,10 @@ class Volume:
         """Whether each dual has reached its cap in the working set."""
         return self.duals >= self._rows[steps.CAPS]
 
+    def rescale(self, scales: Floats) -> None:
+        """Make each client's steps in proportion to these `scales` from now on."""
+        self._rows[steps.SCALES] = scales
+
     def attach(self, working: WorkingSet, selection: Selection, opening_costs: Floats) -> None:
         """Work on these sites, to which `selection` and `opening_costs` belong."""
         self._working = working

@@ -27,7 +27,7 @@ Improver = Callable[[Problem, Solution, Floats], Solution]
 
 STEPS_PER_ROUND = 40
 FIRST_STEP_SIZE = 0.05
-# A dual's steps are in proportion to its first value, plus this share of the mean one.
+# A dual's steps are in proportion to its value, plus this share of the mean one.
 LEAST_SCALE = 0.2
 # The search follows the openings once in so many rounds.
 ROUNDS_PER_SEARCH = 5
@@ -70,9 +70,7 @@ class _Ascent:
         duals = np.minimum(duals, gain.highest)
         weighted = (duals * self.weights).astype(np.float32)
         step_size = RESTART_STEP_SIZE if start.is_warm else FIRST_STEP_SIZE
-        sizes = abs(duals) / (np.average(abs(duals), weights=self.weights) or 1.0)
-        step_scales = gain.step_scales * (sizes + LEAST_SCALE) / (1 + LEAST_SCALE)
-        self.volume = Volume(weighted, step_scales, step_size, gain.lowest)
+        self.volume = Volume(weighted, gain.step_scales, step_size, gain.lowest)
         self.dual_caps = np.minimum(
             gain.first_caps(duals, self.scales, solution, start.is_warm), gain.highest
         )
@@ -105,6 +103,7 @@ class _Ascent:
             target = min(upper, BLIND_OVERSHOOT * (max(self.estimate, value) or self.unit))
             wanted = max(self.run.tol, 1e-6) * target  # float32 tells no smaller differences
             enough = upper - SHARE_OF_TOL * wanted
+            volume.rescale(self._step_scales())
             volume.climb(STEPS_PER_ROUND, target / self.unit, enough / self.unit, self.run)
             self.opening = volume.opening(problem.n_sites)
             pricing.is_current = False
@@ -150,6 +149,12 @@ class _Ascent:
         if not pricing.is_current:
             pricing.price_all(self.duals, self.working)
         return status
+
+    def _step_scales(self) -> Floats:
+        """Return longer steps for larger duals. Those of clients with few sites get very large."""
+        sizes = abs(self.duals)
+        sizes /= np.average(sizes, weights=self.weights) or 1.0
+        return self.gain.step_scales * (sizes + LEAST_SCALE) / (1 + LEAST_SCALE)
 
     def _is_at_cap(self) -> bool:
         """Tell whether a client's cap holds its dual back."""

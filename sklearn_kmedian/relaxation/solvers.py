@@ -7,7 +7,7 @@ from ..problem.method import Method
 from ..problem.problem import Problem, Solution, Start
 from ..runtime import paths
 from ..runtime.remarks import warn
-from ..runtime.run import Run
+from ..runtime.run import DEFAULT_TOL, Run
 from .ascent import Improver, ascend
 from .cvxpy_lp import finish, first_sites
 from .fractional import Relaxation
@@ -41,7 +41,8 @@ def _solve_lp(
         return warm
     n_nonzeros = gain.lp_size(len(first_sites(gain, warm)), len(warm.incumbent.centers))
     gap_in_tols = (value - warm.bound) / (run.tol * value)
-    if n_models := paths.models_in_cvxpy(gap_in_tols, n_nonzeros, warm.work, run.effort):
+    effort = run.effort * np.clip(DEFAULT_TOL / run.tol, 1, 10)  # a finer `tol` asks for more
+    if n_models := paths.models_in_cvxpy(gap_in_tols, n_nonzeros, warm.work, effort):
         try:
             return finish(gain, warm, method.cvxpy_options, run, goal, n_models)
         except SolverError as error:

@@ -83,7 +83,10 @@ def test_ctrl_c_ends_a_search(k):
 @pytest.mark.parametrize("time_limit", [None, 1000])
 @pytest.mark.parametrize("share", [0, 0.5, 1], ids=["first call", "midway", "last call"])
 @pytest.mark.parametrize("kind", [TimeoutError, RuntimeError])
-def test_an_error_in_a_metric_reaches_the_caller_as_it_is(kind, share, time_limit):
+def test_an_error_in_a_metric_reaches_the_caller_as_it_is(kind, share, time_limit, monkeypatch):
+    # How often the metric is called to time it must not depend on the clock.
+    monkeypatch.setattr("sklearn_kmedian.costs.space.PROBED_SECONDS", 0.0)
+
     def metric(a, b):
         calls.append(1)
         if len(calls) == failing:

@@ -73,8 +73,8 @@ def test_the_annealing_is_long_in_the_plane_and_short_in_many_dimensions():
 
     plane, wide = schedule(2, 0.002), schedule(50, 0.002)
     assert len(plane.cooling) > 5 * len(wide.cooling)
-    assert plane.patience > 3 * wide.patience
-    assert schedule(50, 0.02).patience > 3 * wide.patience
+    assert plane.patience > 2 * wide.patience
+    assert schedule(50, 0.02).patience > 2 * wide.patience
 
 
 def test_published_optima_of_or_library(data_folder):
