@@ -61,7 +61,8 @@ class Stopping:
             return True
         recent = self.values[-3:]
         small = self.small(min(gap, WIDE_GAP * target))
-        return len(recent) > 2 and max(recent) - min(recent) < small
+        # No rise at all says that the steps are still too long.
+        return len(recent) > 2 and 0 < max(recent) - min(recent) < small
 
     def small(self, gap: float) -> float:
         """Return the part of a gap that is not worth more rounds."""
