@@ -11,7 +11,6 @@ from ..runtime.arrays import Floats, Ints, largest, union
 from ..runtime.run import Run
 from ..search.exact import branch
 from ..search.improve import improve
-from ..search.milp_fallback import cover_exactly
 from ..search.schedules import Annealing
 from ..search.seeding import resampled, seed
 from ..search.serving import jump_in_costs, serve_everyone
@@ -32,6 +31,8 @@ UNTRIED = 20
 OPEN = 0.3
 # Swaps trust lower bounds on the costs that are at most this share too low.
 MAX_SHORTFALL = 2e-3
+# While annealing, a client that is left unserved first costs at least so many times its dual.
+FINE_PER_DUAL = 1.5
 # From this gap on, it is worth looking for costs that are as good as ruled out.
 WIDE_GAP = 0.01
 
@@ -58,7 +59,8 @@ class NearestSearch(Search):
         sites = union(problem.n_sites, likely[opening[likely] > 0], best.centers)
         order = sites[(-opening[sites]).argsort(kind="stable")]
         count = max(problem.min_open, np.count_nonzero(opening > OPEN))
-        return improve(problem, best, sites, self.run, problem.limits.complete(order[:count]))
+        start = problem.limits.complete(order[:count])
+        return improve(problem, best, sites, self.run, start, fines=problem.fine(best))
 
     def _polished(self, best: Solution, draws: list[Ints], certificate: Certificate) -> Solution:
         """Anneal on the lower bounds on the costs, and on the exact ones if those prove far off."""
@@ -73,12 +75,15 @@ class NearestSearch(Search):
         core = largest(reduced, min(n_sites, n_listable))
         draws = draws[: max(1, n_listable // k)]
         sites = union(problem.n_sites, core[reduced[core] > -gap], *draws)
+        fines: Floats | float = problem.fine(best)
+        if problem.costs.traits.is_forbidding:
+            fines = np.maximum(fines, FINE_PER_DUAL * certificate.duals)
         for costs in (problem.lower, problem):
             first = costs.serve_nearest(best.centers)
             if first.objective < (1 - MAX_SHORTFALL) * best.objective:
                 continue
             annealing = Annealing(draws, first.objective - gap, certificate.gains)
-            found = improve(costs, first, sites, self.run, annealing=annealing)
+            found = improve(costs, first, sites, self.run, annealing=annealing, fines=fines)
             if problem.n_sites > UNTRIED * n_sites:
                 found = resampled(costs, found, self.run.tol, self.run, n_sites)
             if found is first:
@@ -94,8 +99,7 @@ class NearestSearch(Search):
         problem = self.problem
         costs = problem.costs
         if costs.traits.is_forbidding:
-            answer = serve_everyone(problem, answer, costs.cap, paths.MAX_COVER, self.run)
-            return answer if problem.serves(answer) else cover_exactly(problem, answer, self.run)
+            return serve_everyone(problem, answer, costs.cap, paths.MAX_COVER, self.run, True)
         is_narrow = bound >= (1 - WIDE_GAP) * answer.objective
         if is_narrow or costs.traits.is_metric:
             return answer

@@ -1,14 +1,12 @@
 """Lists the pairs within a radius, with their exact costs and without a matrix of all pairs."""
 
-from dataclasses import replace
-from threading import Event
-
 import numpy as np
 
 from ..distances.quantize.codes import LARGEST_UNITS
 from ..runtime import paths
+from ..runtime.arrays import spans
 from ..runtime.memory import require_memory
-from ..runtime.run import Run
+from ..runtime.run import OutOfTime, Run
 from .base import Costs
 from .dense import DenseCosts
 from .lists import Neighbors
@@ -25,11 +23,18 @@ BYTES_PER_PAIR = 60
 
 
 def within(costs: Costs, radius: float, run: Run) -> Neighbors:
-    """List for each site the clients that cost at most `radius`, or raise if they cannot fit."""
+    """List for each site the clients that cost at most `radius`, or raise if they cannot fit.
+
+    A long pass raises `OutOfTime` at the deadline.
+    """
     sites = np.arange(costs.n_sites)
     radii = np.full(costs.n_clients, np.nextafter(radius, np.inf))
     ones = np.ones(costs.n_clients)
-    if costs.traits.tiles and costs.n_clients * costs.n_sites < FEW_PAIRS:
+    if (
+        costs.traits.tiles
+        and costs.n_clients * costs.n_sites < FEW_PAIRS
+        and costs.work(len(sites)) < paths.MAX_UNWATCHED
+    ):
         block = costs.dense().T
         owners, clients = np.nonzero((block <= radius) & (block < costs.cap))
         starts = owners.searchsorted(np.arange(costs.n_sites + 1))
@@ -44,10 +49,18 @@ def within(costs: Costs, radius: float, run: Run) -> Neighbors:
     if paths.screens(costs.pair_work, share) and (lower := on_demand(costs)):
         unit = lower.codes.source.unit
         if radius < LARGEST_UNITS * unit:
-            # No answer can be given without all lists, so no time limit ends this pass.
-            endless = replace(run, deadline=np.inf, stop=Event())
-            near = lists_inside(lower.codes, radii + unit / 1000, endless)
-            assert near is not None
+            if (near := lists_inside(lower.codes, radii + unit / 1000, run)) is None:
+                raise OutOfTime
             assert isinstance(costs, DenseCosts)
             costs = ScreenedCosts(costs, near)
-    return costs.pairs(sites, radii, ones, np.float64)
+    if not (run.is_watched and costs.has_all_pairs):
+        return costs.pairs(sites, radii, ones, np.float64)
+    found = []
+    for span in spans(len(sites), int(paths.MAX_UNWATCHED / (costs.work(1) + 1))):
+        if span.start:
+            run.check_time()
+            run.progress.passing(span.start / len(sites))
+        lists = costs.pairs(sites[span], radii, ones, np.float64)
+        found.append([(np.diff(lists.starts), lists.clients, lists.costs)])
+    run.progress.passing(None)
+    return Neighbors.joined(sites, found, np.minimum(radii, costs.cap), ones, np.float64)

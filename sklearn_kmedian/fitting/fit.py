@@ -1,5 +1,7 @@
 """One fit, from checked input to a result. The estimator and ``solve`` both end here."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from .._result import Result
@@ -8,7 +10,7 @@ from ..costs.space import Space
 from ..inputs.row_data import RowData
 from ..problem.problem import Problem, Start
 from ..runtime.memory import require_memory
-from ..runtime.run import Run
+from ..runtime.run import OutOfTime, Run
 from .advice import warn_if_cut_short
 from .building import build_problem
 from .report import report
@@ -30,6 +32,17 @@ def _check_feasible(problem: Problem, labeling: Labeling) -> None:
         raise RuntimeError(f"This is a bug in sklearn-kmedian: {violation}.")
 
 
+@contextmanager
+def _in_time(settings: Settings) -> Iterator[None]:
+    try:
+        yield
+    except OutOfTime:
+        raise ValueError(
+            f"The time ran out at time_limit={settings.time_limit} s, before the fit had any "
+            "answer. Allow more time."
+        ) from None
+
+
 def fit(
     space: Space, data: RowData, settings: Settings, run: Run, start: Start | None = None
 ) -> Result:
@@ -41,7 +54,8 @@ def fit(
     method = settings.method
     rule = settings.rule(data)
 
-    space = objective.restricted(space, data, rule, run)
+    with _in_time(settings):
+        space = objective.restricted(space, data, rule, run)
     can_hold = rule.usable_sites(space)
     relaxed, rows = build_problem(
         objective.capped(space, data), data, settings, run.workers, rule, can_hold
@@ -52,9 +66,10 @@ def fit(
     if rows.given is not None:
         start = Start(rows.given, is_given=True)
 
-    outcome = objective.solve(problem, rows, method, run, start)
+    with _in_time(settings):
+        outcome = objective.solve(problem, rows, method, run, start)
+        objective.check_outcome(outcome, rows, space, data, run)
 
-    objective.check_outcome(outcome, rows, space, data)
     problem = outcome.problem
     labeling = problem.assignment.label_rows(
         problem, rows, outcome.answer, space, objective.reach, method

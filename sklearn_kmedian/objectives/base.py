@@ -14,7 +14,7 @@ from ..problem.problem import Problem, Solution, Start
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
 from ..solver.stages import Outcome
-from .reach import check_init_serves, check_reachable, refuse_unserved
+from .unserved import check_init_serves, check_reachable, refuse_unserved
 
 
 @dataclass(frozen=True)
@@ -82,9 +82,11 @@ class Objective(ABC):
     ) -> Outcome:
         """Solve the problem. The outcome has the problem's own numbers of clients and sites."""
 
-    def check_outcome(self, outcome: Outcome, rows: Rows, space: Space, data: RowData) -> None:
+    def check_outcome(
+        self, outcome: Outcome, rows: Rows, space: Space, data: RowData, run: Run
+    ) -> None:
         """Raise if the answer leaves a row unserved."""
-        refuse_unserved(outcome, rows, self.max_distance, self._costliest(space, data))
+        refuse_unserved(outcome, rows, self.max_distance, self._costliest(space, data), run)
 
     @abstractmethod
     def value(self, problem: Problem, solution: Solution) -> float:

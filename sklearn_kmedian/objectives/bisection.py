@@ -1,31 +1,24 @@
 """Bisects for the least radius within which allowed sites serve everyone.
 
-Only a few clients bind. The search starts with the furthest ones, and adds those that an answer
-leaves out. A radius that is too small for some clients is too small for all. Of many sites it takes
-a sample, and those that the LP opens. The bound is proven on all of them.
-
-The bisection over covering problems is Minieka's (1970). Adding clients as they bind is the
-relaxation method of Chen and Chen (2009).
+The bisection over covering problems is Minieka's (1970). Of many sites it takes a sample, and those
+that the LP opens. The bound is proven on all of them.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..constraints.selection import Selection
 from ..costs.within import within
-from ..optimize.milp import Precision
 from ..problem.method import Method
-from ..problem.problem import Problem, Solution
+from ..problem.problem import Problem
 from ..runtime import paths
-from ..runtime.arrays import Ints, rank_in_group, union
-from ..runtime.run import DEFAULT_TOL, Run
-from ..search.cover import cover
-from ..search.milp_fallback import CoverFormulation, try_milp
+from ..runtime.arrays import Ints, union
+from ..runtime.run import DEFAULT_TOL, OutOfTime, Run
+from ..search.dominance import Covering
+from ..search.reach import Reach, longest
 from ..search.seeding import sampled_sites, seed
 from ..solver.stages import Outcome
-from .dominance import Covering, covering
-from .radius import run_cover
+from .cover_search import run_cover
 
 # The bisection for the bound ends once it could narrow the gap by no more than this share.
 PRECISION = 0.1
@@ -38,28 +31,19 @@ STEP = 0.25
 # Until a radius proves too small, each is this share below the last, and the share doubles.
 FIRST_GAP = 0.01
 MAX_LPS = 40
-# The work of each search, and of the bound. A listed pair takes PAIR_WORK.
+# The work of each search, and of the bound.
 MAX_WORK = 1.2e9
-PAIR_WORK = 100
 
 
-def longest(solution: Solution) -> float:
-    """Return the longest distance of a client from its center."""
-    return float(solution.distances[:, 0].max())
-
-
-class Bisection:
-    """The `best` solution, a proven `bound` on the radius, and the `clients` that may bind."""
+class Bisection(Reach):
+    """Adds a proven `bound` on the radius, and the sites that the LP has `favored`."""
 
     def __init__(self, problem: Problem, centers: Ints, run: Run) -> None:
-        self.problem = replace(problem, weights=np.ones(problem.n_clients))
-        self.run = run
-        self.best = seed(self.problem, centers, run)
-        #: Where the next search sets out from, and the sites that the LP has opened.
-        self.centers = self.favored = self.best.centers
-        self.clients: Ints = np.arange(0)
+        even = replace(problem, weights=np.ones(problem.n_clients))
+        super().__init__(problem, seed(even, centers, run).centers, run)
+        self.favored = self.centers
+        self.clients = np.arange(0)
         self.bound = 0.0
-        self.work_left = 0.0
         count = paths.block_sizes().sampled_per_center * (len(self.centers) + SPARE_CENTERS)
         #: The size of a sample of the sites, or 0 if all are taken.
         self.n_drawn = count * (2 * count < problem.n_sites and problem.costs.has_all_pairs)
@@ -70,20 +54,6 @@ class Bisection:
         """The largest radius that would be an improvement."""
         return float(np.nextafter(longest(self.best), 0))
 
-    def try_centers(self, centers: Ints, radius: float) -> bool:
-        """Tell whether centers serve all within a radius. If not, add their furthest clients."""
-        solution = self.problem.serve_nearest(centers)
-        self.work_left -= self.problem.costs.work(len(centers)) + PAIR_WORK * len(solution.labels)
-        self.centers = centers
-        self.best = min(self.best, solution, key=longest)
-        self.run.progress.show(longest(self.best), self.bound)
-        distances = solution.distances[:, 0]
-        far = np.flatnonzero(distances > radius)
-        furthest = far[rank_in_group(solution.labels[far], distances[far]) == 0]
-        others = self.run.rng.choice(far, len(furthest))
-        self.clients = union(len(distances), self.clients, furthest, others)
-        return not len(far)
-
     def _sites(self) -> Ints:
         """Return the sites for the next try: all, or a new sample and the favored ones."""
         problem = self.problem
@@ -92,42 +62,25 @@ class Bisection:
         drawn = sampled_sites(problem, self.best, self.n_drawn, self.run)
         return union(problem.n_sites, drawn, self.favored, self.centers, self.best.centers)
 
-    def _covering(self, radius: float, sites: Ints) -> Covering:
-        """Return the problem of serving the `clients` within a radius, from some sites."""
-        part = self.problem.with_clients(self.clients, np.ones(0), self.problem.client_at)
-        part = part.with_sites(sites)
-        lists = within(part.costs, radius, self.run)
-        self.work_left -= part.costs.work(len(sites)) + PAIR_WORK * len(lists.costs)
-        found = covering(part, lists, sites.searchsorted(self.centers), must_serve=True)
-        return found._replace(clients=self.clients[found.clients], sites=sites[found.sites])
-
-    def _goes_on(self, run: Run) -> bool:
-        return self.work_left > 0 and not run.out_of_time()
-
-    def reaches(self, radius: float, run: Run) -> bool:
-        """Tell whether the search finds sites that serve every client within the radius."""
-        sites = self._sites()
-        while self._goes_on(run):
-            problem, lists, _, kept = self._covering(radius, sites)
-            limits = problem.limits
-            start = kept.searchsorted(self.centers)
-            found = cover(lists, limits, start, limits.max_open, paths.BRIEF_COVER, run)
-            if found is None:
-                self.work_left -= paths.BRIEF_COVER
-                break
-            if self.try_centers(kept[found], radius):
-                return True
-        return False
-
-    def search(self, run: Run) -> None:
+    def shorten(self, run: Run) -> None:
         """Bisect between the best radius and one that the search has not reached."""
         self.work_left = MAX_WORK * run.effort
         low = self.bound
-        while self._goes_on(run) and not run.closed(longest(self.best), low):
+        while self.work_left > 0 and not (run.closed(longest(self.best), low) or run.out_of_time()):
             radius = min(longest(self.best) - STEP * (longest(self.best) - low), self.just_below)
-            if not self.reaches(radius, run):
+            if not self.search(radius, paths.BRIEF_COVER, run, self._sites()):
                 low = np.nextafter(radius, np.inf)
                 self.centers = self.best.centers
+            run.progress.show(longest(self.best), self.bound)
+
+    def _solved(self, found: Covering, method: Method) -> tuple[Covering, Outcome]:
+        """Return the problem in which an unserved client costs 1, and its LP with the rounding."""
+        costs = found.problem.costs.capped(1.0, is_forbidding=False)
+        found = found._replace(problem=replace(found.problem, costs=costs))
+        quiet = replace(self.run.quiet(), tol=max(self.run.tol, DEFAULT_TOL))
+        return found, run_cover(
+            found, self.centers, replace(method, polish=False, exact=False), quiet
+        )
 
     def _too_small(
         self, sites: Ints, high: float, method: Method
@@ -138,15 +91,10 @@ class Bisection:
         """
         run = self.run
         self.work_left = MAX_WORK * run.effort
-        raw = replace(method, polish=False, exact=False)
-        quiet = replace(run.quiet(), tol=max(run.tol, DEFAULT_TOL))
         low = 0.0
         radius = high
         for number in range(MAX_LPS):
-            found = self._covering(radius, sites)
-            costs = found.problem.costs.capped(1.0, is_forbidding=False)
-            found = found._replace(problem=replace(found.problem, costs=costs))
-            tried = run_cover(found, self.centers, raw, quiet)
+            found, tried = self._solved(self.covering(radius, sites, run), method)
             relaxation = tried.relaxation
             self.favored = np.union1d(self.favored, found.sites[relaxation.fractional.support])
             is_too_small = relaxation.certificate.bound > 0
@@ -170,33 +118,27 @@ class Bisection:
         """Prove a `bound` on all sites. A sample of them tells at which radius to try."""
         everywhere = np.arange(self.problem.n_sites)
         radius = self.just_below
-        if len(sites := self._sites()) < len(everywhere):
-            low = self._too_small(sites, radius, method)[0]
-            radius = min(radius, low * (1 - FIRST_GAP / 2))
-        self.bound, found, outcome = self._too_small(everywhere, radius, method)
+        try:
+            if len(sites := self._sites()) < len(everywhere):
+                low = self._too_small(sites, radius, method)[0]
+                radius = min(radius, low * (1 - FIRST_GAP / 2))
+            self.bound, found, outcome = self._too_small(everywhere, radius, method)
+        except OutOfTime:  # the LP on the centers alone proves nothing, but can be rounded
+            self.centers = self.best.centers
+            found = self.covering(self.just_below, self.centers, self.run.unhurried())
+            outcome = self._solved(found, method)[1]
         return found, outcome
 
-    def settle(self, is_exact: bool) -> None:
+    def prove(self, is_exact: bool) -> None:
         """Ask a MILP for a smaller radius than the best, until it proves that there is none."""
         run = self.run
         self.work_left = np.inf if is_exact else MAX_WORK * run.effort
-        n_milps = 0
+        n_left = np.inf if is_exact else MAX_MILPS * run.effort
         while not run.closed(longest(self.best), self.bound) and not run.out_of_time():
-            radius = self.just_below
-            if self.reaches(radius, run):
+            if self.search(self.just_below, paths.BRIEF_COVER, run, self._sites()):
                 continue
-            radius = self.just_below
-            problem, lists, _, sites = self._covering(radius, np.arange(self.problem.n_sites))
-            is_small = paths.settles_cover(len(lists.clients) - problem.n_clients, run.effort)
-            n_milps += 1
-            if not (is_exact or (is_small and n_milps <= MAX_MILPS * run.effort)):
+            n_left -= 1
+            has_answer = self.settle(self.just_below, is_exact, run) if n_left >= 0 else None
+            if not has_answer:
+                self.bound = self.bound if has_answer is None else longest(self.best)
                 return
-            formulation = CoverFormulation(lists, None)
-            selection = Selection(problem.limits)
-            ones = np.ones(problem.n_sites)  # any answer will do, so the gap is as wide as can be
-            precision = Precision(unit=1.0, gap=2.0 * len(ones))
-            found, proven = try_milp(formulation, selection, ones, precision, run, is_exact)
-            if found is None:
-                self.bound = longest(self.best) if proven == np.inf else self.bound
-                return
-            self.try_centers(sites[found], radius)

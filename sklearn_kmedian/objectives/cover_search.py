@@ -1,23 +1,30 @@
 """The search on a covering problem, whose ties are too many for plain swaps and for branching."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from ..assignments.base import Found
 from ..assignments.nearest_search import NearestSearch
 from ..constraints.selection import Selection
 from ..optimize.milp import Precision
+from ..problem.merging import Rows
 from ..problem.method import Method
-from ..problem.problem import Solution, cheapest
+from ..problem.problem import Problem, Solution, Start, cheapest
+from ..relaxation.certificate import Certificate, with_repeats
 from ..relaxation.fractional import Relaxation
+from ..relaxation.sums import SumGain
 from ..runtime import paths
 from ..runtime.arrays import Ints
 from ..runtime.run import PROVEN, Run
 from ..search.cover import cover
+from ..search.dominance import Covering, at_no_cost
 from ..search.exact import MAX_WEIGHT_RATIO
 from ..search.improve import improve
 from ..search.milp_fallback import CoverFormulation, try_milp
 from ..search.schedules import Annealing
-from .dominance import Covering
+from ..solver.stages import Outcome, Task, run_stages
 
 
 class CoverSearch(NearestSearch):
@@ -79,7 +86,7 @@ class CoverSearch(NearestSearch):
             if self._must_serve and problem.opening_costs.min() == opening_cost:
                 return best
         served = 0.0 if self._must_serve else problem.weights.sum() - best.objective
-        annealing = Annealing(draws, bound, relaxation.certificate.gains, served)
+        annealing = Annealing(draws, bound, relaxation.certificate.gains, served=served)
         return improve(problem, best, np.arange(problem.n_sites), self.run, annealing=annealing)
 
     def finish(self, relaxation: Relaxation, draws: list[Ints], run: Run) -> Found:
@@ -103,3 +110,39 @@ class CoverSearch(NearestSearch):
             best, proven = self.branched(best, relaxation, run)
             bound = max(bound, self._rounded_up(proven))
         return Found(draws[0], best, min(bound, best.objective))
+
+
+def run_cover(found: Covering, centers: Ints, method: Method, run: Run) -> Outcome:
+    """Run the stages on a covering problem, from feasible `centers` of the one that it came from.
+
+    The bound is infinite if everyone must be served, and no allowed sites can do that.
+    """
+    start = Start(found.sites.searchsorted(centers))
+    outcome = run_stages(Task(CoverSearch(found, method, run), start, run))
+    costs = found.problem.costs
+    if costs.traits.is_forbidding and outcome.bound > found.problem.opening_costs.sum() * (
+        1 + 1e-9
+    ):
+        return replace(outcome, bound=math.inf)
+    return outcome
+
+
+def lifted(found: Covering, outcome: Outcome, larger: Problem, rows: Rows) -> Outcome:
+    """Return the outcome of a covering problem for the `larger` one that it was made from."""
+    relaxation = outcome.relaxation
+    everyone = rows.everyone.take(sites=found.sites)
+    if not everyone.has_all_pairs:
+        everyone = at_no_cost(everyone, found.problem.costs.cap)
+    served = replace(rows, everyone=everyone).at_all_points(relaxation.fractional)
+    fractional = replace(relaxation.fractional, assignment=served)
+
+    repeats = rows.repeats[found.sites] + 1  # a site also stands for those that it dominates
+    certificate = with_repeats(SumGain(found.problem), relaxation.certificate, repeats)
+    duals = np.zeros(larger.n_clients)
+    per_weight = found.problem.weights / larger.weights[found.clients]
+    duals[found.clients] = certificate.duals * per_weight
+    gains = np.full(larger.n_sites, np.inf)
+    certificate = Certificate(duals, gains, certificate.bound, is_priced=False)
+
+    relaxation = replace(relaxation, fractional=fractional, certificate=certificate)
+    return replace(outcome, relaxation=relaxation).renamed(larger, found.clients, found.sites)

@@ -22,18 +22,18 @@ from ..problem.method import Method
 from ..problem.problem import Problem, Solution, Start
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import DEFAULT_TOL, Run
+from ..search.dominance import at_no_cost, covering
 from ..search.seeding import seed
 from ..solver.refine import refine_distances, without_large_costs
 from ..solver.stages import Outcome, run_stages
 from ..solver.start import set_up
 from .base import Objective
-from .dominance import at_no_cost, covering
+from .cover_search import lifted, run_cover
 from .radius import (
     BRIEF_EFFORT,
     centers_that_serve,
     nearer,
     only_through,
-    run_cover,
     served_inertia,
     space_within,
 )
@@ -88,8 +88,8 @@ class _Covering(_Within):
         run: Run,
     ) -> Outcome:
         """Run the stages on the covering problem, from some feasible centers."""
-        found = covering(problem, within(problem.costs, np.inf, run), centers, must_serve)
-        outcome = found.lifted(run_cover(found, centers, method, run), problem, rows)
+        found = covering(problem, within(problem.costs, np.inf, run), centers, must_serve, run)
+        outcome = lifted(found, run_cover(found, centers, method, run), problem, rows)
         return replace(outcome, answer=problem.serve_nearest(outcome.answer.centers))
 
     def score(self, labels: Ints, distances: Floats, weights: Floats) -> float:
@@ -122,7 +122,9 @@ class Uncovered(_Covering):
             answer = min(found, answer, key=value)
         return replace(outcome, answer=answer)
 
-    def check_outcome(self, outcome: Outcome, rows: Rows, space: Space, data: RowData) -> None:
+    def check_outcome(
+        self, outcome: Outcome, rows: Rows, space: Space, data: RowData, run: Run
+    ) -> None:
         """Rows may be left unserved."""
 
     def value(self, problem: Problem, solution: Solution) -> float:

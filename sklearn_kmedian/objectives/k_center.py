@@ -12,12 +12,14 @@ from ..problem.method import Method
 from ..problem.problem import Problem, Solution, Start
 from ..runtime.arrays import Floats, Ints
 from ..runtime.run import Run
+from ..search.reach import longest
 from ..search.seeding import seed
 from ..solver.stages import Outcome
 from .base import Objective
-from .bisection import Bisection, longest
+from .bisection import Bisection
+from .cover_search import lifted
 from .radius import centers_that_serve, nearer
-from .reach import refuse_unserved
+from .unserved import refuse_unserved
 
 # The share of a time limit that goes to the search, before any bound is proven.
 SEARCH_TIME = 0.6
@@ -35,18 +37,18 @@ class KCenter(Objective):
         """Search, prove a bound by the LP, search on from its rounding, and close the gap."""
         bisection = Bisection(problem, start.centers, run)
         run.progress.stage("search")
-        bisection.search(run.share(SEARCH_TIME))
+        bisection.shorten(run.share(SEARCH_TIME))
         found, outcome = bisection.relax(method)
-        outcome = found.lifted(outcome, problem, rows)
+        outcome = lifted(found, outcome, problem, rows)
         # That LP counts unserved clients, and so proves a radius.
         certificate = replace(outcome.relaxation.certificate, bound=bisection.bound)
         relaxation = replace(outcome.relaxation, certificate=certificate, bound=bisection.bound)
         if method.is_polished:
             run.progress.stage("exact search" if method.exact else "polishing")
             bisection.try_centers(outcome.rounded, np.inf)
-            bisection.search(run)
+            bisection.shorten(run)
             if method.exact or not bisection.n_drawn:
-                bisection.settle(method.exact)
+                bisection.prove(method.exact)
             answer = bisection.best
         else:
             answer = problem.serve_nearest(outcome.rounded)
@@ -74,10 +76,12 @@ class KCenter(Objective):
         relaxation = replace(outcome.relaxation, fractional=fractional, status="converged")
         return replace(outcome, relaxation=relaxation.at_most(longest(answer), run), answer=answer)
 
-    def check_outcome(self, outcome: Outcome, rows: Rows, space: Space, data: RowData) -> None:
+    def check_outcome(
+        self, outcome: Outcome, rows: Rows, space: Space, data: RowData, run: Run
+    ) -> None:
         """No answer has a distance beyond `max_distance`, or the largest that is not ruled out."""
         largest = (space.largest_finite or 0.0) if self.max_distance is None else self.max_distance
-        refuse_unserved(outcome, rows, self.max_distance, largest)
+        refuse_unserved(outcome, rows, self.max_distance, largest, run)
 
     def value(self, problem: Problem, solution: Solution) -> float:
         """Weights do not count."""

@@ -1,6 +1,5 @@
 """What the objectives about a radius share: its pairs, a first cover, and the tie-break."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,16 +13,16 @@ from ..costs.within import within
 from ..inputs.row_data import RowData
 from ..problem.merging import Rows
 from ..problem.method import Method
-from ..problem.problem import Problem, Solution, Start
+from ..problem.problem import Problem, Solution
 from ..problem.sample import draw_by_odds
 from ..runtime import paths
 from ..runtime.arrays import Ints, inner, union
-from ..runtime.run import Run
-from ..search.cover import cover
+from ..runtime.run import OutOfTime, Run
+from ..search.dominance import covering
 from ..search.improve import improve
-from ..solver.stages import Outcome, Task, run_stages
-from .cover_search import CoverSearch
-from .dominance import Covering, covering
+from ..search.reach import Reach
+from ..search.seeding import seed
+from .cover_search import run_cover
 
 # Among equally good answers, a shorter way is looked for in this share of the sites that swaps can
 # list.
@@ -65,21 +64,6 @@ def only_through(lists: Neighbors, problem: Problem, radius: float, run: Run) ->
     return replace(problem, costs=costs)
 
 
-def run_cover(found: Covering, centers: Ints, method: Method, run: Run) -> Outcome:
-    """Run the stages on a covering problem, from feasible `centers` of the one that it came from.
-
-    The bound is infinite if everyone must be served, and no allowed sites can do that.
-    """
-    start = Start(found.sites.searchsorted(centers))
-    outcome = run_stages(Task(CoverSearch(found, method, run), start, run))
-    costs = found.problem.costs
-    if costs.traits.is_forbidding and outcome.bound > found.problem.opening_costs.sum() * (
-        1 + 1e-9
-    ):
-        return replace(outcome, bound=math.inf)
-    return outcome
-
-
 def centers_that_serve(
     problem: Problem, rows: Rows, max_distance: float, method: Method, run: Run
 ) -> Ints:
@@ -99,21 +83,26 @@ def centers_that_serve(
     first = limits.complete(np.arange(0))
     if most == problem.n_sites:
         return first
-    if (centers := cover(lists, limits, first, most, paths.BRIEF_COVER, run)) is not None:
-        return centers
+    reach = Reach(problem, seed(problem, first, run).centers, run)
+    if reach.search(max_distance, paths.MAX_COVER, run):
+        return reach.centers
+    run.check_time()
     unlimited = replace(
         problem, opening_costs=ones, limits=Cardinality(len(ones), limits.fixed), min_open=1
     )
     counting = replace(method, solver="auto", polish=True)
     effort = run.effort * (BRIEF_EFFORT if len(lists.clients) > MANY_PAIRS else 1)
     quiet = replace(run.quiet(), effort=effort)
-    found = covering(unlimited, lists, limits.fixed_sites, must_serve=True)
+    found = covering(unlimited, lists, limits.fixed_sites, True, run)
     outcome = run_cover(found, limits.fixed_sites, counting, quiet)
     if effort < run.effort and outcome.bound <= most < len(outcome.answer.centers):
         outcome = run_cover(found, limits.fixed_sites, counting, run.quiet())
     count = len(outcome.answer.centers)
+    if count > most >= outcome.bound and reach.search(max_distance, paths.LAST_COVER, run):
+        return reach.centers
     if count <= most or (outcome.bound <= most and not limits.is_count):
         return limits.complete(found.sites[outcome.answer.centers])
+    run.check_time()
     verdict = "No answer exists"
     if outcome.bound <= most:
         verdict = "The search found no answer, but one may exist, as exact=True would settle"
@@ -135,12 +124,15 @@ def served_inertia(problem: Problem, answer: Solution) -> tuple[Ints, float]:
 def nearer(problem: Problem, answer: Solution, radius: float, run: Run) -> Ints:
     """Return centers that serve the answer's clients within the radius too, by a shorter way."""
     served, inertia = served_inertia(problem, answer)
-    if not inertia:
+    if not inertia or run.out_of_time():
         return answer.centers
     count = int(TRIED_SHARE * problem.listable(answer))
     drawn = draw_by_odds(np.ones(problem.n_sites), count, run.rng)[0]
     sites = union(problem.n_sites, drawn, answer.centers)
     part = problem.with_sites(sites).with_clients(served, problem.weights[served], sites)
-    part = only_through(within(part.costs, radius, run), part, radius, run)
+    try:
+        part = only_through(within(part.costs, radius, run), part, radius, run)
+    except OutOfTime:
+        return answer.centers
     first = part.serve_nearest(sites.searchsorted(answer.centers))
     return sites[improve(part, first, np.arange(len(sites)), run).centers]

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 RANKS = 3
 # Neighbor lists are kept to about this many pairs, at up to 24 bytes each.
 MAX_PAIRS = 3e7
+# A pair that is ruled out first counts as so many times the longest that a solution uses.
+FINE = 1.2
 
 
 @dataclass(frozen=True)
@@ -194,6 +196,13 @@ class Problem:
             return np.minimum(cap, 4 * solution.distances.max() or np.inf)
         return np.minimum(cap, solution.distances[:, rank - 1])
 
+    def fine(self, solution: Solution) -> float:
+        """Return a first guess at the price of a pair that is ruled out; else infinity."""
+        if not self.costs.traits.is_forbidding:
+            return np.inf
+        nearest = solution.distances[:, 0]
+        return FINE * float(nearest.max(initial=0, where=nearest < self.costs.cap)) or np.inf
+
     def balanced_duals(self, solution: Solution) -> Floats:
         """Return duals at which all centers have the same net gain, as they do at an optimum.
 
@@ -203,7 +212,9 @@ class Problem:
         nearest = solution.distances[:, 0]
         if len(solution.centers) == 1:
             return nearest
-        to_second = np.maximum(self.radii(solution, 2) - nearest, 0)
+        to_second = np.maximum(
+            np.minimum(self.radii(solution, 2), self.fine(solution)) - nearest, 0
+        )
         losses = np.bincount(solution.labels, self.weights * to_second, len(solution.centers))
         opening_costs = self.opening_costs[solution.centers]
         costliest = np.bincount(solution.labels, self.weights * nearest).max()

@@ -106,7 +106,9 @@ FALLBACK_PAIRS = 10_000
 FALLBACK_NODES = 2000
 # The pairs of a MILP that only tries to improve a solution with sizes. It settles so few at once.
 MAX_POLISHED_PAIRS = 300
-# The search for sites that serve everyone ends after so much work in vain: at last, and before.
+# The search for sites that serve everyone ends after so much work in vain: before a refusal, after
+# the relaxation, and before that.
+LAST_COVER = 6e9
 MAX_COVER = 1.2e9
 BRIEF_COVER = 3e7
 # Under a time limit, the stages on all sites need about this long for each row.

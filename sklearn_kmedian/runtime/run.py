@@ -62,11 +62,20 @@ class Run:
         self.cut_short.add("time")
         return True
 
+    def check_time(self) -> None:
+        """Raise `OutOfTime` if the deadline has passed."""
+        if self.out_of_time():
+            raise OutOfTime
+
     def share(self, fraction: float) -> "Run":
         """Return this run with only a fraction of the time that is left."""
         if self.deadline == math.inf:
             return self
         return replace(self, deadline=time.monotonic() + fraction * self.seconds_left())
+
+    def unhurried(self) -> "Run":
+        """Return this run without its deadline, for a short step that an answer needs."""
+        return replace(self, deadline=math.inf, stop=Event())
 
     def affordable(self) -> float:
         """Return the nominal nanoseconds that one pass over all pairs may take."""

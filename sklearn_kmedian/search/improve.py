@@ -11,6 +11,9 @@ from .swaps import LEAST_GAIN, Local, SwapSearch
 
 # What breaking an inequality costs while annealing, as multiples of its price in the LP.
 PENALTIES = (1.1, 1.5, 3.0)
+# The fine of a client that is left unserved rises by this factor, up to so many times in a row.
+RISE = 1.5
+MAX_RISES = 30
 
 
 def _kept(problem: Problem, best: Solution, search: SwapSearch, found: Local) -> Solution:
@@ -28,17 +31,22 @@ def improve(
     run: Run,
     start: Ints | None = None,
     annealing: Annealing | None = None,
+    fines: Floats | float = np.inf,
 ) -> Solution:
     """Return a solution no worse than `best`, by swaps among its centers and some other `sites`.
 
-    The swaps set out from the centers `start`, by default those of `best`.
+    The swaps set out from the centers `start`, by default those of `best`. No client costs more
+    than its entry in `fines` at first, so that the swaps can pass through pairs that are ruled out.
     """
     if best.objective == 0 or run.out_of_time():
         return best
     start = best.centers if start is None else start
     sites = union(problem.n_sites, sites, best.centers, start)
-    search = SwapSearch(problem, sites, problem.wide_radii(best), problem.unit(best), run)
+    radii = np.minimum(problem.wide_radii(best), fines)
+    search = SwapSearch(problem, sites, radii, problem.unit(best), run)
     local = search.descend(sites.searchsorted(start))
+    if np.min(fines) < np.inf:
+        best, search, local = _at_true_costs(problem, best, search, local, run)
     best = _kept(problem, best, search, local)
     if annealing is None:
         return best
@@ -50,6 +58,28 @@ def _load_price(problem: Problem, best: Solution, gains: Floats) -> float:
     loads = problem.limits.packing().loads[best.centers].sum()
     worth = gains - problem.opening_costs - np.maximum(problem.reduced(gains), 0)
     return float(worth[best.centers].clip(0).sum() / loads) if loads else 0.0
+
+
+def _at_true_costs(
+    problem: Problem, best: Solution, search: SwapSearch, local: Local, run: Run
+) -> tuple[Solution, SwapSearch, Local]:
+    """Widen the radii and descend, while a local optimum beats `best` only by their shortness."""
+    sites = search.sites
+    for _ in range(MAX_RISES):
+        if local.total * search.unit >= best.objective * (1 - 1e-6) or run.out_of_time():
+            break
+        found = problem.serve_nearest(sites[local.centers])
+        best = cheapest(best, found)
+        radii = np.maximum(search.radii, problem.wide_radii(found))
+        is_short = found.distances[:, 0] > search.radii
+        if not (is_short & (radii > search.radii)).any():
+            break
+        if problem.costs.traits.is_forbidding:
+            radii = np.minimum(radii, search.radii * np.where(is_short, RISE, 1))
+        search = SwapSearch(problem, sites, radii, search.unit, run)
+        kept = search.measure(sites.searchsorted(best.centers))
+        local = min(kept, search.descend(local.centers), key=lambda each: each.total)
+    return _kept(problem, best, search, local), search, local
 
 
 def _anneal(
@@ -89,12 +119,7 @@ def _anneal(
                 base = search.descend(mixed)
             if base.total <= local.total + LEAST_GAIN:
                 local = base
-        best = _kept(problem, best, search, local)
-        if local.total * search.unit < best.objective * (1 - 1e-6):
-            # The lists were too short to show the whole cost of that local optimum.
-            wider = problem.wide_radii(problem.serve_nearest(sites[local.centers]))
-            search = SwapSearch(problem, sites, np.maximum(search.radii, wider), search.unit, run)
-            local = search.measure(sites.searchsorted(best.centers))
+        best, search, local = _at_true_costs(problem, best, search, local, run)
         n_idle += 1
         if before - best.objective > max(run.tol / 4, schedule.progress) * before:
             n_idle = 0

@@ -9,12 +9,11 @@ from ..constraints.selection import Selection
 from ..costs.lists import Neighbors
 from ..exceptions import SolverError, SolverWarning
 from ..optimize.milp import LENIENT, MilpFormulation, Precision, solve_milp
-from ..problem.problem import Problem, Solution, cheapest
+from ..problem.problem import Problem
 from ..runtime import paths
 from ..runtime.arrays import Floats, Ints
 from ..runtime.remarks import warn
 from ..runtime.run import Run
-from .improve import improve
 
 
 def is_small(problem: Problem, run: Run) -> bool:
@@ -58,21 +57,3 @@ class CoverFormulation(MilpFormulation):
             return 0, [self._matrix @ opening >= 1]
         unserved = cp.Variable(len(self._weights), nonneg=True)
         return self._weights @ unserved, [self._matrix @ opening + unserved >= 1]
-
-
-def cover_exactly(problem: Problem, best: Solution, run: Run) -> Solution:
-    """Return a solution that serves every client, if the MILP of a small problem finds one."""
-    if not is_small(problem, run):
-        return best
-    sites = np.arange(problem.n_sites)
-    radii = np.full(problem.n_clients, problem.costs.cap)
-    lists = problem.costs.pairs(sites, radii, 1 / radii, np.float64)
-    formulation = CoverFormulation(lists, None)
-    precision = Precision(unit=1.0, gap=1.0)
-    found, _ = try_milp(
-        formulation, Selection(problem.limits), 0 * problem.opening_costs, precision, run
-    )
-    if found is None:
-        return best
-    solution = problem.serve_nearest(problem.padded(found, best))
-    return cheapest(best, improve(problem, solution, sites, run))

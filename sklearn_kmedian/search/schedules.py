@@ -101,7 +101,8 @@ def schedule_for(
         work = search.work * (len(cooling) + SETTLING)
     else:
         nearest = best.distances[:, 0]
-        further = inner(problem.weights, best.distances[:, :2].max(axis=1) - nearest)
+        second = np.minimum(best.distances[:, :2].max(axis=1), search.radii)
+        further = inner(problem.weights, (second - nearest).clip(0))
         ruggedness = min(1.0, further / (RUGGED * best.objective or 1.0)) ** 2
         gap = relative_gap(best.objective, annealing.bound)
         share = min(HOTTEST, HOTTEST * ruggedness + gap)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..problem.problem import Problem, Solution, cheapest
 from ..runtime.run import Run
-from .cover import cover
 from .improve import improve
+from .reach import Reach
 
 # Costs beyond a jump by this factor are as good as ruled out.
 JUMP = 30
@@ -21,11 +21,17 @@ def jump_in_costs(solution: Solution) -> float | None:
 
 
 def serve_everyone(
-    problem: Problem, solution: Solution, radius: float, work: float, run: Run
+    problem: Problem,
+    solution: Solution,
+    radius: float,
+    work: float,
+    run: Run,
+    settles: bool = False,
 ) -> Solution:
     """Return a better solution that serves every client below the `radius`, if one is found.
 
-    Where opening costs make up most of the objective, try to do so with ever fewer sites.
+    Where opening costs make up most of the objective, try to do so with ever fewer sites. If it
+    `settles`, a small problem goes to a MILP as the last resort.
     """
     distances = solution.distances[:, 0]
     is_served = distances < radius
@@ -33,13 +39,14 @@ def serve_everyone(
     wants_fewer = problem.opening_costs[solution.centers].sum() > travel
     if is_served.all() and not wants_fewer:
         return solution
-    sites = np.arange(problem.n_sites)
-    radii = np.full(problem.n_clients, radius)
-    lists = problem.costs.pairs(sites, radii, 1 / radii, np.float32)
-    enough = problem.min_open if wants_fewer else problem.limits.max_open
-    if (centers := cover(lists, problem.limits, solution.centers, enough, work, run)) is None:
+    reach = Reach(problem, solution.centers, run)
+    radius = np.nextafter(radius, 0)
+    is_found = reach.search(radius, work, run, enough=problem.min_open * wants_fewer)
+    while not is_found and settles and reach.settle(radius, False, run):
+        is_found = reach.search(radius, work, run)
+    if not is_found:
         return solution
-    found = problem.serve_nearest(problem.padded(centers, solution))
+    found = problem.serve_nearest(problem.padded(reach.centers, solution))
     if problem.n_sites <= problem.listable(found):
-        found = improve(problem, found, sites, run)
+        found = improve(problem, found, np.arange(problem.n_sites), run)
     return cheapest(solution, found)

@@ -14,9 +14,10 @@ OTHERS = tuple(
         "objectives.k_center",
         "objectives.bisection",
         "objectives.radius",
-        "objectives.dominance",
+        "search.dominance",
         "objectives.cover_search",
         "search.cover",
+        "search.reach",
         "assignments.sizes",
     )
 )

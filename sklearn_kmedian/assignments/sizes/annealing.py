@@ -1,7 +1,8 @@
 """Anneals clusters of unequal demands: clients shift and swap, and centers move within clusters.
 
 A cluster pays a penalty for each unit by which its size is off. The penalty rises while it is, and
-falls while it is not. The last cluster holds the outliers, and has no limits.
+falls while it is not. So does the fine that a client pays for a pair that is ruled out. The last
+cluster holds the outliers, and has no limits.
 """
 
 from typing import NamedTuple
@@ -15,9 +16,10 @@ from .lookup import find, link, unlink
 # A sweep multiplies a penalty by one of these, within the limits that follow.
 RISE = 1.08
 FALL = 0.97
+FINE_FALL = 0.1
 MIN_PENALTY = 1e-6
 MAX_PENALTY = 1e12
-# What a pair that is ruled out costs, where a typical client costs 1.
+# A pair is ruled out from this cost on, where a typical client costs 1.
 FORBIDDEN = 1e9
 # One move in this many goes to a random client's cluster, and one to a random cluster or outside.
 RANDOM_MOVES = 16
@@ -28,6 +30,8 @@ class Instance(NamedTuple):
 
     options: ByClient  # with finite costs
     width: int  # as `find` takes it
+    rules_out: bool  # whether any pair is ruled out
+    least_fines: Floats
     demands: Floats
     near_starts: Ints  # per client: a list of some sites close to it
     near: Ints
@@ -47,6 +51,7 @@ class Layout(NamedTuple):
 
     labels: Ints
     links: Ints  # per client: the next and the previous member of its cluster
+    fines: Floats  # per client
     centers: Ints  # per cluster, as are the next three
     heads: Ints
     sizes: Floats
@@ -69,10 +74,16 @@ def _random(seed: Ints, count: int) -> int:
 
 
 @part()
-def _cost(given: Instance, client: int, site: int) -> float:
+def _true_cost(given: Instance, client: int, site: int) -> float:
     options = given.options
     entry = find(options.starts, options.sites, given.width, client, site)
     return float(options.costs[np.uintp(entry)]) if entry >= 0 else FORBIDDEN
+
+
+@part()
+def _cost(given: Instance, state: Layout, client: int, site: int) -> float:
+    cost = _true_cost(given, client, site)
+    return cost if cost < FORBIDDEN else float(state.fines[client])
 
 
 @part()
@@ -119,7 +130,7 @@ def _recenter(given: Instance, state: Layout, cluster: int, site: int, allowed: 
     )
     member = state.heads[cluster]
     while member >= 0:
-        change += _cost(given, member, site) - _cost(given, member, old)
+        change += _cost(given, state, member, site) - _cost(given, state, member, old)
         member = state.links[member, 0]
     if change >= allowed:
         return
@@ -169,13 +180,13 @@ def _try(given: Instance, state: Layout, client: int, allowed: float, per_center
     demand = given.demands[client]
     if given.own[here] == client:
         return
-    change = _cost(given, client, there) - _cost(given, client, here)
+    change = _cost(given, state, client, there) - _cost(given, state, client, here)
     penalty = _penalty(given, state, a, here, -demand) + _penalty(given, state, b, there, demand)
     if change + penalty < allowed:
         _move(given, state, client, b)
     elif other != client and given.own[there] != other:
         demand -= given.demands[other]
-        change += _cost(given, other, here) - _cost(given, other, there)
+        change += _cost(given, state, other, here) - _cost(given, state, other, there)
         penalty = _penalty(given, state, a, here, -demand)
         penalty += _penalty(given, state, b, there, demand)
         if change + penalty < allowed:
@@ -196,6 +207,7 @@ def anneal(given: Instance, state: Layout, temperatures: Floats, fall: float) ->
         state.sizes[cluster] = 0.0
     for client in range(n_clients):
         _join(given, state, client, state.labels[client])
+    fine_fall = 1 - (1 - fall) * FINE_FALL
     for temperature in temperatures:
         for client in range(n_clients):
             allowed = temperature * given.variates[_random(state.seed, len(given.variates))]
@@ -208,11 +220,12 @@ def anneal(given: Instance, state: Layout, temperatures: Floats, fall: float) ->
                 penalty = state.penalties[cluster] * RISE
                 cost = np.inf
             state.penalties[cluster] = min(max(penalty, MIN_PENALTY), MAX_PENALTY)
-        if cost == np.inf:
-            continue
-        for client in range(n_clients):
-            paid = _cost(given, client, state.centers[state.labels[client]])
+        for client in range(n_clients * (cost < np.inf or given.rules_out)):
+            paid = _true_cost(given, client, state.centers[state.labels[client]])
             cost += paid if paid < FORBIDDEN else np.inf
+            if given.rules_out:
+                fine = state.fines[client] * (fine_fall if paid < FORBIDDEN else RISE)
+                state.fines[client] = min(max(fine, given.least_fines[client]), MAX_PENALTY)
         if cost < state.best_cost[0]:
             state.best_cost[0] = cost
             for client in range(n_clients):

@@ -49,8 +49,7 @@ def dive(
         is_fixed = np.isin(working, fixed)
         if len(fixed) > len(limits.fixed_sites):
             duals = volume.duals * np.float64(unit)
-            dual_caps = gain.first_caps(duals, gain.step_scales * unit, solution, True)
-            offered = gain.working_set(working, duals, np.minimum(dual_caps, gain.highest), k, unit)
+            offered = gain.working_set(working, duals, gain.highest, k, unit)
             selection = Selection(limits.take(working, fixed=is_fixed), problem.min_open)
             volume.attach(offered, selection, problem.opening_costs[working] / unit)
             volume.step_size = DIVING.step_size

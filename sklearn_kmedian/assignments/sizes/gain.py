@@ -25,8 +25,8 @@ from ...runtime.arrays import (
     UNDERFLOW,
     Floats,
     Ints,
+    Mask,
     largest,
-    least_in_lists,
     pointers,
     spans,
 )
@@ -42,16 +42,15 @@ from .pairs import item_lists
 
 
 class Listing(NamedTuple):
-    """Which clients a working site's knapsack lists, and the trust region in which that will do."""
+    """Which clients a working site's knapsack lists."""
 
     #: A site lists the clients of so many clusters, and some more. Fewer make a step quicker.
     clusters: float = 2.5
     extra_clients: int = 25
-    #: In one round a dual rises by at most this share of itself and of a typical one. Further up,
-    #: it would count on clients that are not listed. The share doubles while it is used up.
-    trust: float = 0.1
-    #: A dual counts for that as at most so many typical ones.
-    trusted_scales: float = 3.0
+    #: It lists more, until their demand is so many times what its knapsack takes.
+    spare: float = 1.5
+    #: It chooses them at duals that are higher by this share of themselves and of a typical one.
+    margin: float = 0.1
     #: The prices that are tried to rule a site out, before its knapsack is solved.
     n_prices: int = 12
     #: The least pairs of one thread's task.
@@ -59,6 +58,17 @@ class Listing(NamedTuple):
 
 
 LISTING = Listing()
+
+
+def _first(keys: Floats, demands: Floats, count: int, wanted: float) -> Mask:
+    """Mark the `count` least keys, or twice as many and so on, until they have the demand."""
+    while count < len(keys):
+        is_first = np.zeros(len(keys), dtype=bool)
+        is_first[keys.argpartition(count)[:count]] = True
+        if demands[is_first].sum() >= wanted:
+            return is_first
+        count *= 2
+    return np.ones(len(keys), dtype=bool)
 
 
 class _Knapsacks(WorkingSet):
@@ -110,7 +120,6 @@ class KnapsackGain(SiteGain):
         own_sites[rule.own] = np.arange(problem.n_sites)
         # What each client costs at its own site, or NaN.
         self._own_costs = problem.weights * problem.costs.paired(own_sites[:-1]).clip(max=1e150)
-        self._trust = np.ones(problem.n_clients)
         #: The price of each site's knapsack when it was last solved, or NaN.
         self.prices = np.full(problem.n_sites, np.nan)
         self._sums = problem.relaxed.lower
@@ -220,42 +229,29 @@ class KnapsackGain(SiteGain):
         """Count a knapsack over all of each site's clients."""
         return self._site_work * n_sites
 
-    def first_caps(
-        self, duals: Floats, scales: Floats, solution: Solution, is_warm: bool
-    ) -> Floats:
-        """Return a trust region around the duals, unless each site lists every client."""
-        if self._width(len(solution.centers)) >= self.problem.n_clients:
-            return np.full(len(duals), np.inf)
-        sizes = np.minimum(abs(duals), LISTING.trusted_scales * scales)
-        return duals + LISTING.trust * (sizes + scales)
-
-    def next_caps(
-        self, dual_caps: Floats, duals: Floats, scales: Floats, first: Solution
-    ) -> Floats:
-        """Move the caps along with the duals, and further where those pressed against them."""
-        moved = self.first_caps(duals, scales, first, is_warm=True)
-        if np.isinf(moved).all():
-            return moved
-        self._trust = np.where(duals >= dual_caps - 1e-3 * scales, 2 * self._trust, 1.0)
-        return duals + (moved - duals) * self._trust
-
-    def _width(self, k: int) -> int:
-        return int(LISTING.clusters * self.problem.n_clients / k) + LISTING.extra_clients
-
     def working_set(
         self, sites: Ints, duals: Floats, dual_caps: Floats, k: int, unit: float
     ) -> WorkingSet:
-        """List for each site the clients that it would like best with all duals at their caps."""
+        """List for each site the clients of most profit per demand: more than its knapsack takes."""
         problem = self.problem
         rule = sizes_of(problem)
-        highest = np.where(dual_caps < np.inf, dual_caps, duals)
+        raised = duals + LISTING.margin * (abs(duals) + unit * self.step_scales)
+        width = int(LISTING.clusters * problem.n_clients / k) + LISTING.extra_clients
+        if width >= problem.n_clients:
+            raised = np.full(problem.n_clients, np.inf)
 
         def best_items(part: Ints) -> tuple[Ints, Ints, Floats]:
-            starts, clients, costs, own, _, _ = self._item_lists(part, dual_caps)
-            losses = costs - highest[clients]
-            if (own >= 0).any():
-                losses[clients == own.repeat(np.diff(starts))] = -np.inf
-            kept = least_in_lists(starts, losses, self._width(k))
+            starts, clients, costs, own, capacities, _ = self._item_lists(part, raised)
+            demands = rule.demands[clients]
+            with np.errstate(divide="ignore", invalid="ignore"):
+                losses = (costs - raised[clients]) / demands
+            losses[clients == own.repeat(np.diff(starts))] = -np.inf
+            is_kept = np.ones(len(costs), dtype=bool)
+            for at in np.flatnonzero(np.diff(starts) > width).tolist():
+                span = slice(starts[at], starts[at + 1])
+                wanted = np.clip(demands[span] @ (losses[span] < 0), rule.min_size, capacities[at])
+                is_kept[span] = _first(losses[span], demands[span], width, LISTING.spare * wanted)
+            kept = np.flatnonzero(is_kept)
             return np.diff(kept.searchsorted(starts)), clients[kept], costs[kept] / unit
 
         counts, clients, costs = self._in_threads(best_items, sites)

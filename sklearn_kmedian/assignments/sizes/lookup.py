@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...costs.lists import ByClient
-from ...runtime.arrays import Floats, Ints, kernel, part
+from ...runtime.arrays import Floats, Ints, index, kernel, part
 
 
 @part()
@@ -11,15 +11,13 @@ def find(starts: Ints, names: Ints, width: int, row: int, name: int) -> int:
     """Return the position of a name in a list, or -1. `width` is that of `width_of`."""
     if width:
         return row * width + name
-    low = starts[row]
-    high = starts[row + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if names[middle] < name:
-            low = middle + 1
-        else:
-            high = middle
-    return int(low) if low < starts[row + 1] and names[low] == name else -1
+    low = np.uintp(starts[row])
+    count = np.uintp(starts[row + 1]) - low
+    while count > 1:  # without a branch to mispredict
+        half = count >> np.uintp(1)
+        low += half * np.uintp(names[low + half] <= name)
+        count -= half
+    return index(low) if count and names[low] == name else -1
 
 
 @part()

@@ -83,12 +83,17 @@ def prepared(
         )
     np.minimum(costs, 2 * FORBIDDEN * unit, out=costs)
     costs /= unit
+    is_allowed = costs < FORBIDDEN
+    fines = 1 + np.maximum.reduceat(costs * is_allowed, options.starts[:-1])
+    n_allowed = np.count_nonzero(is_allowed) - np.count_nonzero(is_allowed[options.starts[1:] - 1])
     limits = problem.limits
     rows, loads, slack = limits.packing()
     client_at = clients.searchsorted(problem.client_at[sites]).clip(max=len(clients) - 1)
     given = Instance(
         options=options,
         width=width_of(options.starts, len(sites) + 1),
+        rules_out=n_allowed < len(clients) * len(sites),
+        least_fines=fines,
         demands=rule.demands[clients],
         near_starts=near.searchsorted(distances.starts),
         near=distances.sites[near],
@@ -117,6 +122,7 @@ def prepared(
     return given, Layout(
         labels=labels,
         links=np.empty((len(clients), 2), dtype=np.intp),
+        fines=fines.copy(),
         centers=centers,
         heads=np.empty(k + 1, dtype=np.intp),
         sizes=np.empty(k + 1),

@@ -161,6 +161,7 @@ class SizesSearch(Search):
         if repair.best is INFEASIBLE:
             self._by_milp(duals)
         if repair.best is INFEASIBLE:
+            run.check_time()
             raise ValueError(self._refusal())
         if method.is_polished:
             self._by_milp(duals)

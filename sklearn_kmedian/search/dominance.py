@@ -12,12 +12,10 @@ from scipy import sparse
 
 from ..costs.listed import ListedCosts
 from ..costs.lists import Neighbors
-from ..problem.merging import Rows
 from ..problem.problem import Problem
-from ..relaxation.certificate import Certificate, with_repeats
-from ..relaxation.sums import SumGain
-from ..runtime.arrays import Floats, Ints, Mask, kernel, pointers
-from ..solver.stages import Outcome
+from ..runtime import paths
+from ..runtime.arrays import Floats, Ints, Mask, kernel, pointers, spans
+from ..runtime.run import Run
 
 
 class _Sets(NamedTuple):
@@ -67,8 +65,12 @@ def _drop_nested(
             ends[element] += 1
 
 
-def _undominated(matrix: Any, kinds: Floats, opening_costs: Floats, drops_inner: bool) -> Mask:
-    """Apply `_drop_nested` to the rows of a sparse matrix that are not empty."""
+def _undominated(
+    matrix: Any, kinds: Floats, opening_costs: Floats, drops_inner: bool, run: Run
+) -> Mask:
+    """Apply `_drop_nested` to the rows of a sparse matrix that are not empty, while time lasts."""
+    if run.out_of_time():
+        return np.ones(len(kinds), bool)
     matrix = matrix.tocsr()
     members = matrix.indices.astype(np.int32, copy=False)
     sets = _Sets(
@@ -77,7 +79,12 @@ def _undominated(matrix: Any, kinds: Floats, opening_costs: Floats, drops_inner:
     sizes = np.diff(sets.starts)
     order = np.lexsort((opening_costs, -sizes))[: np.count_nonzero(sizes)]
     firsts = pointers(np.bincount(members, minlength=matrix.shape[1]))
-    _drop_nested(sets, order, drops_inner, firsts, firsts.copy(), np.empty_like(members))
+    holders = firsts, firsts.copy(), np.empty_like(members)
+    most_work = sizes.max(initial=1) * np.diff(firsts).max(initial=1) or 1
+    for span in spans(len(order), int(paths.MAX_UNWATCHED / most_work)):
+        _drop_nested(sets, order[span], drops_inner, *holders)
+        if run.out_of_time():
+            break
     return sets.is_kept
 
 
@@ -89,28 +96,10 @@ class Covering(NamedTuple):
     clients: Ints
     sites: Ints
 
-    def lifted(self, outcome: Outcome, larger: Problem, rows: Rows) -> Outcome:
-        """Return the outcome of this problem for the `larger` one that it was made from."""
-        relaxation = outcome.relaxation
-        everyone = rows.everyone.take(sites=self.sites)
-        if not everyone.has_all_pairs:
-            everyone = at_no_cost(everyone, self.problem.costs.cap)
-        served = replace(rows, everyone=everyone).at_all_points(relaxation.fractional)
-        fractional = replace(relaxation.fractional, assignment=served)
 
-        repeats = rows.repeats[self.sites] + 1  # a site also stands for those that it dominates
-        certificate = with_repeats(SumGain(self.problem), relaxation.certificate, repeats)
-        duals = np.zeros(larger.n_clients)
-        per_weight = self.problem.weights / larger.weights[self.clients]
-        duals[self.clients] = certificate.duals * per_weight
-        gains = np.full(larger.n_sites, np.inf)
-        certificate = Certificate(duals, gains, certificate.bound, is_priced=False)
-
-        relaxation = replace(relaxation, fractional=fractional, certificate=certificate)
-        return replace(outcome, relaxation=relaxation).renamed(larger, self.clients, self.sites)
-
-
-def covering(problem: Problem, lists: Neighbors, kept: Ints, must_serve: bool) -> Covering:
+def covering(
+    problem: Problem, lists: Neighbors, kept: Ints, must_serve: bool, run: Run
+) -> Covering:
     """Return the problem of serving clients through the pairs in `lists`, which has all sites.
 
     If it `must_serve` everyone, the opening costs are the cost; else the weight of the unserved
@@ -129,15 +118,15 @@ def covering(problem: Problem, lists: Neighbors, kept: Ints, must_serve: bool) -
     n_pairs = np.inf
     while matrix.nnz < 0.9 * n_pairs:
         n_pairs = matrix.nnz
-        is_kept = _undominated(matrix, kinds[sites], problem.opening_costs[sites], drops_inner=True)
+        is_kept = _undominated(matrix, kinds[sites], problem.opening_costs[sites], True, run)
         is_kept &= (np.diff(matrix.indptr) > 0) | limits.has_minimums
         is_kept |= np.isin(sites, kept)
-        matrix = matrix[is_kept]
+        matrix = matrix if is_kept.all() else matrix[is_kept]
         sites = sites[is_kept]
-        if not must_serve:
+        if not must_serve or run.out_of_time():
             break
         alike = np.zeros(len(clients))
-        is_kept = _undominated(matrix.T, alike, alike, drops_inner=False)
+        is_kept = _undominated(matrix.T, alike, alike, False, run)
         matrix = matrix[:, is_kept]
         clients = clients[is_kept]
 

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from ..costs.lists import Neighbors
 from ..problem.merging import Rows
 from ..problem.problem import Problem
+from ..runtime.run import Run
 from ..solver.stages import Outcome
 
 
@@ -68,7 +69,7 @@ def check_init_serves(problem: Problem, rows: Rows) -> None:
 
 
 def refuse_unserved(
-    outcome: Outcome, rows: Rows, max_distance: float | None, costliest: float
+    outcome: Outcome, rows: Rows, max_distance: float | None, costliest: float, run: Run
 ) -> None:
     """Raise if the answer leaves a client unserved, and say whether every answer would.
 
@@ -90,6 +91,7 @@ def refuse_unserved(
     )
     if outcome.bound > costliest:
         raise ValueError(f"No answer exists: no allowed centers can serve every row. {state}")
+    run.check_time()
     raise ValueError(
         f"The search found no centers that serve every row, but some may exist. {state} To search "
         'longer, raise solver_options={"effort": ...}, or set exact=True to settle it.'
