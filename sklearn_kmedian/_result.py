@@ -15,6 +15,9 @@ from .runtime.run import generator
 class LPSolution:
     """Both sides of the LP relaxation.
 
+    Under limits on size, the first four fields are the answer itself, unless CVXPY has found a
+    cheaper point that keeps the limits.
+
     Attributes
     ----------
     opening : ndarray of shape (n_sites,)

@@ -67,6 +67,7 @@ def summarize(result: Result, objective: Objective, names: list[str] | None) -> 
     left_out = f", and {n_outliers:,} outlier{'s' * int(n_outliers > 1)}" if n_outliers else ""
     if n_outliers and result._max_distance is not None:
         left_out = f", and {n_outliers:,} beyond {result._max_distance:,.7g}"
+        left_out += " or without room" * (result._nearest_labels is not None)
     if result._n_blank:
         left_out += f", and {result._n_blank:,} blank"
     blocks = [

@@ -13,13 +13,13 @@ def choose_rule(
     data: RowData,
     min_cluster_size: float | None,
     max_cluster_size: float | None,
-    outlier_distance: float | None,
+    outlier_distance: float,
 ) -> Rule:
     """Return the rule that the parameters of a fit ask for."""
     least = min_cluster_size or 0
     most = max_cluster_size or math.inf
     if least or most < math.inf or data.center_capacity is not None:
-        return SizeRule(data, least, most, outlier_distance or math.inf)
+        return SizeRule(data, least, most, outlier_distance)
     if data.demand is not None:
         warn("demand is ignored: this fit has no limit on size.")
     return NearestRule()

@@ -128,9 +128,9 @@ class Assignment(ABC):
 
     @abstractmethod
     def reported(
-        self, problem: Problem, rows: Rows, relaxation: Relaxation, cost: float, run: Run
+        self, problem: Problem, rows: Rows, relaxation: Relaxation, answer: Solution, run: Run
     ) -> tuple[Relaxation, Floats]:
-        """Return the relaxation to report beside an answer of this `cost`, and each row's dual."""
+        """Return the relaxation to report, and each row's dual. The `answer` has the LP's costs."""
 
 
 class Rule(ABC):

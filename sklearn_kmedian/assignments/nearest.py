@@ -115,7 +115,7 @@ class NearestCenter(Assignment):
         return None
 
     def reported(
-        self, problem: Problem, rows: Rows, relaxation: Relaxation, cost: float, run: Run
+        self, problem: Problem, rows: Rows, relaxation: Relaxation, answer: Solution, run: Run
     ) -> tuple[Relaxation, Floats]:
         """Merged rows share their client's dual."""
         certificate = with_repeats(SumGain(problem), relaxation.certificate, rows.repeats)

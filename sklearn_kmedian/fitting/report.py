@@ -36,16 +36,23 @@ def _assignment(served: Nearest, rows: Rows, sites: Ints) -> sparse.csr_array:
     return assignment
 
 
-def _lp(rows: Rows, relaxation: Relaxation, duals: Floats) -> LPSolution:
+def _lp(rows: Rows, client_rows: Ints, relaxation: Relaxation, duals: Floats) -> LPSolution:
     """Return both sides of the relaxation by the caller's rows, which have these `duals`."""
     fractional = relaxation.fractional
-    served = rows.at_all_points(fractional)
     opening = np.zeros(rows.n_site_rows)
     opening[rows.site_rows] = fractional.opening
+    if (shares := fractional.shares) is None:
+        served = rows.at_all_points(fractional)
+        assignment = _assignment(served, rows, rows.site_rows[fractional.support])
+        client_cost = served.averages()[rows.point_of_row]
+    else:
+        cells = client_rows[shares.clients], rows.site_rows[shares.sites]
+        assignment = sparse.csr_array((shares.amounts, cells), shape=(len(duals), len(opening)))
+        client_cost = sums_by(client_rows, shares.client_cost, len(duals))
     return LPSolution(
         opening=opening,
-        assignment=_assignment(served, rows, rows.site_rows[fractional.support]),
-        client_cost=served.averages()[rows.point_of_row],
+        assignment=assignment,
+        client_cost=client_cost,
         value=fractional.value,
         bound=max(relaxation.certificate.bound, 0.0),
         duals=duals,
@@ -120,7 +127,10 @@ def report(
     answer, labels, client_rows, nearest, sizes = labeling
     centers = answer.centers
     objective = goal.value(problem, answer)
-    lp = _lp(rows, *problem.assignment.reported(problem, rows, outcome.relaxation, objective, run))
+    paid = answer.distances if goal.reads_distances else 1.0 * (answer.labels[:, None] < 0)
+    priced = replace(answer, distances=paid, objective=objective)
+    reported = problem.assignment.reported(problem, rows, outcome.relaxation, priced, run)
+    lp = _lp(rows, client_rows, *reported)
     n_blank = 0
     if data.is_blank is not None:
         n_blank = int(data.is_blank.sum())

@@ -150,7 +150,7 @@ class Settings:
 
     def rule(self, data: RowData) -> Rule:
         """Return the rule for assigning these rows, or raise if it does not go with the rest."""
-        limits = self.min_cluster_size, self.max_cluster_size, self.goal.outlier_distance
+        limits = self.min_cluster_size, self.max_cluster_size, self.goal.outside_distance
         rule = choose_rule(data, *limits)
         check_mix([*self.features, rule.name])
         return rule

@@ -1,5 +1,6 @@
 """What an objective plugs into a fit."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -45,6 +46,11 @@ class Objective(ABC):
     def reach(self) -> float | None:
         """The distance beyond which a row has no center."""
         return self.outlier_distance or self.max_distance
+
+    @property
+    def outside_distance(self) -> float:
+        """What a row costs that a rule leaves out of every cluster; infinite if none may be."""
+        return self.outlier_distance or math.inf
 
     # ---- In a fit, in this order
 

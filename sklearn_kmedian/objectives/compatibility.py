@@ -25,7 +25,7 @@ CONFLICTS = [
         "{} is for plain k-median: it takes no constraint or opening_cost.",
     ),
     ([YOUNG], [SIZES], "{} takes no {}."),
-    ([UNCOVERED, MAX], [SIZES], '{} takes no {}. Those go with "sum" and "count".'),
+    ([MAX], [SIZES], "{} takes no {}. Those go with every other objective."),
 ]
 
 

@@ -5,7 +5,7 @@ each center or for each unserved client. They are the location set covering prob
 Swain, ReVelle and Bergman, 1971, and the maximal covering problem of Church and ReVelle, 1974.
 """
 
-from contextlib import suppress
+from abc import abstractmethod
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +13,6 @@ import numpy as np
 
 from .._result import Result
 from ..assignments.base import Rule
-from ..costs.listed import ListedCosts
 from ..costs.space import Space
 from ..costs.within import within
 from ..inputs.row_data import RowData
@@ -21,10 +20,10 @@ from ..problem.merging import Rows
 from ..problem.method import Method
 from ..problem.problem import Problem, Solution, Start
 from ..runtime.arrays import Floats, Ints
-from ..runtime.run import DEFAULT_TOL, Run
+from ..runtime.run import Run
 from ..search.dominance import at_no_cost, covering
 from ..search.seeding import seed
-from ..solver.refine import refine_distances, without_large_costs
+from ..solver.refine import without_large_costs
 from ..solver.stages import Outcome, run_stages
 from ..solver.start import set_up
 from .base import Objective
@@ -33,14 +32,25 @@ from .radius import (
     BRIEF_EFFORT,
     centers_that_serve,
     nearer,
-    only_through,
     served_inertia,
     space_within,
 )
 from .sum import Sum
 
-# Where distances only guide the search, a mean opening cost counts as so many times their sum.
-OPENING_FACTOR = 100
+# Where distances only break ties, a mean opening cost counts as so many times their sum, and an
+# unserved client as so many radii.
+TIE_FACTOR = 100
+# Under a rule, the share of a time limit that comes before the tie-break.
+COVER_TIME = 0.8
+# The gap at which that tie-break stops.
+TIE_TOL = 0.01
+
+
+def _with_outliers_at(problem: Problem, distance: float) -> Problem:
+    """Return a problem under a rule in which a client that stays out costs this distance."""
+    relaxed = problem.relaxed
+    relaxed = replace(relaxed, costs=relaxed.costs.capped(distance, is_forbidding=False))
+    return replace(problem, assignment=problem.assignment.capped(distance)).with_relaxed(relaxed)
 
 
 class _Within(Objective):
@@ -92,6 +102,31 @@ class _Covering(_Within):
         outcome = lifted(found, run_cover(found, centers, method, run), problem, rows)
         return replace(outcome, answer=problem.serve_nearest(outcome.answer.centers))
 
+    @abstractmethod
+    def _breaking_ties(self, problem: Problem, answer: Solution) -> Problem:
+        """Return the sum of distances with that many centers, in which this objective comes first."""
+
+    def _free(self, problem: Problem) -> Problem:
+        """Return a problem under a rule with its pairs at no cost."""
+        relaxed = problem.relaxed
+        relaxed = replace(relaxed, costs=at_no_cost(relaxed.costs, max(1.0, relaxed.costs.cap)))
+        return replace(problem.with_relaxed(relaxed), costs=at_no_cost(problem.costs, np.inf))
+
+    def _under_a_rule(
+        self, problem: Problem, free: Problem, method: Method, run: Run, start: Start
+    ) -> Outcome:
+        """Solve the `free` problem, in which no site or client is dominated, and break the ties."""
+        outcome = run_stages(set_up(free, method, run.share(COVER_TIME), start))
+        answer = problem.assignment.repriced(problem, outcome.answer)
+        if method.is_polished and not run.out_of_time():
+            summed = self._breaking_ties(problem, answer)
+            start = Start(answer.centers, incumbent=summed.assignment.repriced(summed, answer))
+            brief = replace(run.quiet(), effort=run.effort * BRIEF_EFFORT, tol=TIE_TOL)
+            found = run_stages(set_up(summed, method.for_a_start(), brief, start)).answer
+            found = problem.assignment.repriced(problem, found)
+            answer = min(found, answer, key=partial(self.value, problem))
+        return replace(outcome, problem=problem, answer=answer)
+
     def score(self, labels: Ints, distances: Floats, weights: Floats) -> float:
         """Add up the weight beyond `max_distance`."""
         return float(weights[labels < 0].sum())
@@ -102,6 +137,11 @@ class Uncovered(_Covering):
 
     name = "uncovered"
 
+    @property
+    def outside_distance(self) -> float:
+        """Any client may stay out. That costs 1 in the end, and many radii in the tie-break."""
+        return max(1.0, TIE_FACTOR * self.max_distance)
+
     def check_problem(self, problem: Problem, rows: Rows) -> None:
         """Any centers are an answer."""
 
@@ -109,6 +149,10 @@ class Uncovered(_Covering):
         self, problem: Problem, rows: Rows, method: Method, run: Run, start: Start
     ) -> Outcome:
         """Cover, add the centers that are left, and shorten the distances."""
+        if problem.relaxed is not problem:
+            free = _with_outliers_at(self._free(problem), 1.0)
+            free = replace(free, is_integral=not (problem.weights % 1).any())
+            return self._under_a_rule(problem, free, method, run, start)
         value = partial(self.value, problem)
         centers = seed(problem, problem.limits.complete(start.centers), run).centers
         outcome = self._cover(problem, rows, centers, False, method, run)
@@ -122,21 +166,26 @@ class Uncovered(_Covering):
             answer = min(found, answer, key=value)
         return replace(outcome, answer=answer)
 
+    def _breaking_ties(self, problem: Problem, answer: Solution) -> Problem:
+        return _with_outliers_at(problem, TIE_FACTOR * self.max_distance or 1.0)
+
     def check_outcome(
         self, outcome: Outcome, rows: Rows, space: Space, data: RowData, run: Run
     ) -> None:
         """Rows may be left unserved."""
 
     def value(self, problem: Problem, solution: Solution) -> float:
-        """Add up the weight of the clients whose pairs are all ruled out."""
-        return float(problem.weights[solution.distances[:, 0] >= problem.costs.cap].sum())
+        """Add up the weight of the clients that are left out, or whose pairs are all ruled out."""
+        is_out = (solution.labels < 0) | (solution.distances[:, 0] >= problem.costs.cap)
+        return float(problem.weights[is_out].sum())
 
     def describe(self, result: Result) -> str:
         """Give the share that is covered."""
         value = result.objective
         share = 1 - value / (value + result._cluster_weights.sum())
+        whose = "a" if result._nearest_labels is None else "its"
         return (
-            f"{share:.2%} of the weight is within {self.max_distance:,.7g} of a center, and "
+            f"{share:.2%} of the weight is within {self.max_distance:,.7g} of {whose} center, and "
             f"{value:,.7g} is not; no feasible centers leave out less than "
             f"{result.lower_bound:,.7g}."
         )
@@ -158,7 +207,8 @@ class Count(_Covering):
         """Cover, and shorten the distances."""
         start = self._serving_start(problem, rows, method, run, start)
         if problem.relaxed is not problem:
-            return self._under_a_rule(problem, method, run, start)
+            free = replace(self._free(problem), is_integral=not (problem.opening_costs % 1).any())
+            return self._under_a_rule(problem, free, method, run, start)
         value = partial(self.value, problem)
         outcome = self._cover(
             problem, rows, problem.limits.complete(start.centers), True, method, run
@@ -167,59 +217,18 @@ class Count(_Covering):
         if start.is_given and problem.serves(given := problem.serve_nearest(start.centers)):
             answer = min(answer, given, key=value)
         if method.is_polished and problem.serves(answer):
-            part = without_large_costs(problem, len(answer.centers), np.inf)
-            inertia = served_inertia(problem, answer)[1]
-            factor = OPENING_FACTOR * inertia / (part.opening_costs.mean() or 1.0)
-            part = replace(part, opening_costs=part.opening_costs * factor)
+            part = self._breaking_ties(problem, answer)
             found = problem.serve_nearest(nearer(part, answer, self.max_distance, run))
             answer = min(found, answer, key=value) if problem.serves(found) else answer
         return replace(outcome, answer=answer)
 
-    def _by_distances(self, problem: Problem, method: Method, run: Run, start: Start) -> Solution:
-        """Return a solution for the sum of distances, with opening costs that come first."""
-        travel = self.max_distance * problem.weights.sum()
-        factor = OPENING_FACTOR * travel / (problem.opening_costs.mean() or 1.0) or 1.0
-        relaxed = replace(problem.relaxed, opening_costs=factor * problem.opening_costs)
-        assert isinstance(relaxed.costs, ListedCosts)
-        summed = problem.with_relaxed(
-            only_through(relaxed.costs.lists, relaxed, self.max_distance, run)
+    def _breaking_ties(self, problem: Problem, answer: Solution) -> Problem:
+        part = without_large_costs(problem, len(answer.centers), np.inf)
+        factor = (
+            TIE_FACTOR * served_inertia(problem, answer)[1] / (part.opening_costs.mean() or 1.0)
         )
-        if start.incumbent is not None:
-            start = replace(start, incumbent=summed.assignment.repriced(summed, start.incumbent))
-        summing = replace(method.for_a_start(), is_plain=problem.limits.is_count)
-        brief = replace(
-            run.share(1 / 2).quiet(), effort=run.effort / 3, tol=max(run.tol, DEFAULT_TOL)
-        )
-        outcome = run_stages(set_up(summed, summing, brief, start))
-        return problem.assignment.repriced(
-            problem, refine_distances(outcome, summing, brief).answer
-        )
-
-    def _under_a_rule(self, problem: Problem, method: Method, run: Run, start: Start) -> Outcome:
-        """Count where the nearest center may not do, so that no site or client is dominated.
-
-        Pairs at no cost give the bound. True distances guide the search far better, so they lead.
-        """
-        relaxed = problem.relaxed
-        relaxed = replace(relaxed, costs=at_no_cost(relaxed.costs, relaxed.costs.cap))
-        free = replace(
-            problem.with_relaxed(relaxed),
-            costs=at_no_cost(problem.costs, np.inf),
-            is_integral=not (problem.opening_costs % 1).any(),
-        )
-        guided = []
-        if method.is_polished:
-            with suppress(ValueError):  # the fit below searches on, and says why if it fails too
-                guided.append(first := self._by_distances(problem, method, run, start))
-                start = Start(first.centers, incumbent=free.assignment.repriced(free, first))
-                run = replace(run, effort=run.effort * (1 if method.exact else BRIEF_EFFORT))
-        outcome = run_stages(set_up(free, method, run, start))
-        answer = problem.assignment.repriced(problem, outcome.answer)
-        value = partial(self.value, problem)
-        if method.is_polished and not (guided and value(guided[0]) <= value(answer)):
-            start = Start(answer.centers, incumbent=answer)
-            guided = [self._by_distances(problem, method, run, start)]
-        return replace(outcome, problem=problem, answer=min([*guided, answer], key=value))
+        relaxed = replace(part.relaxed, opening_costs=factor * part.opening_costs)
+        return relaxed if part.relaxed is part else part.with_relaxed(relaxed)
 
     def value(self, problem: Problem, solution: Solution) -> float:
         """Add up the opening costs."""

@@ -1,7 +1,7 @@
 """The problem that the stages solve, in the paper's terms, and solutions to it."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -60,11 +60,22 @@ class Start:
     incumbent: Solution | None = None
 
 
+class Shares(NamedTuple):
+    """An assignment x under a rule: some pairs with their `amounts`, and each client's d_av."""
+
+    clients: Ints
+    sites: Ints
+    amounts: Floats
+    client_cost: Floats
+
+
 @dataclass(frozen=True)
 class Fractional:
     """The openings y, the assignment x that is best for them, d_av per client, and the cost.
 
-    The columns of `assignment` are positions in `support`, the sites with y > 0.
+    The columns of `assignment` are positions in `support`, the sites with y > 0. Under a rule,
+    `assignment` and `client_cost` ignore it, and are only for the rounding. Then `shares` keep the
+    rule and cost `value`, if any are known.
     """
 
     opening: Floats
@@ -72,6 +83,7 @@ class Fractional:
     assignment: Nearest
     client_cost: Floats
     value: float
+    shares: Shares | None = None
 
     @property
     def furthest(self) -> Floats:

@@ -316,9 +316,9 @@ def waits_for_prices(k: int) -> bool:
     return _choose("priced", k > 200)
 
 
-def extra_repairs(n_clients: int) -> int:
+def extra_repairs(n_clients: int, effort: float) -> int:
     """Return how many draws get a solution with sizes. With many clients a dive does far better."""
-    return min(6, 4000 // n_clients)
+    return min(math.ceil(6 * effort), 4000 // n_clients)
 
 
 def region_work(n_clients: int, k: int, only_centers_gain: bool) -> float:

@@ -85,7 +85,25 @@ def check_answer(problem, result):
     np.testing.assert_allclose(traveled[is_free[inside]], nearest[is_free & inside], rtol=rel)
 
     assert 0 <= result.lp.bound <= result.lower_bound
+    if problem.is_sized:
+        check_point(problem, result.lp)
     assert problem.mode != "exact" or result.optimality_gap <= 2e-9
+
+
+def check_point(problem, lp):
+    """Assert that the reported point of the LP keeps the sizes, and costs its value."""
+    x, y = lp.assignment.toarray(), lp.opening
+    slack = 1e-6 * problem.sizes.max()
+    assert (x <= y + 1e-6).all()
+    assert (problem.sizes @ x >= (problem.least or 0) * y - slack).all()
+    assert (problem.sizes @ x <= problem.ceilings.clip(max=problem.sizes.sum()) * y + slack).all()
+    shares = np.column_stack([x, 1 - x.sum(axis=1)])
+    assert (shares[problem.paid == np.inf] < 1e-6).all()
+    paid = np.where(problem.paid < np.inf, problem.paid, 0)
+    cost = (shares * paid).sum() + problem.fees @ y
+    close = {"rel": max(problem.noise, 1e-6), "abs": 1e-9 * paid.max() + floor_of(problem)}
+    assert lp.value == pytest.approx(cost, **close)
+    assert lp.value == pytest.approx(problem.weights @ lp.client_cost + problem.fees @ y, **close)
 
 
 def check_classic(problem, result, best):

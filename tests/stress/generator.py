@@ -150,8 +150,8 @@ def with_a_radius(problem, rng):
         fees = sometimes(rng, 0.3 * (not has_prices(problem)), rng.random(len(problem.fixed)))
         return replace(problem, k=sometimes(rng, 0.3, problem.k), center_cost=fees)
     k = problem.k or (None if problem.constraint else 1)
-    sizes = dict.fromkeys(["demand", "least", "most", "capacity", "center_cost"])
-    return replace(problem, k=k, **sizes)
+    sizes = dict.fromkeys(["demand", "least", "most", "capacity"] * (objective == "max"))
+    return replace(problem, k=k, center_cost=None, **sizes)
 
 
 def with_a_method(problem, rng):

@@ -9,7 +9,7 @@ from tests.stress.generator import MAGNITUDES
 
 
 def with_a_loose_limit(problem, rng):
-    if problem.objective in ("uncovered", "max"):
+    if problem.objective == "max":
         return None
     if problem.is_sized or problem.form == "precomputed":  # its diagonal may not be the least
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from ...costs.space import Space
 from ...problem.merging import Rows
 from ...problem.method import Method
-from ...problem.problem import Problem, Solution
+from ...problem.problem import Problem, Shares, Solution
 from ...relaxation.fractional import Relaxation
 from ...runtime.arrays import Floats, Ints, sums_by
 from ...runtime.run import Run
@@ -84,10 +84,20 @@ class Sizes(SizeLimits):
         return found if isinstance(found, str) else None
 
     def reported(
-        self, problem: Problem, rows: Rows, relaxation: Relaxation, cost: float, run: Run
+        self, problem: Problem, rows: Rows, relaxation: Relaxation, answer: Solution, run: Run
     ) -> tuple[Relaxation, Floats]:
-        """The ascent knows no point of this LP but the solutions, and its duals are weighted."""
+        """Report CVXPY's point of the LP, or else the answer: the ascent knows no other.
+
+        The duals are weighted.
+        """
+        point = relaxation.fractional
+        if point.shares is None or point.value > answer.objective:
+            inside = np.flatnonzero(answer.labels >= 0)
+            sites = answer.centers[answer.labels[inside]]
+            shares = Shares(inside, sites, np.ones(len(inside)), answer.distances[:, 0])
+            opening = np.bincount(answer.centers, minlength=problem.n_sites).astype(float)
+            point = replace(point, opening=opening, value=answer.objective, shares=shares)
         duals = np.zeros(len(rows.client_of_row))
         weights = np.where(problem.weights > 0, problem.weights, 1)
         duals[self.client_rows] = relaxation.certificate.duals / weights
-        return relaxation.at_most(cost, run), duals
+        return replace(relaxation, fractional=point).at_most(answer.objective, run), duals

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from ...optimize.milp import MilpFormulation
-from ...problem.problem import Fractional, Problem
+from ...problem.problem import Fractional, Problem, Shares
+from ...relaxation.cvxpy_lp import NOISE
 from ...relaxation.fractional import serve
 from ...relaxation.gains import LpFormulation
-from ...runtime.arrays import Floats, Ints, clusters, owners
+from ...runtime.arrays import Floats, Ints, clusters, inner, owners, sums_by
 from ...runtime.memory import require_memory
 from .limits import (
     ROUND_OFF,
@@ -100,9 +101,12 @@ class PairLp(LpFormulation):
     def state(self, sites: Ints, opening: Any) -> tuple[Any, list[Any]]:
         """State every pair of the sites."""
         require_room(BYTES_PER_PAIR * len(sites) * self.problem.costs.pairs_per_site)
-        pairs = pairs_of(self.problem, sites)
-        _, self._paid, self._rows = _state(self.problem, sites, pairs, opening, self.unit, False)
-        return self._paid, self._rows
+        self._sites = sites
+        self._pairs = pairs_of(self.problem, sites)
+        self._shares, paid, self._rows = _state(
+            self.problem, sites, self._pairs, opening, self.unit, False
+        )
+        return paid, self._rows
 
     def duals(self) -> Floats:
         """Read them off the clients' rows."""
@@ -110,8 +114,19 @@ class PairLp(LpFormulation):
 
     def review(self, opening: Floats) -> tuple[Fractional, bool]:
         """No row is missing, so the solver's point is one of the LP."""
-        value = self.unit * float(self._paid.value) + float(self.problem.opening_costs @ opening)
-        return replace(serve(self.problem.relaxed, opening), value=value), False
+        problem = self.problem
+        taken = np.flatnonzero(self._shares.value[: len(self._pairs.costs)] > NOISE)
+        clients, positions, _ = (part[taken] for part in self._pairs)
+        sites = self._sites[positions]
+        amounts = self._shares.value[taken]
+        support, at = np.unique(sites, return_inverse=True)
+        distances = problem.costs.block(np.arange(problem.n_clients), support)[clients, at]
+        client_cost = sums_by(clients, amounts * distances, problem.n_clients)
+        if (distance := sizes_of(problem).outlier_distance) < np.inf:
+            client_cost += distance * (1 - sums_by(clients, amounts, problem.n_clients)).clip(0)
+        value = inner(problem.weights, client_cost) + inner(problem.opening_costs, opening)
+        shares = Shares(clients, sites, amounts, client_cost)
+        return replace(serve(problem.relaxed, opening), value=value, shares=shares), False
 
 
 class PairMilp(MilpFormulation):

@@ -46,11 +46,12 @@ NEIGHBORHOODS = Neighborhoods()
 
 
 class _Region(NamedTuple):
-    """Some neighboring clusters, as their centers, clients and sites, and their annealing."""
+    """Some neighboring clusters, as their centers, clients, sites and cost, and their annealing."""
 
     centers: Ints
     clients: Ints
     sites: Ints
+    cost: float
     given: Instance
     state: Layout
 
@@ -159,22 +160,24 @@ class NeighborhoodSearch:
         before = self.repair.best
         is_free = np.ones(len(before.centers), dtype=bool)
         regions = []
+        n_tries = 0
         # A constraint would link the regions.
         for _ in range(NEIGHBORHOODS.batch if problem.limits.is_count else 1):
             chosen, is_inside = self._neighboring_clusters()
             if is_free[chosen].all() and is_inside.any():
-                is_free[chosen] = False
-                regions.append(self._region(chosen, is_inside))
+                n_tries += 1
+                if region := self._region(chosen, is_inside):
+                    is_free[chosen] = False
+                    regions.append(region)
         tasks = [(region.given, region.state, NEIGHBORHOODS.sweeps, self.run) for region in regions]
         work = paths.MOVE * NEIGHBORHOODS.sweeps * sum(len(region.clients) for region in regions)
         self.run.workers.map(cool, tasks, work)
 
-        for old_centers, clients, sites, _, state in regions:
+        for old_centers, clients, sites, old_cost, _, state in regions:
             centers = sites[state.best_centers[:-1]]
             # The annealing leaves out the part of the opening costs that all sites share.
             cost = state.best_cost[0] * self.unit + len(centers) * problem.opening_costs.min()
-            old_cost = inner(problem.weights[clients], before.distances[clients, 0])
-            if cost < (1 - ROUND_OFF) * (old_cost + problem.opening_costs[old_centers].sum()):
+            if cost < (1 - ROUND_OFF) * old_cost:
                 solution = self.repair.best
                 serving = np.append(solution.centers, -1)[solution.labels]
                 serving[clients] = np.append(centers, -1)[state.best_labels]
@@ -182,7 +185,7 @@ class NeighborhoodSearch:
                 labels = np.where(serving < 0, -1, centers.searchsorted(serving))
                 self.repair.keep(checked_solution(problem, centers, labels))
         setting_up = NEIGHBORHOODS.batch * (2 * paths.NODE + paths.MOVE * problem.n_clients)
-        return max(1, len(regions)), work + setting_up
+        return max(1, n_tries), work + setting_up
 
     def _neighboring_clusters(self) -> tuple[Ints, Mask]:
         """Return some clusters near a random client, and tell which clients are in them."""
@@ -204,8 +207,9 @@ class NeighborhoodSearch:
             chosen = nearest
             clients = np.union1d(clients, np.flatnonzero(is_inside))
 
-    def _region(self, chosen: Ints, is_inside: Mask) -> _Region:
-        """Set up the annealing of some clusters."""
+    def _region(self, chosen: Ints, is_inside: Mask) -> _Region | None:
+        """Set up the annealing of some clusters, unless counting shows that it cannot gain."""
+        problem = self.problem
         all_centers = self.repair.best.centers
         centers = start = all_centers[chosen]
         is_site = is_inside[self.problem.client_at]
@@ -215,6 +219,13 @@ class NeighborhoodSearch:
         sites = np.flatnonzero(is_site)
         if self.run.rng.random() < NEIGHBORHOODS.perturbed:
             start = self._perturbed(centers, sites)
+        cost = inner(problem.weights[clients], self.repair.best.distances[clients, 0])
+        cost += problem.opening_costs[centers].sum()
+        rule = sizes_of(problem)
+        lacks_room = len(start) * rule.capacities[sites].max() < rule.demands[clients].sum()
+        is_too_dear = len(start) * problem.opening_costs[sites].min() >= cost
+        if is_too_dear or (lacks_room and rule.outlier_distance == np.inf):
+            return None
         all_centers = np.append(np.delete(all_centers, chosen), start)
-        annealing = prepared(self.problem, clients, sites, start, all_centers, self.unit, self.run)
-        return _Region(centers, clients, sites, *annealing)
+        annealing = prepared(problem, clients, sites, start, all_centers, self.unit, self.run)
+        return _Region(centers, clients, sites, cost, *annealing)

@@ -97,10 +97,16 @@ class Repair:
     def try_centers(self, centers: Ints, sweeps: int = REPAIRING.quick) -> None:
         """Make a solution from some centers, or more if need be, and keep it if it is the best."""
         centers = self.with_enough_capacity(centers)
+        if self._are_too_many(len(centers)):
+            return
         found = self.assign(centers, sweeps)
         if found is INFEASIBLE:
             found = self._with_more_centers(centers, sweeps)
         self.keep(found)
+
+    def _are_too_many(self, count: int) -> bool:
+        """Tell whether so many centers cost more to open than the best solution does in all."""
+        return bool(np.sort(self.problem.opening_costs)[:count].sum() >= self.best.objective)
 
     def keep(self, solution: Solution) -> None:
         """Keep a solution if it is the best."""
@@ -136,7 +142,7 @@ class Repair:
         problem = self.problem
         rule = sizes_of(problem)
         while rule.outlier_distance == np.inf and len(centers) < max_open(problem):
-            if self.run.out_of_time():
+            if self.run.out_of_time() or self._are_too_many(len(centers) + 1):
                 break
             # The clients without a place are the outliers, if staying out is allowed but dear.
             distances = distances_to(problem, centers).costs
@@ -144,7 +150,7 @@ class Repair:
             lenient = replace(
                 problem,
                 weights=np.ones(problem.n_clients),
-                assignment=replace(rule, outlier_distance=far, min_size=0),
+                assignment=replace(rule, outlier_distance=far, min_size=0.0),
             )
             solution = Repair(lenient, self.run).assign(centers, 0)
             left = np.flatnonzero(solution.labels < 0)

@@ -55,7 +55,7 @@ class SizesSearch(Search):
         self.gain = gain
         self.repair = Repair(problem, run)
         self._n_follows = 0
-        self._n_extra_repairs = paths.extra_repairs(problem.n_clients)
+        self._n_extra_repairs = paths.extra_repairs(problem.n_clients, run.effort)
         #: About what the optimum costs, once `begin` has run.
         self.estimate = np.inf
 
