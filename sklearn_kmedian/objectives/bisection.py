@@ -1,7 +1,7 @@
 """Bisects for the least radius within which allowed sites serve everyone.
 
-The bisection over covering problems is Minieka's (1970). Of many sites it takes a sample, and those
-that the LP opens. The bound is proven on all of them.
+The bisection over covering problems is Minieka's (1970). Of many sites it takes samples.
+The bound is proven on all of them.
 """
 
 from dataclasses import replace
@@ -12,7 +12,7 @@ from ..costs.within import within
 from ..problem.method import Method
 from ..problem.problem import Problem
 from ..runtime import paths
-from ..runtime.arrays import Ints, union
+from ..runtime.arrays import Ints, largest, union
 from ..runtime.run import DEFAULT_TOL, OutOfTime, Run
 from ..search.dominance import Covering
 from ..search.reach import Reach, longest
@@ -28,6 +28,13 @@ MAX_MILPS = 8
 SPARE_CENTERS = 40
 # The search tries a radius this share of the way down to one that it has not reached.
 STEP = 0.25
+# On samples, the search takes this share of a sample's sites, and starts over from this far below
+# the best radius, up to so many times in vain, each with twice the share.
+SEARCH_SHARE = 0.25
+RESTART = 0.12
+PATIENCE = 2
+# The LP on all sites has at most this share as many clients as a sample has sites.
+PROVING_SHARE = 0.4
 # Until a radius proves too small, each is this share below the last, and the share doubles.
 FIRST_GAP = 0.01
 MAX_LPS = 40
@@ -54,23 +61,38 @@ class Bisection(Reach):
         """The largest radius that would be an improvement."""
         return float(np.nextafter(longest(self.best), 0))
 
-    def _sites(self) -> Ints:
-        """Return the sites for the next try: all, or a new sample and the favored ones."""
+    def _sites(self, share: float = 1.0) -> Ints:
+        """Return the sites for the next try: all, or a `share` of a sample and the favored."""
         problem = self.problem
         if not (self.n_drawn and self.just_below):
             return np.arange(problem.n_sites)
-        drawn = sampled_sites(problem, self.best, self.n_drawn, self.run)
+        drawn = sampled_sites(problem, self.best, int(share * self.n_drawn), self.run)
         return union(problem.n_sites, drawn, self.favored, self.centers, self.best.centers)
 
     def shorten(self, run: Run) -> None:
-        """Bisect between the best radius and one that the search has not reached."""
+        """Bisect between the best radius and one that the search has not reached.
+
+        What one sample of the sites cannot reach, the next may. So on samples it starts over.
+        """
         self.work_left = MAX_WORK * run.effort
         low = self.bound
-        while self.work_left > 0 and not (run.closed(longest(self.best), low) or run.out_of_time()):
-            radius = min(longest(self.best) - STEP * (longest(self.best) - low), self.just_below)
-            if not self.search(radius, paths.BRIEF_COVER, run, self._sites()):
+        restarts: list[float] = []
+        while self.work_left > 0 and not run.out_of_time():
+            high = longest(self.best)
+            if self.n_drawn and low > (1 - FIRST_GAP / 2) * high:
+                if restarts.count(high) >= PATIENCE * run.effort:
+                    break
+                restarts.append(high)
+                low = max(self.bound, (1 - RESTART) * high)
+            if run.closed(high, low):
+                break
+            radius = min(high - STEP * (high - low), self.just_below)
+            share = min(1, SEARCH_SHARE * 2 ** restarts.count(high)) if self.n_drawn else 1
+            sites = self._sites(share)
+            work = paths.BRIEF_COVER * share
+            if not self.search(radius, work, run, sites, accepted=(radius + high) / 2):
                 low = np.nextafter(radius, np.inf)
-                self.centers = self.best.centers
+            self.centers = self.best.centers
             run.progress.show(longest(self.best), self.bound)
 
     def _solved(self, found: Covering, method: Method) -> tuple[Covering, Outcome]:
@@ -96,8 +118,8 @@ class Bisection(Reach):
         for number in range(MAX_LPS):
             found, tried = self._solved(self.covering(radius, sites, run), method)
             relaxation = tried.relaxation
-            self.favored = np.union1d(self.favored, found.sites[relaxation.fractional.support])
             is_too_small = relaxation.certificate.bound > 0
+            self.favored = np.union1d(self.favored, found.sites[relaxation.fractional.support])
             if is_too_small or not low:
                 last = found, tried
             if is_too_small:
@@ -120,8 +142,12 @@ class Bisection(Reach):
         radius = self.just_below
         try:
             if len(sites := self._sites()) < len(everywhere):
-                low = self._too_small(sites, radius, method)[0]
+                low, found, outcome = self._too_small(sites, radius, method)
                 radius = min(radius, low * (1 - FIRST_GAP / 2))
+                duals = np.zeros(self.problem.n_clients)
+                duals[found.clients] = outcome.relaxation.certificate.duals
+                kept = largest(duals[self.clients], int(PROVING_SHARE * self.n_drawn))
+                self.clients = self.clients[np.sort(kept)]
             self.bound, found, outcome = self._too_small(everywhere, radius, method)
         except OutOfTime:  # the LP on the centers alone proves nothing, but can be rounded
             self.centers = self.best.centers

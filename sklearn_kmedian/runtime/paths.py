@@ -104,8 +104,8 @@ MAX_REASSIGNING = 4e9
 # A MILP as the fallback, where no answer was found: its pairs and its nodes.
 FALLBACK_PAIRS = 10_000
 FALLBACK_NODES = 2000
-# The pairs of a MILP that only tries to improve a solution with sizes. It settles so few at once.
-MAX_POLISHED_PAIRS = 300
+# The pairs of a MILP that only tries to improve a solution with sizes. It settles so few in seconds.
+MAX_POLISHED_PAIRS = 2400
 # The search for sites that serve everyone ends after so much work in vain: before a refusal, after
 # the relaxation, and before that.
 LAST_COVER = 6e9
@@ -319,6 +319,11 @@ def waits_for_prices(k: int) -> bool:
 def extra_repairs(n_clients: int, effort: float) -> int:
     """Return how many draws get a solution with sizes. With many clients a dive does far better."""
     return min(math.ceil(6 * effort), 4000 // n_clients)
+
+
+def polished_pairs(is_plain: bool, effort: float) -> float:
+    """Annealing seldom misses a small optimum, unless a constraint or their count ties centers."""
+    return MAX_POLISHED_PAIRS * effort / (8 if is_plain else 1)
 
 
 def region_work(n_clients: int, k: int, only_centers_gain: bool) -> float:

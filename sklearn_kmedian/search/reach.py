@@ -24,6 +24,8 @@ from .milp_fallback import CoverFormulation, try_milp
 PAIR_WORK = 100
 # In clusters of up to so many clients most of them bind, so the search starts with all.
 SMALL_CLUSTER = 50
+# Besides each cluster's furthest client, a try adds so many random ones per center.
+ADDED = 3
 
 
 def longest(solution: Solution) -> float:
@@ -65,7 +67,7 @@ class Reach:
         distances = solution.distances[:, 0]
         far = np.flatnonzero((distances > radius) | (distances >= self.problem.costs.cap))
         furthest = far[rank_in_group(solution.labels[far], distances[far]) == 0]
-        others = self.run.rng.choice(far, min(len(far), len(centers)))
+        others = self.run.rng.choice(far, min(len(far), ADDED * len(centers)))
         self.clients = union(len(distances), self.clients, furthest, others)
         return not len(far)
 
@@ -80,11 +82,18 @@ class Reach:
         return found._replace(clients=self.clients[found.clients], sites=sites[found.sites])
 
     def search(
-        self, radius: float, work: float, run: Run, sites: Ints | None = None, enough: int = 0
+        self,
+        radius: float,
+        work: float,
+        run: Run,
+        sites: Ints | None = None,
+        enough: int = 0,
+        accepted: float = 0.0,
     ) -> bool:
         """Tell whether the search finds centers, before it has spent `work` in vain.
 
         It takes them from the `sites`, if given, and looks for fewer until they are few `enough`.
+        Any centers will do whose longest distance is below `accepted`.
         """
         if enough:
             self.clients = np.arange(self.problem.n_clients)
@@ -99,7 +108,7 @@ class Reach:
                 if found is None:
                     self.work_left -= work
                     break
-                if self.try_centers(kept[found], radius):
+                if self.try_centers(kept[found], radius) or longest(self.best) < accepted:
                     return True
                 run.check_time()
         return False

@@ -22,6 +22,7 @@ from .limits import (
     INFEASIBLE,
     checked_solution,
     fewest_outliers,
+    has_fixed_count,
     max_open,
     outside_costs,
     sizes_of,
@@ -231,7 +232,8 @@ class SizesSearch(Search):
                 raise
             return
         only_polishes = not is_exact and solution is not INFEASIBLE
-        if only_polishes and len(pairs.costs) > paths.MAX_POLISHED_PAIRS * run.effort:
+        is_plain = problem.limits.is_count and has_fixed_count(problem)
+        if only_polishes and len(pairs.costs) > paths.polished_pairs(is_plain, run.effort):
             return
         unit = max(cost, 1e-6 * pairs.costs.max(initial=0)) / SCALED_COST or 1.0
         formulation = PairMilp(problem, sites, pairs, unit)
