@@ -13,7 +13,7 @@ from tests import instances
 
 from . import real
 from .large import fit_apart, pass_seconds
-from .measure import header, row, timed
+from .measure import header, row, spread, timed
 from .metrics import tanimoto
 
 # The covering instances were published on a sphere of so many meters.
@@ -100,6 +100,17 @@ def most_covered(data):
         slack = (people.sum() - model.lower_bound_) / case.best_covered - 1
         row(case.instance, case.k, f"{ours:.3%}", f"{theirs:.2%}", f"{slack:.2%}", f"{seconds:.1f}")
     print(f"\nShortfall {np.mean(shortfalls):.3%} in the mean, at worst {max(shortfalls):.3%}.")
+
+
+def tight_sums(data):
+    """Make the sum least within a radius that "max" only just reaches, on three seeds."""
+    header("points", "k", "spread", "gap", "bound over that with outliers", "seconds")
+    for shape, k, radius in [((1000, 2), 30, 0.116249), ((3000, 5), 15, 0.6291)]:
+        X = np.random.default_rng(0).random(shape)
+        costs, bound, seconds = _three_seeds(KMedianLP(k, max_distance=radius), X)
+        weaker = KMedianLP(k, outlier_distance=radius, random_state=0).fit(X).lower_bound_
+        shares = f"{1 - bound / costs.mean():.2%}", f"{bound / weaker - 1:+.2%}"
+        row(shape, k, spread(costs), *shares, f"{seconds:.1f}")
 
 
 def longest_on_graphs(data):

@@ -1,6 +1,9 @@
 """Fits with limits on size, and with pairs that are ruled out."""
 
+from itertools import product
+
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import cdist
 
 from sklearn_kmedian import KMedianLP, solve
@@ -13,6 +16,10 @@ from .large import fit_apart
 from .measure import header, row, timed
 
 FORMATS = ".3%", ".2%", ".1f"
+SOUTH_AND_MIDWEST = [
+    "Alabama", "Arkansas", "Georgia", "Illinois", "Indiana", "Kansas", "Kentucky", "Louisiana",
+    "Mississippi", "Missouri", "Oklahoma", "Tennessee", "Texas",
+]  # fmt: skip
 
 
 def capacitated(data, name, **options):
@@ -43,6 +50,36 @@ def capacities_exact(data):
     for name, best in list(instances.best_known(data).items())[:10]:
         cost, model, seconds = capacitated(data, name, exact=True)
         row(name, cost == best == model.lower_bound_, f"{seconds:.1f}")
+
+
+def states(data):
+    """Split states into districts of equal population by their tracts, without their graphs."""
+    header("state", "excess", "bound vs the published one", "gap", "seconds")
+    for name in ("AR", "IA", "NE", "NM", "UT", "WV"):
+        areas, costs, best, params = instances.state(data, f"{name}_tracts")
+        model = KMedianLP(**params, random_state=0)
+        seconds = timed(model.fit, costs, sample_weight=areas["people"])[1]
+        shares = model.objective_ / best["cost"] - 1, model.lower_bound_ / best["their_bound"] - 1
+        cells = (f"{share:+.3%}" for share in shares)
+        row(name, *cells, f"{model.optimality_gap_:.2%}", f"{seconds:.1f}")
+
+
+def depots(data):
+    """Serve the cities of 13 states within 300 km, 3 million people to a depot, on three seeds."""
+    cities = pd.read_csv(data / "tables" / "us_cities.csv")
+    cities = cities[cities["State"].isin(SOUTH_AND_MIDWEST)]
+    limits = {"metric": "haversine_km", "max_distance": 300, "max_cluster_size": 3e6}
+    header("objective", "seed", "value", "bound", "seconds")
+    for (k, objective), seed in product([(None, "count"), (16, "sum")], range(3)):
+        model = KMedianLP(k, objective=objective, random_state=seed, **limits)
+        seconds = timed(model.fit, cities[["lat", "lon"]], sample_weight=cities["Population"])[1]
+        row(
+            objective,
+            seed,
+            f"{model.objective_:.5g}",
+            f"{model.lower_bound_:.5g}",
+            f"{seconds:.1f}",
+        )
 
 
 def balanced(data):

@@ -3,6 +3,7 @@
 import csv
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
@@ -66,3 +67,13 @@ def facility_location(data, name):
     _, sizes, *lines = (data / "opening_costs" / f"{name}.txt").read_text().splitlines()
     table = np.array(" ".join(lines).split(), dtype=float).reshape(int(sizes.split()[0]), -1)
     return table[:, 2:].T.copy(), table[:, 1]
+
+
+def state(data, name):
+    """Return a state's areas, their costs per person, its published figures, and its limits."""
+    areas = pd.read_csv(data / "districts" / f"{name}.csv")
+    places = areas[["x", "y"]].to_numpy()
+    costs = (np.round(cdist(places, places) / 1000) / 1000) ** 2
+    best = pd.read_csv(data / "districts" / "best.csv", index_col="instance").loc[name]
+    limits = {"min_cluster_size": best["least"], "max_cluster_size": best["most"]}
+    return areas, costs, best, {"n_clusters": int(best["k"]), "metric": "precomputed", **limits}

@@ -31,8 +31,6 @@ UNTRIED = 20
 OPEN = 0.3
 # Swaps trust lower bounds on the costs that are at most this share too low.
 MAX_SHORTFALL = 2e-3
-# While annealing, a client that is left unserved first costs at least so many times its dual.
-FINE_PER_DUAL = 1.5
 # From this gap on, it is worth looking for costs that are as good as ruled out.
 WIDE_GAP = 0.01
 
@@ -77,7 +75,7 @@ class NearestSearch(Search):
         sites = union(problem.n_sites, core[reduced[core] > -gap], *draws)
         fines: Floats | float = problem.fine(best)
         if problem.costs.traits.is_forbidding:
-            fines = np.maximum(fines, FINE_PER_DUAL * certificate.duals)
+            fines = np.maximum(fines, certificate.duals)
         for costs in (problem.lower, problem):
             first = costs.serve_nearest(best.centers)
             if first.objective < (1 - MAX_SHORTFALL) * best.objective:

@@ -99,6 +99,12 @@ class ListedCosts(Costs):
         """The mean length of a list."""
         return len(self.lists.costs) / max(1, len(self.lists.starts) - 1)
 
+    def lists_only(self, radius: float) -> bool:
+        """Tell whether the `lists`, as they are, hold the pairs that cost at most a radius."""
+        longest = self.lists.costs.max(initial=0)
+        is_in_order = np.array_equal(self.lists.sites, np.arange(len(self.lists.starts) - 1))
+        return is_in_order and self.unit == 1 and longest <= radius and longest < np.min(self.cap)
+
     def _entries(self, sites: Ints) -> tuple[Ints, Ints, Floats]:
         """Return each entry's position in `sites`, its client, and its cost."""
         lists = self.lists

@@ -9,6 +9,7 @@ from ..runtime.memory import require_memory
 from ..runtime.run import OutOfTime, Run
 from .base import Costs
 from .dense import DenseCosts
+from .listed import ListedCosts
 from .lists import Neighbors
 from .lower import on_demand
 from .near_lists import lists_inside
@@ -53,14 +54,16 @@ def within(costs: Costs, radius: float, run: Run) -> Neighbors:
                 raise OutOfTime
             assert isinstance(costs, DenseCosts)
             costs = ScreenedCosts(costs, near)
+    if isinstance(costs, ListedCosts) and costs.lists_only(radius):
+        return costs.lists
     if not (run.is_watched and costs.has_all_pairs):
         return costs.pairs(sites, radii, ones, np.float64)
     found = []
-    for span in spans(len(sites), int(paths.MAX_UNWATCHED / (costs.work(1) + 1))):
-        if span.start:
-            run.check_time()
-            run.progress.passing(span.start / len(sites))
+    site_work = costs.work(1) + paths.COVERED_PAIR * share * costs.n_clients + 1
+    for span in spans(len(sites), int(paths.MAX_UNWATCHED / site_work)):
         lists = costs.pairs(sites[span], radii, ones, np.float64)
+        run.check_time(site_work * len(sites))
+        run.progress.passing(span.stop / len(sites))
         found.append([(np.diff(lists.starts), lists.clients, lists.costs)])
     run.progress.passing(None)
     return Neighbors.joined(sites, found, np.minimum(radii, costs.cap), ones, np.float64)

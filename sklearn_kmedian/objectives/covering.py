@@ -104,7 +104,7 @@ class _Covering(_Within):
 
     @abstractmethod
     def _breaking_ties(self, problem: Problem, answer: Solution) -> Problem:
-        """Return the sum of distances with that many centers, in which this objective comes first."""
+        """Return the sum of distances for so many centers, with this objective first."""
 
     def _free(self, problem: Problem) -> Problem:
         """Return a problem under a rule with its pairs at no cost."""

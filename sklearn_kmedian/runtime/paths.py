@@ -28,6 +28,8 @@ SCREENED_PAIR = 10.0
 BLOCK = 5e3
 # A pair that is read from a list.
 LISTED_PAIR = 1.0
+# A pair within a radius: listing it, and setting up a covering problem.
+COVERED_PAIR = 100.0
 # A pair whose code is read as it is made, one whose code is held, and one that is transposed.
 CODE_PAIR = 0.05
 HELD_PAIR = 0.05
@@ -104,7 +106,7 @@ MAX_REASSIGNING = 4e9
 # A MILP as the fallback, where no answer was found: its pairs and its nodes.
 FALLBACK_PAIRS = 10_000
 FALLBACK_NODES = 2000
-# The pairs of a MILP that only tries to improve a solution with sizes. It settles so few in seconds.
+# The pairs of a MILP that only tries to improve a solution with sizes, within seconds.
 MAX_POLISHED_PAIRS = 2400
 # The search for sites that serve everyone ends after so much work in vain: before a refusal, after
 # the relaxation, and before that.

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn import get_config
 from sklearn.utils import check_random_state
 
-from .paths import MAX_PASS
+from . import paths
 from .progress import Progress
 from .workers import Workers
 
@@ -38,7 +38,7 @@ class Run:
     rng: np.random.Generator
     tol: float
     effort: float = 1.0
-    max_pass: float = MAX_PASS
+    max_pass: float = paths.MAX_PASS
     deadline: float = math.inf
     max_bytes: float = field(default_factory=lambda: 2.0**20 * get_config()["working_memory"])
     workers: Workers = field(default_factory=Workers)
@@ -62,9 +62,9 @@ class Run:
         self.cut_short.add("time")
         return True
 
-    def check_time(self) -> None:
-        """Raise `OutOfTime` if the deadline has passed."""
-        if self.out_of_time():
+    def check_time(self, work: float = math.inf) -> None:
+        """Raise `OutOfTime` if the deadline has passed, unless the `work` ahead is brief."""
+        if work > paths.MAX_UNWATCHED and self.out_of_time():
             raise OutOfTime
 
     def share(self, fraction: float) -> "Run":

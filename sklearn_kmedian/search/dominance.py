@@ -17,6 +17,9 @@ from ..runtime import paths
 from ..runtime.arrays import Floats, Ints, Mask, kernel, pointers, spans
 from ..runtime.run import Run
 
+# The share of the time left that dropping sites and clients may take.
+DOMINANCE_TIME = 0.3
+
 
 class _Sets(NamedTuple):
     """Sorted lists of `members`, each with a kind and an opening cost."""
@@ -107,6 +110,8 @@ def covering(
     `kept` ones. A client that must be served goes if any site that serves some other client serves
     it too.
     """
+    run.check_time(paths.COVERED_PAIR * len(lists.clients))
+    run = run.share(DOMINANCE_TIME)
     limits = problem.limits
     cells = np.ones(len(lists.clients), bool), lists.clients.astype(np.int32), lists.starts
     matrix = sparse.csr_array(cells, shape=(problem.n_sites, len(lists.caps)))

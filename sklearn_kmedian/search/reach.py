@@ -20,8 +20,6 @@ from .cover import cover
 from .dominance import Covering, covering
 from .milp_fallback import CoverFormulation, try_milp
 
-# The work of a listed pair.
-PAIR_WORK = 100
 # In clusters of up to so many clients most of them bind, so the search starts with all.
 SMALL_CLUSTER = 50
 # Besides each cluster's furthest client, a try adds so many random ones per center.
@@ -61,7 +59,9 @@ class Reach:
     def try_centers(self, centers: Ints, radius: float) -> bool:
         """Tell whether centers serve all within a radius. If not, add their furthest clients."""
         solution = self.problem.serve_nearest(centers)
-        self.work_left -= self.problem.costs.work(len(centers)) + PAIR_WORK * len(solution.labels)
+        self.work_left -= self.problem.costs.work(len(centers)) + paths.COVERED_PAIR * len(
+            solution.labels
+        )
         self.centers = centers
         self.best = min(self.best, solution, key=longest)
         distances = solution.distances[:, 0]
@@ -77,7 +77,7 @@ class Reach:
         sites = np.arange(part.n_sites) if sites is None else sites
         part = part.with_sites(sites)
         lists = within(part.costs, radius, run)
-        self.work_left -= part.costs.work(len(sites)) + PAIR_WORK * len(lists.costs)
+        self.work_left -= part.costs.work(len(sites)) + paths.COVERED_PAIR * len(lists.costs)
         found = covering(part, lists, sites.searchsorted(self.centers), True, run)
         return found._replace(clients=self.clients[found.clients], sites=sites[found.sites])
 

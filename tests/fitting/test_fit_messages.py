@@ -32,8 +32,10 @@ def test_too_few_centers_to_serve_everyone():
 def test_a_cover_that_the_search_did_not_find():
     costs = np.where(np.random.default_rng(0).random((40, 18)) < 0.3, 1.0, np.inf)
     fewest = next(k for k in range(1, 9) if best_k(costs, k) < np.inf)
-    with pytest.raises(ValueError, match=r"some may exist.*more centers.*exact=True"):
+    with pytest.raises(ValueError, match="The time ran out at time_limit=1e-09 s"):
         solve(costs, fewest - 1, solver="dual", time_limit=1e-9)
+    with pytest.raises(ValueError, match=r"some may exist.*more centers.*exact=True"):
+        solve(costs, fewest - 1, solver="dual", solver_options={"effort": 1e-9}, random_state=0)
     with pytest.raises(ValueError, match="No answer exists"):
         solve(costs, fewest - 1, exact=True)
     assert solve(costs, fewest, exact=True).objective == 40

@@ -225,3 +225,19 @@ def draw_with_ties(seed):
         max_distance=1.0 if objective in ("count", "uncovered") else None,
     )
     return with_large_numbers(problem)
+
+
+def draw_far_to_fill(seed):
+    """A problem of 100 rows and nearly equal sizes, in which some clusters must reach far.
+
+    By the seed's last bits, it has skewed weights, squared distances, and a few far rows.
+    """
+    rng = np.random.default_rng([seed, 4])
+    X = rng.normal(size=(100, 2)) * np.where(np.arange(100) < 75, 0.1, 1)[:, None]
+    X[-4:] *= 20 if seed & 4 else 1
+    weights = np.ceil(rng.lognormal(0, 1 if seed & 1 else 0.2, 100).clip(max=8) * 100)
+    metric = "sqeuclidean" if seed & 2 else "euclidean"
+    k = int(rng.integers(5, 9))
+    least, most = np.round(weights.sum() / k * np.array([0.99, 1.01]))
+    sizes = {"k": k, "least": least, "most": most, "candidates": rng.permutation(100) < 50}
+    return Problem(cdist(X, X, metric), "features", X, metric, weights=weights, seed=seed, **sizes)

@@ -112,10 +112,11 @@ def _by_bisection(problem):
     return np.append(radii, np.inf)[bisect_left(radii, True, key=covers)], True
 
 
-def by_milp(problem, max_nodes=2000):
+def by_milp(problem, max_nodes=2000, is_lp=False):
     """The cost of the best answer that SciPy's MILP finds, and whether that is proven the best.
 
-    The cost is recomputed from the labels, so it is never below the optimum.
+    The cost is recomputed from the labels, so it is never below the optimum. If `is_lp`, it is the
+    optimum of the LP relaxation.
     """
     if problem.objective == "max":
         return _by_bisection(problem)
@@ -156,12 +157,14 @@ def by_milp(problem, max_nodes=2000):
     found = milp(
         costs / (costs.mean() or 1.0),
         constraints=constraints,
-        integrality=np.append(ones * problem.is_sized, np.ones(n_sites)),
+        integrality=np.append(ones * problem.is_sized, np.ones(n_sites)) * (not is_lp),
         bounds=Bounds(np.append(0 * ones, problem.fixed[sites]), 1),
         options={"mip_rel_gap": 1e-9, "node_limit": max_nodes},
     )
     if found.x is None:
         return np.inf, found.status == 2
+    if is_lp:
+        return costs @ found.x, True
     is_open = found.x[n_pairs:] > 0.5
     shares = np.zeros(paid.shape)
     shares[clients, columns] = found.x[:n_pairs]

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.stress.checks import check_against_reference, check_large_numbers
+from tests.stress.checks import check_against_reference, check_fit, check_large_numbers
 from tests.stress.constraints import KINDS
-from tests.stress.generator import draw, draw_with_ties
+from tests.stress.generator import draw, draw_far_to_fill, draw_with_ties
 from tests.stress.problems import Problem
 from tests.stress.references import brute_force, by_milp, in_integers
 
@@ -29,6 +29,13 @@ def test_against_a_milp(kind):
     first = 1000 * KINDS.index(kind)
     found = [check_against_reference(draw(first + seed, False, kind)) for seed in range(5)]
     assert max(excess for excess in found if excess is not None) <= 0.01
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_ascent_reaches_the_lp_where_clusters_must_reach_far(seed):
+    problem = replace(draw_far_to_fill(seed), solver="dual", mode="raw")
+    value = by_milp(problem, is_lp=True)[0]
+    assert 0.995 * value <= check_fit(problem, np.inf, False).lp.bound <= value * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("number", [1, 2])

@@ -116,8 +116,8 @@ class PairLp(LpFormulation):
         """No row is missing, so the solver's point is one of the LP."""
         problem = self.problem
         taken = np.flatnonzero(self._shares.value[: len(self._pairs.costs)] > NOISE)
-        clients, positions, _ = (part[taken] for part in self._pairs)
-        sites = self._sites[positions]
+        clients = self._pairs.clients[taken]
+        sites = self._sites[self._pairs.sites[taken]]
         amounts = self._shares.value[taken]
         support, at = np.unique(sites, return_inverse=True)
         distances = problem.costs.block(np.arange(problem.n_clients), support)[clients, at]

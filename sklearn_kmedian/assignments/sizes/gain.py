@@ -51,6 +51,10 @@ class Listing(NamedTuple):
     spare: float = 1.5
     #: It chooses them at duals that are higher by this share of themselves and of a typical one.
     margin: float = 0.1
+    #: Lists become twice as long if the last ones have missed this share of the cost, and shrink
+    #: back by this factor if not.
+    missed: float = 0.01
+    shrinking: float = 0.9
     #: The prices that are tried to rule a site out, before its knapsack is solved.
     n_prices: int = 12
     #: The least pairs of one thread's task.
@@ -122,6 +126,8 @@ class KnapsackGain(SiteGain):
         self._own_costs = problem.weights * problem.costs.paired(own_sites[:-1]).clip(max=1e150)
         #: The price of each site's knapsack when it was last solved, or NaN.
         self.prices = np.full(problem.n_sites, np.nan)
+        self._widening = 1.0
+        self._last: tuple[_Knapsacks, float] | None = None
         self._sums = problem.relaxed.lower
         self._site_work = problem.costs.work(1) + paths.KNAPSACK_PAIR * problem.costs.pairs_per_site
 
@@ -229,14 +235,27 @@ class KnapsackGain(SiteGain):
         """Count a knapsack over all of each site's clients."""
         return self._site_work * n_sites
 
+    def _adapt_lists(self, duals: Floats, k: int) -> None:
+        """Lengthen the lists if the last ones lack clients that the best sites now ask for."""
+        if self._last is None:
+            return
+        working, unit = self._last
+        listed = unit * working.gains((duals / unit).astype(np.float32))
+        best = np.sort(largest(listed - self.problem.opening_costs[working.sites], k))
+        missed = (self.solve(working.sites[best], duals)[0] - listed[best]).sum()
+        is_short = missed > LISTING.missed * unit * self.problem.n_clients
+        self._widening = max(1.0, min(k, self._widening * (2 if is_short else LISTING.shrinking)))
+
     def working_set(
         self, sites: Ints, duals: Floats, dual_caps: Floats, k: int, unit: float
     ) -> WorkingSet:
-        """List for each site the clients of most profit per demand: more than its knapsack takes."""
+        """List for each site the clients of most profit per demand, more than it can take."""
         problem = self.problem
         rule = sizes_of(problem)
         raised = duals + LISTING.margin * (abs(duals) + unit * self.step_scales)
-        width = int(LISTING.clusters * problem.n_clients / k) + LISTING.extra_clients
+        self._adapt_lists(duals, k)
+        width = LISTING.clusters * problem.n_clients / k + LISTING.extra_clients
+        width = int(width * self._widening)
         if width >= problem.n_clients:
             raised = np.full(problem.n_clients, np.inf)
 
@@ -249,7 +268,8 @@ class KnapsackGain(SiteGain):
             is_kept = np.ones(len(costs), dtype=bool)
             for at in np.flatnonzero(np.diff(starts) > width).tolist():
                 span = slice(starts[at], starts[at + 1])
-                wanted = np.clip(demands[span] @ (losses[span] < 0), rule.min_size, capacities[at])
+                liked = float(demands[span] @ (losses[span] < 0))
+                wanted = min(max(liked, rule.min_size), capacities[at])
                 is_kept[span] = _first(losses[span], demands[span], width, LISTING.spare * wanted)
             kept = np.flatnonzero(is_kept)
             return np.diff(kept.searchsorted(starts)), clients[kept], costs[kept] / unit
@@ -259,9 +279,9 @@ class KnapsackGain(SiteGain):
         item_lists = ItemLists(
             pointers(counts), clients, costs, rule.own[sites], capacities, rule.min_size
         )
-        return _Knapsacks(
-            self, sites, item_lists, (dual_caps / unit).clip(max=1e30).astype(np.float32)
-        )
+        caps = (dual_caps / unit).clip(max=1e30).astype(np.float32)
+        self._last = _Knapsacks(self, sites, item_lists, caps), unit
+        return self._last[0]
 
     def point(self, opening: Floats | None, incumbent: Solution, is_optimal: bool) -> Fractional:
         """Return the nearest fill of the openings, for the rounding, at the incumbent's cost."""

@@ -92,7 +92,7 @@ def prepared(
     given = Instance(
         options=options,
         width=width_of(options.starts, len(sites) + 1),
-        rules_out=n_allowed < len(clients) * len(sites),
+        rules_out=bool(n_allowed < len(clients) * len(sites)),
         least_fines=fines,
         demands=rule.demands[clients],
         near_starts=near.searchsorted(distances.starts),

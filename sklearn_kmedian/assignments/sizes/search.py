@@ -1,6 +1,7 @@
 """The search under limits on size: solutions from the relaxation, their improvement, and a MILP."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,8 @@ HALF_TRUSTED = 10
 TIGHTENING_TIME = 0.35
 # The MILP solver's tolerances are absolute, so a solution's cost is scaled to this.
 SCALED_COST = 1e3
+# The share of the usual nodes for a MILP that only tries to improve a solution.
+POLISHING_NODES = 0.1
 
 
 class SizesSearch(Search):
@@ -155,6 +158,9 @@ class SizesSearch(Search):
         if method.is_polished:
             run.progress.stage("polishing")
             self._polish(duals, opening, tightest, draws)
+        for draw in draws[: self._n_extra_repairs * (not method.is_polished)]:
+            if repair.best is INFEASIBLE and not run.out_of_time():
+                repair.try_centers(draw, REPAIRING.thorough)
 
         if method.exact:
             self.run = run
@@ -239,6 +245,8 @@ class SizesSearch(Search):
         formulation = PairMilp(problem, sites, pairs, unit)
         selection = self.gain.selection.take(sites)
         precision = Precision(unit, gap, is_integral)
+        if only_polishes:
+            run = replace(run, effort=POLISHING_NODES * run.effort)
         found, proven = try_milp(
             formulation, selection, problem.opening_costs[sites], precision, run, is_exact
         )
