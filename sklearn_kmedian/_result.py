@@ -132,6 +132,8 @@ class Result:
     _counts_centers: bool = field(default=True, repr=False)
     # Formats 1 to 3 lack the number of rows that were left out as blank.
     _n_blank: int = field(default=0, repr=False)
+    # The openings that the phases have rounded, if `lp` has others.
+    _opening: Floats | None = field(default=None, repr=False)
 
     def sample_centers(self, n_draws: int = 1, random_state: Any = None) -> list[Ints]:
         """Draw fresh, unpolished sets of centers from the paper's rounding.

@@ -150,6 +150,7 @@ def report(
     lp = replace(lp, bound=min(lp.bound, bound, np.inf if lp.solver == "young" else lp.value))
 
     rounding = outcome.rounding.renamed(rows.client_rows, rows.site_rows)
+    opening = sums_by(rows.site_rows, outcome.relaxation.fractional.opening, rows.n_site_rows)
     clusters = labels[client_rows]
     costs = problem.weights * answer.distances[:, 0]
     return Result(
@@ -176,4 +177,5 @@ def report(
         _max_distance=goal.max_distance,
         _counts_centers=data.center_cost is None,
         _n_blank=n_blank,
+        _opening=None if np.array_equal(opening, lp.opening) else opening,
     )

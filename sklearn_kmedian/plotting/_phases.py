@@ -83,7 +83,8 @@ class PhasesDisplay:
             "matching": model.matching_,
             "draw": model.rounded_indices_,
         }
-        return cls(points=points, opening=model.lp_.opening, **phases).plot(ax=ax)
+        opening = model.lp_.opening if model._result._opening is None else model._result._opening
+        return cls(points=points, opening=opening, **phases).plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the picture.
