@@ -91,6 +91,7 @@ class SiteGain(ABC):
 
     # ---- For the ascent
 
+    @abstractmethod
     def first_caps(
         self, duals: Floats, scales: Floats, solution: Solution, is_warm: bool
     ) -> Floats:
@@ -98,13 +99,12 @@ class SiteGain(ABC):
 
         `scales` are typical sizes of the duals. If `is_warm`, these are nearly optimal.
         """
-        return np.full(len(duals), np.inf)
 
+    @abstractmethod
     def next_caps(
         self, dual_caps: Floats, duals: Floats, scales: Floats, first: Solution
     ) -> Floats:
         """Return how far each dual may rise next. The ascent began at the solution `first`."""
-        return dual_caps
 
     @abstractmethod
     def working_set(

@@ -51,9 +51,12 @@ class Listing(NamedTuple):
     spare: float = 1.5
     #: It chooses them at duals that are higher by this share of themselves and of a typical one.
     margin: float = 0.1
+    #: In the first round no dual rises further, or it would count on clients that are not listed.
+    #: That limit widens by this factor in each round, and doubles for a dual that has reached it.
+    loosening: float = 1.4
     #: Lists become twice as long if the last ones have missed this share of the cost, and shrink
     #: back by this factor if not.
-    missed: float = 0.01
+    missed: float = 0.03
     shrinking: float = 0.9
     #: The prices that are tried to rule a site out, before its knapsack is solved.
     n_prices: int = 12
@@ -127,6 +130,8 @@ class KnapsackGain(SiteGain):
         #: The price of each site's knapsack when it was last solved, or NaN.
         self.prices = np.full(problem.n_sites, np.nan)
         self._widening = 1.0
+        self._trust = np.ones(problem.n_clients)
+        self._n_rounds = 0
         self._last: tuple[_Knapsacks, float] | None = None
         self._sums = problem.relaxed.lower
         self._site_work = problem.costs.work(1) + paths.KNAPSACK_PAIR * problem.costs.pairs_per_site
@@ -234,6 +239,21 @@ class KnapsackGain(SiteGain):
     def work(self, n_sites: int) -> float:
         """Count a knapsack over all of each site's clients."""
         return self._site_work * n_sites
+
+    def first_caps(
+        self, duals: Floats, scales: Floats, solution: Solution, is_warm: bool
+    ) -> Floats:
+        """Return a trust region around the duals."""
+        return duals + LISTING.margin * (abs(duals) + scales)
+
+    def next_caps(
+        self, dual_caps: Floats, duals: Floats, scales: Floats, first: Solution
+    ) -> Floats:
+        """Move the trust region along with the duals, and widen it."""
+        self._n_rounds += 1
+        self._trust = np.where(duals >= dual_caps - 1e-3 * scales, 2 * self._trust, 1.0)
+        factor = self._trust * LISTING.loosening ** min(self._n_rounds, 50)
+        return duals + factor * LISTING.margin * (abs(duals) + scales)
 
     def _adapt_lists(self, duals: Floats, k: int) -> None:
         """Lengthen the lists if the last ones lack clients that the best sites now ask for."""

@@ -32,8 +32,10 @@ class Schedule(NamedTuple):
     #: The most that staying out counts, unless a trip is over half as long. More would change no
     #: choice, and the penalties would take long to rise that far.
     max_outside: float = 300.0
-    #: In the end, up to so many cold runs of so many sweeps make the sizes fit.
+    #: In the end, up to so many cold runs of so many sweeps make the sizes fit. Many clusters
+    #: seldom fit all at once, and get more runs.
     repairs: int = 10
+    clusters_per_repair: int = 25
     cold_sweeps: int = 60
 
 
@@ -84,15 +86,18 @@ def prepared(
     np.minimum(costs, 2 * FORBIDDEN * unit, out=costs)
     costs /= unit
     is_allowed = costs < FORBIDDEN
-    fines = 1 + np.maximum.reduceat(costs * is_allowed, options.starts[:-1])
     n_allowed = np.count_nonzero(is_allowed) - np.count_nonzero(is_allowed[options.starts[1:] - 1])
+    rules_out = bool(n_allowed < len(clients) * len(sites))
+    fines = np.full(len(clients), FORBIDDEN)
+    if rules_out:
+        fines = 1 + np.maximum.reduceat(costs * is_allowed, options.starts[:-1])
     limits = problem.limits
     rows, loads, slack = limits.packing()
     client_at = clients.searchsorted(problem.client_at[sites]).clip(max=len(clients) - 1)
     given = Instance(
         options=options,
         width=width_of(options.starts, len(sites) + 1),
-        rules_out=bool(n_allowed < len(clients) * len(sites)),
+        rules_out=rules_out,
         least_fines=fines,
         demands=rule.demands[clients],
         near_starts=near.searchsorted(distances.starts),
@@ -146,7 +151,7 @@ def cool(given: Instance, state: Layout, sweeps: int, run: Run) -> None:
     for span in spans(sweeps, int(paths.MAX_UNWATCHED / 4 / paths.MOVE / n_clients)):
         if not run.out_of_time():
             anneal(given, state, temperatures[span], FALL)
-    for _ in range(SCHEDULE.repairs):
+    for _ in range(SCHEDULE.repairs + len(state.centers) // SCHEDULE.clusters_per_repair):
         anneal(given, state, np.full(SCHEDULE.cold_sweeps, temperatures[-1] / 4), 1.0)
         if state.best_cost[0] < np.inf:
             break
