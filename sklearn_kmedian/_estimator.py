@@ -122,6 +122,10 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         If True, input that cannot be right or could mean two things is refused, such as
         similarities in place of distances. False says that it is meant as it is. What is malformed
         is refused either way.
+    connectivity : matrix, libpysal graph, callable or None, default=None
+        A graph on the rows, or a function that makes one from X. Each cluster is then connected in
+        it, and holds its center. A stored entry, or a dense one that is not zero, joins two rows in
+        both directions. The bound is that of the fit without the graph, unless `exact`.
 
     Attributes
     ----------
@@ -131,8 +135,8 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         Those rows of X. With "gower" or objects, in the container of X; None with "precomputed".
     labels_ : ndarray of shape (n_samples,)
         Each row's center, as a position in `medoid_indices_`: the nearest, unless sizes are
-        limited. An outlier has -1. So has a blank row, which costs nothing: one with only empty
-        cells, or only zeros under "cosine".
+        limited or there is a graph. An outlier has -1. Without a graph so has a blank row, which
+        costs nothing: one with only empty cells, or only zeros under "cosine".
     n_clusters_ : int
         The number of centers.
     inertia_ : float
@@ -206,6 +210,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         max_distance: Radius | None = None,
         warm_start: bool = False,
         check_input: bool = True,
+        connectivity: Any = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -230,6 +235,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.max_distance = max_distance
         self.warm_start = warm_start
         self.check_input = check_input
+        self.connectivity = connectivity
 
     def fit(
         self,
@@ -275,7 +281,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         """
         fitted = copy(self)
         measured = learn(fitted, X, sample_weight)
-        settings = Settings.of(self, measured)
+        settings = Settings.of(self, measured, X)
         per_row = {
             "sample_weight": sample_weight,
             "center_cost": center_cost,
@@ -302,7 +308,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         return self
 
     def predict(self, X: ArrayLike) -> Ints:
-        """Return the nearest center of each row. Constraints and sizes bind only the fit.
+        """Return the nearest center of each row. Constraints, sizes and a graph bind only the fit.
 
         Parameters
         ----------
@@ -428,6 +434,7 @@ class KMedianLP(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
             "max_distance": None,
             "warm_start": False,
             "check_input": False,
+            "connectivity": None,
         }
         super().__setstate__(added | state)
 

@@ -124,7 +124,7 @@ class Result:
     # A result of pickle format 1 lacks the fields from here on, and so reads these defaults.
     _outlier_cost: float = field(default=0.0, repr=False)
     _cluster_demands: Floats | None = field(default=None, repr=False)
-    # Under limits on size, these tell the fitted rows from others, since a model keeps no X.
+    # Under limits on size or a graph, these tell the fitted rows from others: a model keeps no X.
     _nearest_labels: Any = field(default=None, repr=False)
     # Formats 1 and 2 lack these. Under "count", the last tells whether each center costs 1.
     _objective: str = field(default="sum", repr=False)
@@ -132,6 +132,8 @@ class Result:
     _counts_centers: bool = field(default=True, repr=False)
     # Formats 1 to 3 lack the number of rows that were left out as blank.
     _n_blank: int = field(default=0, repr=False)
+    # Why the gap is wide, for the summary.
+    _remark: str = field(default="", repr=False)
     # The openings that the phases have rounded, if `lp` has others.
     _opening: Floats | None = field(default=None, repr=False)
 

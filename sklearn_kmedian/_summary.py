@@ -74,6 +74,6 @@ def summarize(result: Result, objective: Objective, names: list[str] | None) -> 
         [f"{sizes.sum():,} rows in {len(sizes):,} cluster{'s' * (len(sizes) > 1)}{left_out}"],
         as_table(columns),
         _cut(result._usage, "groups"),
-        [objective.describe(result), _verdict(result)],
+        [objective.describe(result), _verdict(result), *result._remark.splitlines()],
     ]
     return _Text("\n\n".join("\n".join(block) for block in blocks if block))

@@ -22,11 +22,19 @@ BEFORE_EXACT = 1e-5
 
 
 class Found(NamedTuple):
-    """The sites of the best raw draw, the final solution, and the bound."""
+    """The sites of the best raw draw, the final solution, and the bound.
+
+    A `remark` says why the gap is wide, if more work would not narrow it.
+    """
 
     rounded: Ints
     answer: Solution
     bound: float
+    remark: str = ""
+
+
+class NotFound(ValueError):
+    """A search has found no solution, and has not proven that there is none."""
 
 
 class Search(ABC):
@@ -91,6 +99,8 @@ class Assignment(ABC):
 
     #: Whether the paper's theorems cover this assignment.
     has_factor: ClassVar[bool] = False
+    #: Whether a blank row keeps its cluster, in place of the label -1.
+    labels_blank_rows: ClassVar[bool] = False
 
     relaxed: Problem | None = None
 

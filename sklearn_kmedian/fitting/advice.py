@@ -57,7 +57,7 @@ def warn_if_cut_short(result: Result, outcome: Outcome, settings: Settings, run:
         message = f"A full certificate needs more work than {limit}. {state} {advice}"
     elif "time" in run.cut_short or result.lp.status == "time_limit":
         message = f"The fit stopped at time_limit={settings.time_limit} s. {state}"
-    elif result.lp.status == "work_limit" and result.optimality_gap > WEAK:
+    elif result.lp.status == "work_limit" and result.optimality_gap > WEAK and not outcome.remark:
         advice = (
             f'For a tighter bound, set solver_options={{"effort": {10 * run.effort:g}}} or more.'
         )

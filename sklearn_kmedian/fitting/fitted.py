@@ -77,7 +77,7 @@ def _has_centers_in_place(model: Any, labels: Ints, distances: Floats) -> bool:
 
 
 def labels_of(model: Any, measured: Measured) -> Ints:
-    """Return the nearest centers; for the rows of a fit with sizes, the labels that keep those."""
+    """Return the nearest centers; for the rows of a fit under a rule, the labels that keep it."""
     labels, distances = measured.nearest(model.n_jobs)
     fitted = model._result._nearest_labels
     if fitted is None:
@@ -89,11 +89,11 @@ def labels_of(model: Any, measured: Measured) -> Ints:
     if model.check_input and has_centers and np.array_equal(np.sort(labels), np.sort(fitted)):
         refuse(
             "X seems to be the fitted rows in another order: it has the centers, and as many rows "
-            "nearest to each. The clusters that keep the limits on size are known only by "
-            "position, so pass X as it was fitted."
+            "nearest to each. The clusters that keep the limits on size or the graph are known "
+            "only by position, so pass X as it was fitted."
         )
     warn(
         "These are not the fitted rows in their order, so each goes to its nearest center, as in "
-        "predict. The limits on cluster size bind only the fit."
+        "predict. The limits on cluster size bind only the fit, and so does a graph."
     )
     return labels

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from threading import Event
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -49,6 +49,12 @@ def for_a_sample(settings: Settings) -> Settings:
     options = {**(settings.solver_options or {}), "effort": effort}
     tol = max(settings.tol, ROUGH_TOL)
     return replace(settings, exact=False, tol=tol, verbose=0, solver_options=options)
+
+
+def check_resampling(model: Any, name: str) -> None:
+    """Refuse bootstrap samples, which the caller has asked for by `name`, of rows in a graph."""
+    if model.connectivity is not None:
+        raise ValueError(f"{name} does not go with connectivity: a graph's rows are no sample.")
 
 
 def _resampled(data: RowData, settings: Settings, run: Run) -> RowData:

@@ -133,8 +133,9 @@ def report(
     lp = _lp(rows, client_rows, *reported)
     n_blank = 0
     if data.is_blank is not None:
-        n_blank = int(data.is_blank.sum())
-        labels = np.where(data.is_blank, -1, labels)
+        if not problem.assignment.labels_blank_rows:
+            n_blank = int(data.is_blank.sum())
+            labels = np.where(data.is_blank, -1, labels)
         nearest = None if nearest is None else np.where(data.is_blank, -1, nearest)
         lp = _without_rows(lp, data.is_blank)
 
@@ -177,5 +178,6 @@ def report(
         _max_distance=goal.max_distance,
         _counts_centers=data.center_cost is None,
         _n_blank=n_blank,
+        _remark=outcome.remark,
         _opening=None if np.array_equal(opening, lp.opening) else opening,
     )

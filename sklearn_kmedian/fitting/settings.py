@@ -14,6 +14,7 @@ import numpy as np
 from ..assignments import choose_rule
 from ..assignments.base import Rule
 from ..inputs.durations import read_radii
+from ..inputs.graph import read_graph
 from ..inputs.measured import Measured
 from ..inputs.row_data import RowData
 from ..objectives import choose_objective
@@ -55,13 +56,18 @@ class Settings:
     max_distance: float | None = None
     warm_start: bool = False
     check_input: bool = True
+    connectivity: Any = None
 
     @classmethod
-    def of(cls, estimator: Any, measured: Measured) -> Self:
-        """Return the settings of an estimator, with its distances in the unit of the rows."""
+    def of(cls, estimator: Any, measured: Measured, X: Any) -> Self:
+        """Return an estimator's settings, with distances in the unit of X, and with its graph."""
         own = {field.name: getattr(estimator, field.name) for field in fields(cls)}
         radii = {name: own[name] for name in ("outlier_distance", "max_distance")}
-        return cls(**own | read_radii(measured.rows, measured.unit, estimator.check_input, **radii))
+        own |= read_radii(measured.rows, measured.unit, estimator.check_input, **radii)
+        if estimator.connectivity is not None:
+            graph = read_graph(estimator.connectivity, X, measured.n_rows, estimator.check_input)
+            own["connectivity"] = graph
+        return cls(**own)
 
     def __post_init__(self) -> None:
         if self.n_clusters is not None:
@@ -126,6 +132,7 @@ class Settings:
             "constraint": self.constraint is not None,
             "opening_cost": goal.opening_cost > 0,
             "outlier_distance": goal.outlier_distance is not None,
+            "connectivity": self.connectivity is not None,
             "max_distance": goal.max_distance is not None,
         }
         return [name for name in is_used if is_used[name]]
@@ -151,7 +158,7 @@ class Settings:
     def rule(self, data: RowData) -> Rule:
         """Return the rule for assigning these rows, or raise if it does not go with the rest."""
         limits = self.min_cluster_size, self.max_cluster_size, self.goal.outside_distance
-        rule = choose_rule(data, *limits)
+        rule = choose_rule(data, *limits, self.connectivity)
         check_mix([*self.features, rule.name])
         return rule
 

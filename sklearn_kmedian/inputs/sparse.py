@@ -64,6 +64,10 @@ def _checked(name: str, X: Any) -> Any:
     return X
 
 
+def _is_padded(X: Any) -> bool:
+    return bool(X.format == "dia" or getattr(X, "blocksize", (1, 1)) != (1, 1))
+
+
 def sparse_features(X: Any) -> Any:
     """Return a CSR matrix with sorted indices and no cell twice, which SciPy will not rewrite."""
     rows = _checked("X", X).tocsr()
@@ -73,6 +77,13 @@ def sparse_features(X: Any) -> Any:
     if sparse.isspmatrix(X):
         return sparse.csr_matrix(rows)
     return rows
+
+
+def stored_cells(name: str, X: Any) -> tuple[Any, Any]:
+    """Return the rows and the columns of the stored entries, without a format's padding."""
+    cells = _checked(name, X).tocoo()
+    is_kept = cells.data != 0 if _is_padded(X) else slice(None)
+    return cells.row[is_kept], cells.col[is_kept]
 
 
 def cell_of(matrix: Any, entry: Any) -> tuple[Any, Any]:
@@ -108,8 +119,7 @@ def padding(name: str, X: Any, matrix: Any, has_free_diagonal: bool) -> str | No
 
     If it `has_free_diagonal`, an absent entry of the diagonal would count as a stored zero does.
     """
-    is_padded = X.format == "dia" or getattr(X, "blocksize", (1, 1)) != (1, 1)
-    if not is_padded or np.isinf(matrix.data).any():  # then it was padded with infinity
+    if not _is_padded(X) or np.isinf(matrix.data).any():  # then it was padded with infinity
         return None
     rows, columns = cell_of(matrix, np.flatnonzero(matrix.data == 0))
     if not ((rows != columns) | (not has_free_diagonal)).any():

@@ -12,7 +12,7 @@ from .._summary import as_table
 from ..constraints.knapsack import Knapsack
 from ..descriptions.pipelines import last_step
 from ..fitting.fitted import learn
-from ..fitting.refits import N_RESAMPLES, ROUGH_TOL, Refits
+from ..fitting.refits import N_RESAMPLES, ROUGH_TOL, Refits, check_resampling
 from ..fitting.settings import Settings
 from ..inputs.row_data import check_order, constraint_data
 from ..runtime.arrays import Floats, Ints
@@ -150,8 +150,10 @@ def cost_path(
         raise ValueError(f"The range of {parameter} is empty.")
     table, (model, X) = X, last_step(clone(estimator), X, fit=True)
     check_order(model, table, **fit_params, **constraint_data(model.constraint))
+    if stability:
+        check_resampling(model, "stability=True")
     measured = learn(model, X, fit_params.get("sample_weight"))
-    base = replace(Settings.of(model, measured), init=None)
+    base = replace(Settings.of(model, measured, X), init=None)
     if tol is not None and not base.exact:
         base = replace(base, tol=tol)
     data = measured.row_data(**fit_params)

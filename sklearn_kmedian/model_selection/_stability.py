@@ -12,7 +12,7 @@ from sklearn.base import clone
 from .._summary import as_table
 from ..descriptions.pipelines import last_step, own_columns
 from ..fitting.fitted import labels_of, learn, measure
-from ..fitting.refits import N_RESAMPLES, Refits, for_a_sample
+from ..fitting.refits import N_RESAMPLES, Refits, check_resampling, for_a_sample
 from ..fitting.settings import Settings
 from ..inputs.row_data import RowData, check_order, constraint_data
 from ..runtime.arrays import Floats, Ints
@@ -162,11 +162,12 @@ def cluster_stability(
     check_number("n_resamples", n_resamples, 1, integral=True)
     X = own_columns(estimator, X)
     model, rows = last_step(estimator, X)
+    check_resampling(model, "cluster_stability")
     labels = labels_of(model, measure(model, rows))
     check_order(model, X, **fit_params, **constraint_data(model.constraint))
     measured = learn(clone(model), rows, fit_params.get("sample_weight"))
     settings = replace(
-        Settings.of(model, measured), init=None, verbose=0, random_state=random_state
+        Settings.of(model, measured, rows), init=None, verbose=0, random_state=random_state
     )
     data = measured.row_data(**fit_params)
     k = model.n_clusters_

@@ -24,6 +24,11 @@ CONFLICTS = [
         ["constraint", "opening_cost"],
         "{} is for plain k-median: it takes no constraint or opening_cost.",
     ),
+    (
+        ["connectivity"],
+        [COUNT, UNCOVERED, MAX, YOUNG, "outlier_distance", "max_distance"],
+        "{} does not go with {}.",
+    ),
     ([YOUNG], [SIZES], "{} takes no {}."),
     ([MAX], [SIZES], "{} takes no {}. Those go with every other objective."),
 ]

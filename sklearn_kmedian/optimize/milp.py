@@ -22,6 +22,8 @@ OPTIONS = {
 LENIENT = {"mip_feasibility_tolerance": 1e-6}
 # Answers that break a row which the model lacks are cut off, at most so many times.
 MAX_CUTS = 300
+# Solving a model anew counts as so many nodes.
+NODES_PER_MODEL = 20
 # The objective is magnified until HiGHS's tolerances take at most this share of the wanted gap.
 # Beyond the largest factor, HiGHS's own round-off could exceed those tolerances.
 TOLERANCE_SHARE = 0.25
@@ -132,6 +134,12 @@ def solve_milp(
             rows.append(cp.sum(opening[centers]) <= len(centers) - 1)
         elif cuts := formulation.cuts(centers, opening):
             rows += cuts
+            if max_nodes is not None:  # all models together take no more nodes
+                options["mip_max_nodes"] -= (
+                    NODES_PER_MODEL + model.solver_stats.extra_stats.mip_node_count
+                )
+                if options["mip_max_nodes"] <= 0:
+                    break
         else:
             reported = model.solver_stats.extra_stats.mip_dual_bound / factor
             return centers, _proven(formulation.constant, reported, tolerance / factor, precision)

@@ -33,6 +33,8 @@ class Outcome:
         The sites of the best raw draw.
     answer : Solution
         The final solution, for which `bound` is the lower bound.
+    remark : str
+        Why the gap is wide, if more work would not narrow it.
     shortlist : ndarray or None
         If `problem` has only a shortlist of the sites, those. The bound holds for all the same.
     proof_work : float or None
@@ -45,6 +47,7 @@ class Outcome:
     rounded: Ints
     answer: Solution
     bound: float
+    remark: str = ""
     shortlist: Ints | None = None
     proof_work: float | None = None
 
@@ -106,8 +109,7 @@ def run_stages(task: Task) -> Outcome:
     rounding = round_lp(relaxed, relaxation.fractional, method.solver == "cvxpy", search.run)
     draws = _ranked_draws(relaxed.lower, rounding, method.n_draws, run)
 
-    rounded, answer, bound = search.finish(relaxation, draws, run)
-    outcome = Outcome(gain.problem, relaxation, rounding, rounded, answer, bound)
+    outcome = Outcome(search.problem, relaxation, rounding, *search.finish(relaxation, draws, run))
     for step in afterwards:
         outcome = step(outcome)
     return outcome

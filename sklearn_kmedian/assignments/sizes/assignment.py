@@ -11,7 +11,7 @@ from ...problem.problem import Problem, Shares, Solution
 from ...relaxation.fractional import Relaxation
 from ...runtime.arrays import Floats, Ints, sums_by
 from ...runtime.run import Run
-from ..base import Labeling, RelaxedFit
+from ..base import Labeling, RelaxedFit, Search
 from ..nearest import nearest_labels
 from .gain import KnapsackGain
 from .limits import SizeLimits, checked_solution
@@ -29,9 +29,7 @@ class Sizes(SizeLimits):
         """A site earns from the best clients that fit."""
         return KnapsackGain(problem)
 
-    def search(
-        self, problem: Problem, method: Method, run: Run, fit: RelaxedFit | None
-    ) -> SizesSearch:
+    def search(self, problem: Problem, method: Method, run: Run, fit: RelaxedFit | None) -> Search:
         """Repair the fit without sizes, and go on from there."""
         assert fit is not None
         return SizesSearch(problem, self.gain(problem), method, run, fit)

@@ -132,6 +132,9 @@ class PairLp(LpFormulation):
 class PairMilp(MilpFormulation):
     """Assigns unsplit clients to some `sites`, by the given `pairs`."""
 
+    #: What the clusters of an answer do, for the error that says there are none.
+    keeps = "keep all the limits on size"
+
     def __init__(self, problem: Problem, sites: Ints, pairs: Pairs, unit: float) -> None:
         self.problem = problem
         self.sites = sites

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...problem.problem import Problem
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints, Mask, inner, largest
-from .annealing import Instance, Layout
+from ...runtime.run import Run
 from .diving import dive
 from .gain import KnapsackGain
+from .layout import Instance, Layout
 from .limits import (
     ROUND_OFF,
     checked_solution,
@@ -43,6 +45,29 @@ class Neighborhoods(NamedTuple):
 
 
 NEIGHBORHOODS = Neighborhoods()
+
+
+def perturbed(
+    problem: Problem, all_centers: Ints, centers: Ints, sites: Ints, odds: Floats, run: Run
+) -> Ints:
+    """Move, close or open one of some `centers`. A new one is drawn from the `sites` by `odds`."""
+    rng = run.rng
+    limits = problem.limits
+    leaving = rng.choice(centers)
+    rest = centers[centers != leaving]
+    may_leave = not limits.fixed[leaving]
+    choices = []
+    if may_leave and len(rest) and len(all_centers) > problem.min_open:
+        choices.append(rest)
+    odds = odds * ~np.isin(sites, centers)
+    if odds.any():
+        entering = rng.choice(sites, p=odds / odds.sum())
+        more = np.append(all_centers, entering)
+        if may_leave and limits.allows(more[more != leaving]):
+            choices.append(np.append(rest, entering))
+        if len(all_centers) < max_open(problem) and limits.allows(more):
+            choices.append(np.append(centers, entering))
+    return choices[rng.integers(len(choices))] if choices else centers
 
 
 class _Region(NamedTuple):
@@ -133,27 +158,6 @@ class NeighborhoodSearch:
             work += self._reassign(np.sort(more[: len(solution.centers) + 1]))
         return 1, work
 
-    def _perturbed(self, centers: Ints, sites: Ints) -> Ints:
-        """Move, close or open one of some centers. A new one is drawn from `sites`."""
-        rng = self.run.rng
-        limits = self.problem.limits
-        all_centers = self.repair.best.centers
-        leaving = rng.choice(centers)
-        rest = centers[centers != leaving]
-        may_leave = not limits.fixed[leaving]
-        choices = []
-        if may_leave and len(rest) and len(all_centers) > self.problem.min_open:
-            choices.append(rest)
-        odds = (self.opening[sites] + NEIGHBORHOODS.least_odds) * ~np.isin(sites, centers)
-        if odds.any():
-            entering = rng.choice(sites, p=odds / odds.sum())
-            if may_leave and limits.is_count:
-                choices.append(np.append(rest, entering))
-            has_room = len(all_centers) < max_open(self.problem)
-            if has_room and limits.allows(np.append(all_centers, entering)):
-                choices.append(np.append(centers, entering))
-        return choices[rng.integers(len(choices))] if choices else centers
-
     def _anneal_regions(self) -> tuple[int, float]:
         """Free some regions that do not overlap, anneal them anew, and keep those that gain."""
         problem = self.problem
@@ -218,7 +222,8 @@ class NeighborhoodSearch:
         clients = np.flatnonzero(is_inside)
         sites = np.flatnonzero(is_site)
         if self.run.rng.random() < NEIGHBORHOODS.perturbed:
-            start = self._perturbed(centers, sites)
+            odds = self.opening[sites] + NEIGHBORHOODS.least_odds
+            start = perturbed(problem, all_centers, centers, sites, odds, self.run)
         cost = inner(problem.weights[clients], self.repair.best.distances[clients, 0])
         cost += problem.opening_costs[centers].sum()
         rule = sizes_of(problem)

@@ -8,7 +8,7 @@ from ...costs.space import Space
 from ...inputs.row_data import RowData
 from ...problem.merging import Rows
 from ...problem.problem import Problem
-from ...runtime.arrays import Floats, Mask
+from ...runtime.arrays import Floats, Ints, Mask
 from ..base import Rule
 from .assignment import Sizes
 from .limits import ROUND_OFF, max_open
@@ -121,10 +121,14 @@ class SizeRule(Rule):
             )
         return is_usable
 
+    def _client_rows(self) -> Ints:
+        """A row with neither weight nor demand need not be served."""
+        return np.flatnonzero((self._data.weights > 0) | (self._demands > 0))
+
     def imposed(self, relaxed: Problem, rows: Rows, space: Space) -> Problem:
-        """Make a client of each row. One with neither weight nor demand need not be served."""
+        """Make a client of each row that must be served."""
         weights = self._data.weights
-        client_rows = np.flatnonzero((weights > 0) | (self._demands > 0))
+        client_rows = self._client_rows()
         client_rows = client_rows[space.client_points[client_rows].argsort(kind="stable")]
         client_of_row = np.full(len(weights), -1)
         client_of_row[client_rows] = np.arange(len(client_rows))

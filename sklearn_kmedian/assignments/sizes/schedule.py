@@ -1,14 +1,16 @@
 """Sets up the annealing of some clients and sites, and runs it."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...problem.problem import Problem
 from ...runtime import paths
-from ...runtime.arrays import Ints, least_in_lists, spans
+from ...runtime.arrays import Floats, Ints, least_in_lists, spans
 from ...runtime.run import Run
-from .annealing import FALL, FORBIDDEN, Instance, Layout, anneal
+from .annealing import anneal
+from .layout import FALL, FORBIDDEN, Instance, Layout
 from .limits import (
     sizes_of,
 )
@@ -64,17 +66,21 @@ def prepared(
     unit: float,
     run: Run,
     labels: Ints | None = None,
+    near: tuple[Ints, Ints] | None = None,
 ) -> tuple[Instance, Layout]:
     """Return some sorted clients and sites, with costs in multiples of `unit`, and a first state.
 
     The clients start at their nearest of the `centers`, or at `labels`. Those centers are among
     the sites. `all_centers` has the rest of the solution's too, which count towards the constraint.
+    Moves go towards what is `near` each client, by default some sites.
     """
     rule = sizes_of(problem)
     k = len(centers)
     distances = distances_to(problem, sites, clients)
-    width = max(SCHEDULE.near_sites, int(SCHEDULE.near_clusters * len(sites) / k))
-    near = least_in_lists(distances.starts, distances.costs, width)
+    if near is None:
+        width = max(SCHEDULE.near_sites, int(SCHEDULE.near_clusters * len(sites) / k))
+        at = least_in_lists(distances.starts, distances.costs, width)
+        near = at.searchsorted(distances.starts), distances.sites[at]
     furthest = distances.costs.max(initial=0, where=distances.costs <= rule.outlier_distance)
     options = options_of(problem, distances, len(sites), clients)
     costs = options.costs
@@ -100,8 +106,8 @@ def prepared(
         rules_out=rules_out,
         least_fines=fines,
         demands=rule.demands[clients],
-        near_starts=near.searchsorted(distances.starts),
-        near=distances.sites[near],
+        near_starts=near[0],
+        near=near[1],
         client_at=client_at,
         own=np.append(np.where(rule.own[sites] >= 0, client_at, -1), -1),
         capacities=rule.capacities[sites],
@@ -142,12 +148,22 @@ def prepared(
     )
 
 
-def cool(given: Instance, state: Layout, sweeps: int, run: Run) -> None:
-    """Anneal a state for so many sweeps. Then raise the penalties until the sizes fit."""
+def cool(
+    given: Instance,
+    state: Layout,
+    sweeps: int,
+    run: Run,
+    heat: float = 1.0,
+    anneal: Callable[[Instance, Layout, Floats, float], None] = anneal,
+) -> None:
+    """Anneal a state for so many sweeps. Then raise the penalties until the sizes fit.
+
+    The first temperature is `heat` times the usual one.
+    """
     n_clients = len(state.labels)
     cluster_size = n_clients / (len(state.centers) - 1)
-    first = SCHEDULE.temperature * np.sqrt(min(1, SCHEDULE.small_cluster / cluster_size))
-    temperatures = first * SCHEDULE.cooling ** -np.linspace(0, 1, sweeps)
+    usual = SCHEDULE.temperature * np.sqrt(min(1, SCHEDULE.small_cluster / cluster_size))
+    temperatures = np.geomspace(heat * usual, min(heat, 1) * usual / SCHEDULE.cooling, sweeps)
     for span in spans(sweeps, int(paths.MAX_UNWATCHED / 4 / paths.MOVE / n_clients)):
         if not run.out_of_time():
             anneal(given, state, temperatures[span], FALL)

@@ -1,12 +1,9 @@
 """The search under limits on size: solutions from the relaxation, their improvement, and a MILP."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ...optimize.milp import Precision
-from ...problem.integrality import has_integral_costs
 from ...problem.method import Method
 from ...problem.problem import Problem, Solution, Start, cheapest
 from ...relaxation.ascent import ascend
@@ -14,22 +11,18 @@ from ...relaxation.fractional import Relaxation
 from ...runtime import paths
 from ...runtime.arrays import Floats, Ints
 from ...runtime.run import Run
-from ...search.milp_fallback import is_small, try_milp
-from ..base import Found, RelaxedFit, Search
+from ..base import Found, NotFound, RelaxedFit, Search
 from .diving import dive
-from .formulations import PairMilp
 from .gain import KnapsackGain
 from .limits import (
     INFEASIBLE,
-    checked_solution,
     fewest_outliers,
-    has_fixed_count,
     max_open,
     outside_costs,
     sizes_of,
 )
+from .milp import by_milp
 from .neighborhoods import NeighborhoodSearch
-from .reduction import useful_pairs
 from .repair import REPAIRING, Repair
 from .tightening import by_outliers, splits_matter
 
@@ -40,10 +33,6 @@ SIZES_COST = 1.1
 HALF_TRUSTED = 10
 # The share of the time left that each further ascent may take, for a tighter bound.
 TIGHTENING_TIME = 0.35
-# The MILP solver's tolerances are absolute, so a solution's cost is scaled to this.
-SCALED_COST = 1e3
-# The share of the usual nodes for a MILP that only tries to improve a solution.
-POLISHING_NODES = 0.1
 
 
 class SizesSearch(Search):
@@ -169,7 +158,7 @@ class SizesSearch(Search):
             self._by_milp(duals)
         if repair.best is INFEASIBLE:
             run.check_time()
-            raise ValueError(self._refusal())
+            raise NotFound(self._refusal())
         if method.is_polished:
             self._by_milp(duals)
         return Found(rounded, repair.best, float(self.bound))
@@ -213,53 +202,10 @@ class SizesSearch(Search):
             repair.try_centers(repair.best.centers, 2 * REPAIRING.least)
 
     def _by_milp(self, duals: Floats) -> None:
-        """Search the pairs that a better solution can use: to the end, or briefly if they are few.
-
-        Without a solution, look for any, and raise if the MILP proves that there is none.
-        """
-        problem = self.problem
-        run = self.run
-        solution = self.repair.best
-        is_exact = self.method.exact
-        is_integral = is_exact and has_integral_costs(problem, solution, run)
-        is_integral &= (
-            sizes_of(problem).outlier_distance == np.inf or not (outside_costs(problem) % 1).any()
+        best, self.bound = by_milp(
+            self.gain, duals, self.repair.best, self.bound, self.estimate, self.method, self.run
         )
-        if is_integral:
-            self.bound = np.ceil(self.bound)
-        if not self._has_gap() or not (is_exact or is_small(problem, run)):
-            return
-        cost = self.estimate if solution is INFEASIBLE else solution.objective
-        gap = (0.01 if solution is INFEASIBLE else run.tol / 3) * (self.bound or cost)
-        try:
-            sites, pairs = useful_pairs(self.gain, duals, solution.objective * (1 + 1e-9))
-        except MemoryError:
-            if is_exact:
-                raise
-            return
-        only_polishes = not is_exact and solution is not INFEASIBLE
-        is_plain = problem.limits.is_count and has_fixed_count(problem)
-        if only_polishes and len(pairs.costs) > paths.polished_pairs(is_plain, run.effort):
-            return
-        unit = max(cost, 1e-6 * pairs.costs.max(initial=0)) / SCALED_COST or 1.0
-        formulation = PairMilp(problem, sites, pairs, unit)
-        selection = self.gain.selection.take(sites)
-        precision = Precision(unit, gap, is_integral)
-        if only_polishes:
-            run = replace(run, effort=POLISHING_NODES * run.effort)
-        found, proven = try_milp(
-            formulation, selection, problem.opening_costs[sites], precision, run, is_exact
-        )
-        if found is None:
-            if proven == math.inf and solution is INFEASIBLE:
-                raise ValueError(
-                    "No answer exists: no centers and clusters keep all the limits on size."
-                )
-            return
-        self.repair.keep(checked_solution(problem, sites[found], formulation.labels(found)))
-        # The solver's bound rests on its tolerances, so only an exact fit takes it.
-        if is_exact and solution is not INFEASIBLE:
-            self.bound = max(self.bound, min(proven, self.repair.best.objective))
+        self.repair.keep(best)
 
     def _refusal(self) -> str:
         """Say how near the search came, and what to loosen."""
