@@ -103,6 +103,8 @@ MAX_BRANCHING = 6e8
 MAX_REPAIR = 1e9
 MAX_REGIONS = 4e10
 MAX_REASSIGNING = 4e9
+# Under a graph: all tries at regions.
+MAX_CONNECTING = 8e9
 # A MILP as the fallback, where no answer was found: its pairs and its nodes.
 FALLBACK_PAIRS = 10_000
 FALLBACK_NODES = 2000

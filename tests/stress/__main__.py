@@ -6,14 +6,16 @@ import joblib
 import pytest
 
 from tests.stress.checks import Refused, check_against_reference, check_large_numbers
-from tests.stress.generator import draw
+from tests.stress.generator import draw, draw_connected
 
 
 def verdict(seed):
-    """Some seeds need the MILP, some have twins, and some are checked with large numbers too."""
+    """Some seeds need the MILP. Some are also checked with twins, a graph or large numbers."""
     try:
         if seed % 5 == 2:
             check_large_numbers(seed)
+        if seed % 3 == 1:
+            check_against_reference(draw_connected(seed), with_twins=seed % 10 == 1)
         problem = draw(seed, is_tiny=seed % 30 != 0 and seed % 100 != 1)
         check_against_reference(problem, with_twins=seed % 10 == 1)
     except (Exception, pytest.fail.Exception) as error:

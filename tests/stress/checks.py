@@ -77,7 +77,7 @@ def check_answer(problem, result):
     assert result.inertia == pytest.approx(problem.weights[inside] @ traveled, rel=rel, abs=floor)
 
     # A row that takes no room goes to its nearest center, if that is in reach.
-    is_free = problem.sizes == 0
+    is_free = (problem.sizes == 0) & (problem.graph is None)
     if problem.has_homes:
         is_free[centers] = False
     nearest, radius = problem.costs[:, centers].min(axis=1), problem.reach

@@ -241,3 +241,19 @@ def draw_far_to_fill(seed):
     least, most = np.round(weights.sum() / k * np.array([0.99, 1.01]))
     sizes = {"k": k, "least": least, "most": most, "candidates": rng.permutation(100) < 50}
     return Problem(cdist(X, X, metric), "features", X, metric, weights=weights, seed=seed, **sizes)
+
+
+def draw_connected(seed):
+    """A tiny problem with a graph: a chain, a tree, or random edges, which may leave islands."""
+    rng = np.random.default_rng([seed, 5])
+    problem = draw(seed, is_classic=False)
+    while problem.form == "solve" or problem.objective != "sum":
+        problem = draw(int(rng.integers(2**31)), is_classic=False)
+    n = len(problem.weights)
+    tree = np.zeros((n, n))
+    tree[np.arange(1, n), rng.integers(np.arange(1, n))] = 1
+    graph = pick(rng, [np.eye(n, k=1), tree, rng.random((n, n)) < 0.2, rng.random((n, n)) < 0.4])
+    order = rng.permutation(n)
+    if rng.random() < 0.3:
+        problem = replace(problem, demand=None, least=None, most=None, capacity=None)
+    return replace(problem, graph=graph[order][:, order], radius=None, max_distance=None)

@@ -48,6 +48,7 @@ class Problem:
     least: float | None = None
     most: float | None = None
     capacity: np.ndarray | None = None
+    graph: np.ndarray | None = None
 
     check_input: bool = False  # some draws do look like mistakes
     solver: str = "auto"
@@ -88,7 +89,7 @@ class Problem:
         """Whether it sums distances to nearest centers, and any site can serve any client."""
         has_quotas_to_fill = self.constraint and any(self.constraint.at_least)
         is_in_reach = self.reach == np.inf and np.isfinite(self.costs).all()
-        return self.objective == "sum" and is_in_reach and not (self.is_sized or has_quotas_to_fill)
+        return self.objective == "sum" and is_in_reach and not (self.has_rule or has_quotas_to_fill)
 
     @property
     def is_plain(self):
@@ -98,6 +99,11 @@ class Problem:
     @property
     def is_sized(self):
         return not (self.least is None and self.most is None and self.capacity is None)
+
+    @property
+    def has_rule(self):
+        """Whether a client's nearest center may not do."""
+        return self.is_sized or self.graph is not None
 
     @property
     def sizes(self):
@@ -115,7 +121,7 @@ class Problem:
     @property
     def has_homes(self):
         """Whether a center must belong to its own cluster."""
-        return self.is_sized and self.form != "solve"
+        return self.has_rule and self.form != "solve"
 
     @property
     def fees(self):
@@ -138,7 +144,7 @@ class Problem:
     @property
     def counts(self):
         """The fewest and the most centers."""
-        return self.k if self.is_plain and self.is_sized else 1, self.k or len(self.fixed)
+        return self.k if self.is_plain and self.has_rule else 1, self.k or len(self.fixed)
 
     @cached_property
     def inequalities(self):
@@ -158,7 +164,8 @@ class Problem:
         weights = np.sign(self.weights) if self.objective == "max" else self.weights
         paid = np.where(costs < np.inf, costs, 0) * weights[:, None]
         paid[costs == np.inf] = np.inf
-        paid[(self.weights == 0) & (self.sizes == 0), -1] = 0  # it need not be served
+        if self.graph is None:  # such a row need not be served
+            paid[(self.weights == 0) & (self.sizes == 0), -1] = 0
         return paid
 
     def as_matrix(self):
@@ -219,5 +226,6 @@ class Problem:
             is_named = isinstance(self.metric, str)
             if self.path == "sparse" and is_named and self.metric not in ("gower", "dtw"):
                 given = sparse.csr_array(X)
-        model = KMedianLP(self.k, **metric, **options).fit(given, **per_row)
-        return model._result, None if self.is_sized or self.is_sparse else model.predict(X)
+        model = KMedianLP(self.k, connectivity=self.graph, **metric, **options)
+        model.fit(given, **per_row)
+        return model._result, None if self.has_rule or self.is_sparse else model.predict(X)

@@ -43,18 +43,29 @@ def allowance(problem, limit):
     return min(1e-12 * limit, 1e-3)
 
 
+def are_connected(graph, members, root):
+    """Whether each row of `members` marks nodes that the root reaches without leaving them."""
+    joined = ((graph != 0) | (graph != 0).T | np.eye(len(graph), dtype=bool)).astype(np.float32)
+    reached = members & (np.arange(len(graph)) == root)
+    for _ in graph:
+        reached = members & (reached @ joined > 0)
+    return (reached == members).all(axis=1)
+
+
 def costs_of_labelings(problem, centers, labels):
     """The cost of each row of `labels`, with -1 for outliers; infinity if it breaks a limit."""
     paid = problem.paid[:, [*centers, -1]]
     total = np.max if problem.objective == "max" else np.sum
     totals = total(paid[np.arange(len(paid)), labels], axis=1) + problem.fees[centers].sum()
-    for label, center in enumerate(centers if problem.is_sized else []):
+    for label, center in enumerate(centers if problem.has_rule else []):
         sizes = (labels == label) @ problem.sizes
         least, most = problem.least or 0, problem.ceilings[center]
         totals[sizes < least - allowance(problem, least)] = np.inf
         totals[sizes > most + allowance(problem, most)] = np.inf
         if problem.has_homes:
             totals[labels[:, center] != label] = np.inf
+        if problem.graph is not None:
+            totals[~are_connected(problem.graph, labels == label, center)] = np.inf
     return totals
 
 
@@ -64,10 +75,12 @@ def brute_force(problem):
     for count in range(problem.counts[0], min(problem.counts[1], n_sites) + 1):
         sets = np.array(list(combinations(range(n_sites), count)))
         sets = sets[are_allowed(problem, sets)]
-        if not problem.is_sized:
+        if not problem.has_rule:
             best = costs_of_sets(problem, sets).min(initial=best)
         elif len(sets):
-            labels = np.array(list(product(range(-1, count), repeat=n_clients)))
+            labels = np.array(
+                list(product(range(-(problem.graph is None), count), repeat=n_clients))
+            )
             best = min(best, *(costs_of_labelings(problem, s, labels).min() for s in sets.tolist()))
     return best
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.stress.checks import check_against_reference, check_fit, check_large_numbers
 from tests.stress.constraints import KINDS
-from tests.stress.generator import draw, draw_far_to_fill, draw_with_ties
+from tests.stress.generator import draw, draw_connected, draw_far_to_fill, draw_with_ties
 from tests.stress.problems import Problem
 from tests.stress.references import brute_force, by_milp, in_integers
 
@@ -29,6 +29,15 @@ def test_against_a_milp(kind):
     first = 1000 * KINDS.index(kind)
     found = [check_against_reference(draw(first + seed, False, kind)) for seed in range(5)]
     assert max(excess for excess in found if excess is not None) <= 0.01
+
+
+@pytest.mark.parametrize("first", [0, 50])
+def test_connected_clusters_against_all_labelings(first):
+    seeds = range(first, first + 50)
+    found = [check_against_reference(draw_connected(seed), seed % 10 == 0) for seed in seeds]
+    known = [excess for excess in found if excess is not None]
+    assert len(known) >= 10
+    assert np.mean(known) <= 0.002
 
 
 @pytest.mark.parametrize("seed", range(8))

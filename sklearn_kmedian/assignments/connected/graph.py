@@ -11,6 +11,9 @@ from ...problem.problem import Problem
 from ...runtime.arrays import Ints, owners, pointers
 from ..sizes.limits import SizeLimits
 
+# An error names at most so many rows.
+NAMED = 10
+
 
 class Islands(NamedTuple):
     """The separate parts of the graph: each client's, and how many centers each can have."""
@@ -24,6 +27,7 @@ class Islands(NamedTuple):
 class GraphLimits(SizeLimits):
     """Each cluster is connected in the `graph`, a symmetric CSR matrix. Each site is a client."""
 
+    client_rows: Ints
     graph: Any
     islands: Islands
 
@@ -56,3 +60,9 @@ def grown(graph: Any, roots: Ints, labels: Ints) -> Ints | None:
         return labels
     sources = dijkstra(graph, indices=kept, return_predecessors=True, min_only=True)[2]
     return None if sources.min() < 0 else labels[sources]
+
+
+def named(rows: Ints) -> str:
+    """Name some of the caller's rows in an error."""
+    more = f" and {len(rows) - NAMED:,} more" if len(rows) > NAMED else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, np.sort(rows)[:NAMED]))}{more}"

@@ -67,7 +67,7 @@ def _cut_off(given: Instance, state: Layout, notes: Records, stamp: int, client:
             notes[end]["waiting"] = 1
             end += 1
     n_groups = n_active = end
-    at = 0
+    at = index(0)
     while n_active > 1:
         if at > MAX_VISITS:
             return -1
@@ -83,7 +83,9 @@ def _cut_off(given: Instance, state: Layout, notes: Records, stamp: int, client:
                 notes[end]["queue"] = other
                 notes[group]["waiting"] += 1
                 end += 1
-            elif (met := _group(notes, notes[other]["seen"] - stamp)) != group:
+                continue
+            met = _group(notes, notes[other]["seen"] - stamp)
+            if met != group:
                 notes[met]["joined"] = group
                 notes[group]["waiting"] += notes[met]["waiting"]
                 n_groups -= 1
@@ -91,8 +93,8 @@ def _cut_off(given: Instance, state: Layout, notes: Records, stamp: int, client:
         notes[group]["waiting"] -= 1
         n_active -= notes[group]["waiting"] == 0
     count = index(0)
-    for at in range(end * (n_groups > 1)):
-        node = notes[at]["queue"]
+    for position in range(end * (n_groups > 1)):
+        node = notes[position]["queue"]
         if not notes[_group(notes, notes[node]["seen"] - stamp)]["waiting"]:
             if node == given.own[state.centers[cluster]]:
                 return -1
@@ -121,7 +123,9 @@ def _shift(
         penalty = penalty_change(given, state, a, here, -demand)
         if change + penalty + penalty_change(given, state, b, there, demand) >= allowed:
             return
-        if not turn and (count := _cut_off(given, state, notes, stamp, client)) < 0:
+        if not turn:
+            count = _cut_off(given, state, notes, stamp, client)
+        if count < 0:
             return
     for at in range(count + 1):
         move(given, state, index(notes[at]["queue"]) if at < count else client, b)

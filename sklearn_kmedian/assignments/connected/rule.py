@@ -15,15 +15,7 @@ from ..sizes.assignment import Sizes
 from ..sizes.limits import ROUND_OFF
 from ..sizes.rule import SizeRule
 from .assignment import Connected
-from .graph import Islands
-
-# An error names at most so many rows.
-NAMED = 10
-
-
-def _named(rows: Ints) -> str:
-    more = f" and {len(rows) - NAMED:,} more" if len(rows) > NAMED else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, np.sort(rows)[:NAMED]))}{more}"
+from .graph import Islands, named
 
 
 def _islands(problem: Problem, rule: Sizes, graph: Any, step: float) -> Islands:
@@ -34,7 +26,7 @@ def _islands(problem: Problem, rule: Sizes, graph: Any, step: float) -> Islands:
     n_sites = np.bincount(of_site, minlength=count)
 
     def rows_of(islands: Any) -> str:
-        return _named(rule.client_rows[np.isin(of_client, islands)])
+        return named(rule.client_rows[np.isin(of_client, islands)])
 
     smaller = np.bincount(of_client).argsort(kind="stable")[:-1]
     if count > limits.max_open:

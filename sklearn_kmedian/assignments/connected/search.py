@@ -15,8 +15,9 @@ from ..base import Found, NotFound, RelaxedFit, Search
 from ..sizes.gain import KnapsackGain
 from ..sizes.limits import INFEASIBLE
 from ..sizes.milp import by_milp
-from .graph import graph_of
-from .plans import Planner
+from .graph import graph_of, named
+from .neighborhoods import Planner
+from .plans import Plan
 from .separators import ConnectedMilp
 
 # The share of a time limit for the problem without the graph.
@@ -51,7 +52,7 @@ class ConnectedSearch(Search):
         return self._looser.follow(problem, best, opening)
 
     def finish(self, relaxation: Relaxation, draws: list[Ints], run: Run) -> Found:
-        """Connect the answer without the graph, improve it, and end with the MILP if that is due."""
+        """Connect the answer without the graph, improve it, and end with the MILP if it is due."""
         problem = self.problem
         method = self.method
         loose = Found(draws[0], INFEASIBLE, max(relaxation.bound, self._fit.bound))
@@ -76,29 +77,44 @@ class ConnectedSearch(Search):
             )
         if best is INFEASIBLE:
             run.check_time()
-            raise NotFound(planner.refusal())
+            raise NotFound(_refusal(problem, planner.best))
         return Found(loose.rounded, best, bound, _remark(best, loose.answer, bound))
 
     def _planned(self, planner: Planner, loose: Found, fallback: Ints) -> Solution:
-        """Return the best solution from the caller's start and from the answer without the graph."""
+        """Return the best solution from the caller's start, and from the looser problem's."""
         start = self._start
         is_polished = self.method.is_polished
         if start.incumbent is not None:
-            planner.start_from(start.incumbent.centers, start.incumbent.labels, moves=False)
+            planner.start_from(start.incumbent.centers, start.incumbent.labels, is_polished)
         elif start.is_given:
-            planner.start_from(start.centers, None, moves=is_polished)
-        if loose.answer is INFEASIBLE:
-            planner.start_from(fallback, None, moves=is_polished)
-        else:
-            labels = loose.answer.labels
-            if not self._has_sizes:
-                labels = None
-            planner.start_from(loose.answer.centers, labels, moves=is_polished)
-        if is_polished or planner.solution() is INFEASIBLE:
-            # No connected answer is likely to beat that without the graph.
-            enough = loose.answer.objective if loose.answer is not INFEASIBLE else loose.bound
-            planner.improve(enough if is_polished else np.inf)
-        return planner.solution()
+            planner.start_from(start.centers, None, is_polished)
+        if (answer := loose.answer) is INFEASIBLE:
+            planner.start_from(fallback, None, is_polished)
+        else:  # without sizes, its labels are those of merged rows
+            labels = answer.labels if self._has_sizes else None
+            planner.start_from(answer.centers, labels, is_polished)
+        if not is_polished:
+            planner.improve(np.inf)
+            return planner.solution()
+        # A connected answer is not likely to beat the one without the graph.
+        planner.improve(loose.bound if answer is INFEASIBLE else answer.objective)
+        return planner.recenter()
+
+
+def _refusal(problem: Problem, plan: Plan | None) -> str:
+    """Say how near the search came, and what to loosen."""
+    state = "It found no allowed centers for all islands. Loosen the constraint, or join islands."
+    if plan is not None and plan.faults.any():
+        worst = plan.faults.argmax()
+        rows = named(graph_of(problem).client_rows[plan.labels == worst])
+        fault, cure = "breaks the limits on size", "Widen those"
+        if (plan.distances[plan.labels == worst] == np.inf).any():
+            fault, cure = "has a pair that is ruled out", "Allow more pairs"
+        state = f"In the best plan, the cluster of {rows} {fault}. {cure}, or add edges."
+    return (
+        f"The search found no connected clusters that keep the limits, but some may exist. {state} "
+        'To search longer, raise solver_options={"effort": ...}, or set exact=True to settle it.'
+    )
 
 
 def _remark(best: Solution, loose: Solution, bound: float) -> str:
