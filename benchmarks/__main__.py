@@ -9,6 +9,7 @@ from sklearn_kmedian import KMedianLP
 
 from . import (
     ablation,
+    connected,
     constants,
     constrained,
     fasterpam,
@@ -61,6 +62,12 @@ TABLES = {
         sizes.balanced_large,
         sizes.assignment,
         sizes.unreachable,
+        connected.territories,
+        connected.territories_exact,
+        connected.regions,
+        connected.regions_by_spopt,
+        connected.segments,
+        connected.connected_large,
         seeds.small_mixed,
         seeds.five_seeds,
         sparse_costs.roads,

@@ -39,20 +39,20 @@ def peak_gigabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def _fit(model, X, warm_rows):
+def _fit(model, X, warm_rows, per_row):
     with warnings.catch_warnings(action="ignore"):
         if warm_rows:
             warm = deepcopy(model)
             if isinstance(warm, KMedianLP):
                 warm.set_params(n_clusters=warm.n_clusters and min(warm.n_clusters, 50))
             warm.fit(X[:warm_rows])
-    return *timed(model.fit, X), peak_gigabytes()
+    return *timed(model.fit, X, **per_row), peak_gigabytes()
 
 
-def fit_apart(model, X, warm_rows=3000):
+def fit_apart(model, X, warm_rows=3000, **per_row):
     """Return the fitted model, the warm seconds and the peak gigabytes of a fresh process."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_fit, model, X, warm_rows).result()
+        return pool.submit(_fit, model, X, warm_rows, per_row).result()
 
 
 def onebatch(data):

@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
@@ -77,3 +78,13 @@ def state(data, name):
     best = pd.read_csv(data / "districts" / "best.csv", index_col="instance").loc[name]
     limits = {"min_cluster_size": best["least"], "max_cluster_size": best["most"]}
     return areas, costs, best, {"n_clusters": int(best["k"]), "metric": "precomputed", **limits}
+
+
+def adjacency(areas):
+    """Return the graph of a state's areas."""
+    lists = [str(text).split() for text in areas["neighbors"]]
+    cells = (
+        np.repeat(np.arange(len(lists)), list(map(len, lists))),
+        np.concatenate(lists).astype(int),
+    )
+    return sparse.csr_array((np.ones(len(cells[0])), cells), shape=(len(lists),) * 2)

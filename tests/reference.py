@@ -6,6 +6,7 @@ import numpy as np
 from dtaidistance import dtw_ndim
 from scipy import sparse
 from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
@@ -102,3 +103,22 @@ def distances_in(name, X, Y=None, **params):
     if name in ("dice", "jaccard", "rogerstanimoto", "russellrao", "sokalsneath", "yule"):
         X, Y = X != 0, Y != 0
     return cdist(X, Y, name, **params)
+
+
+def best_segments(costs, k):
+    """The least cost of k runs of consecutive rows, each around one of its own, by recursion."""
+    n = len(costs)
+    sums = np.vstack([np.zeros(n), costs.cumsum(axis=0)])
+    is_ahead = np.arange(n + 1)[:, None] <= np.arange(n)
+    best = np.append(0.0, np.full(n, np.inf))  # of the rows before each position
+    for _ in range(k):
+        opened = np.where(is_ahead, best[:, None] - sums, np.inf).min(axis=0)
+        best = np.where(is_ahead, np.inf, opened + sums).min(axis=1)
+    return best[n]
+
+
+def are_connected(graph, labels):
+    """Whether every cluster is connected in a sparse graph."""
+    graph = sparse.csr_array(graph)
+    parts = (graph[labels == label][:, labels == label] for label in np.unique(labels))
+    return all(connected_components(part, directed=False)[0] == 1 for part in parts)

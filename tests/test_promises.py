@@ -24,7 +24,8 @@ DEMANDS = "demand=None, center_capacity=None"
 RADIUS = "objective='sum', max_distance=None"
 SIGNATURES = {
     "KMedianLP": "n_clusters=None, *, metric='euclidean', metric_params=None, constraint=None, "
-    f"opening_cost=0.0, {OPTIONS}, {SIZES}, {RADIUS}, warm_start=False, check_input=True",
+    f"opening_cost=0.0, {OPTIONS}, {SIZES}, {RADIUS}, warm_start=False, check_input=True, "
+    "connectivity=None",
     "KMedianLP.fit": f"self, X, y=None, {PER_ROW}, {DEMANDS}",
     "KMedianLP.predict": "self, X",
     "KMedianLP.transform": "self, X",

@@ -6,6 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from sklearn_kmedian import KMedianLP, solve
 from sklearn_kmedian.costs.space import matrix_space
@@ -13,6 +14,7 @@ from sklearn_kmedian.fitting.building import build_problem
 from sklearn_kmedian.fitting.settings import Settings
 from sklearn_kmedian.inputs.matrices import read_costs
 from sklearn_kmedian.inputs.row_data import RowData
+from tests.reference import are_connected
 
 # No two rows or columns are equal and no weight is zero, so each row is a client of its own.
 # Row 2 is as far from row 0 as from row 4, and some distances equal RADIUS.
@@ -73,6 +75,15 @@ def keep_the_sizes(entry, centers, labels):
     )
 
 
+def stay_connected(entry, centers, labels):
+    graph = entry.params["connectivity"]
+    return (
+        labels.min() >= 0
+        and keep_the_sizes(entry, centers, labels)
+        and are_connected(graph, labels)
+    )
+
+
 def entries_on(costs):
     outliers = {"outlier_distance": RADIUS}
     capacities = {"center_capacity": [3, 6, 0.5, 5, 4][: costs.shape[1]]}
@@ -99,6 +110,16 @@ ENTRIES = [
     pytest.param(entry, id=f"{name}, {form}")
     for form, costs in [("rows as sites", SQUARE), ("other sites", OBLONG)]
     for name, entry in entries_on(costs).items()
+]
+CHAIN = sparse.csr_array((np.eye(5, k=1) + np.eye(5, k=-1))[[2, 0, 4, 1, 3]][:, [2, 0, 4, 1, 3]])
+ISLANDS = sparse.csr_array(np.eye(5, k=2) + np.eye(5, k=-2))
+ENTRIES += [
+    pytest.param(Entry(stay_connected, SQUARE, params, k=k), id=name)
+    for name, params, k in [
+        ("a chain", {"connectivity": CHAIN}, 2),
+        ("a chain with sizes", {"connectivity": CHAIN, "max_cluster_size": 4}, 3),
+        ("islands", {"connectivity": ISLANDS}, 3),
+    ]
 ]
 
 

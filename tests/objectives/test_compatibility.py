@@ -15,6 +15,7 @@ WAYS = {
     "outlier_distance": [{"outlier_distance": 3}],
     "opening_cost": [{"opening_cost": 1}],
     "constraint": [{"constraint": Knapsack(2, np.ones(6))}],
+    "connectivity": [{"connectivity": np.eye(6, k=1)}],
     'solver="young"': [{"solver": "young"}],
     'objective="count"': [{"objective": "count", "max_distance": 3}],
     'objective="uncovered"': [{"objective": "uncovered", "max_distance": 3}],

@@ -19,6 +19,7 @@ OTHERS = tuple(
         "search.cover",
         "search.reach",
         "assignments.sizes",
+        "assignments.connected",
     )
 )
 

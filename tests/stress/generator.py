@@ -247,7 +247,7 @@ def draw_connected(seed):
     """A tiny problem with a graph: a chain, a tree, or random edges, which may leave islands."""
     rng = np.random.default_rng([seed, 5])
     problem = draw(seed, is_classic=False)
-    while problem.form == "solve" or problem.objective != "sum":
+    while problem.form == "solve" or problem.objective != "sum" or problem.solver == "young":
         problem = draw(int(rng.integers(2**31)), is_classic=False)
     n = len(problem.weights)
     tree = np.zeros((n, n))

@@ -24,7 +24,7 @@ class Planning(NamedTuple):
     first: Cooling = Cooling(sweeps=300, heat=0.3, strictness=1.0)
     #: Each later one is drawn from between these two, on a logarithmic scale.
     least: Cooling = Cooling(sweeps=30, heat=0.3, strictness=0.003)
-    most: Cooling = Cooling(sweeps=1500, heat=8.0, strictness=0.3)
+    most: Cooling = Cooling(sweeps=700, heat=4.0, strictness=0.3)
     #: The most clusters of a region, and the chance that a try changes a center, or one more.
     clusters: int = 8
     perturbed: float = 0.5
