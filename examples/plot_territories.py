@@ -3,7 +3,8 @@ Territories of equal population
 ===============================
 
 Georgia's counties, in eight territories within 5% of equal population. Limits on size alone leave
-some territories in pieces. The graph of adjacent counties keeps each one whole.
+some territories in pieces. The graph of counties that share a border keeps each one
+whole.
 
 The counties and their 1990 populations are from the US Census, as libpysal ships them.
 """
@@ -20,14 +21,14 @@ counties = geopandas.read_file(files("libpysal") / "examples/georgia/G_utm.shp")
 places = counties.centroid.get_coordinates() / 1000
 even = counties["TotPop90"].sum() / 8
 model = KMedianLP(8, min_cluster_size=0.95 * even, max_cluster_size=1.05 * even, random_state=0)
-graphs = {"Equal sizes": None, "And connected": Graph.build_contiguity(counties, rook=False)}
+graphs = {"Equal sizes": None, "And connected": Graph.build_contiguity(counties, rook=True)}
 
-axes = plt.subplots(1, 2, figsize=(9, 5.4), layout="constrained")[1]
+axes = plt.subplots(1, 2, figsize=(9, 5.6))[1]
 for ax, (title, graph) in zip(axes, graphs.items(), strict=True):
     model.set_params(connectivity=graph).fit(places, sample_weight=counties["TotPop90"])
     counties.plot(color=plt.cm.Set2(model.labels_), edgecolor="white", linewidth=0.4, ax=ax)
     counties.centroid.iloc[model.medoid_indices_].plot(color="black", markersize=14, ax=ax)
-    ax.set_title(f"{title}: {model.inertia_ / (8 * even):.1f} km to a center, on average")
+    ax.set_title(f"{title}\n{model.inertia_ / (8 * even):.1f} km to a center, on average", y=1)
     ax.set_axis_off()
 print(model.summary())
 plt.show()

@@ -14,7 +14,7 @@ from .suspicion import refuse
 
 def _ids_of(graph: Any) -> Any:
     """Return the labels of the nodes of a libpysal graph or of a pandas frame; else None."""
-    names = ("unique_ids", "id_order", "index") if hasattr(graph, "n_components") else ("index",)
+    names = "unique_ids", "id_order", "index"
     found = next((getattr(graph, name) for name in names if hasattr(graph, name)), None)
     return None if callable(found) else found
 
@@ -44,8 +44,8 @@ def _dense_cells(graph: Any) -> tuple[tuple[int, ...], Ints, Ints]:
         matrix = np.empty(0)
     if matrix.ndim != 2 or hasattr(graph, "adj"):
         raise TypeError(
-            "connectivity must be a square matrix, dense or sparse, a libpysal graph, or a function "
-            f"of X that returns one; got a {type(graph).__name__}."
+            "connectivity must be a square matrix, dense or sparse, a libpysal graph, or a "
+            f"function of X that returns one; got a {type(graph).__name__}."
         )
     if (is_empty := np.isnan(matrix).any(axis=1)).any():
         raise ValueError(

@@ -67,7 +67,7 @@ class Planner:
         return self.best
 
     def start_from(self, centers: Ints, labels: Ints | None, moves_centers: bool) -> None:
-        """Make some clusters connected, by default those of the nearest centers, and anneal them."""
+        """Connect some clusters, by default those of the nearest centers, and anneal them."""
         problem = self.problem
         rule = graph_of(problem)
         if (allowed := on_all_islands(problem, centers, self.opening, self.run)) is None:
@@ -103,7 +103,7 @@ class Planner:
 
     def _around(self, adjacent: Any, first: int, count: int, is_free: Mask) -> Ints:
         """Take the `first` cluster and free ones that hang together with it, up to `count`."""
-        chosen = []
+        chosen: list[int] = []
         frontier = np.array([first])
         while len(chosen) < count and len(frontier):
             chosen.append(last := frontier[self.run.rng.integers(len(frontier))])
@@ -124,7 +124,7 @@ class Planner:
         seeds = [rng.choice(np.flatnonzero(plan.faults) if plan.faults.any() else k)]
         if n_changes and rng.integers(2):
             seeds.append(rng.integers(k))
-        count = rng.integers(2, PLANNING.clusters + 1) // len(seeds)
+        count = int(rng.integers(2, PLANNING.clusters + 1)) // len(seeds)
         is_free = np.ones(k, dtype=bool)
         chosen = np.concatenate([self._around(adjacent, seed, count, is_free) for seed in seeds])
         region = Region(self.problem, plan.part(self.problem, chosen), plan.centers, self.run)

@@ -46,7 +46,7 @@ class Plan(NamedTuple):
 def plan_of(
     problem: Problem, clients: Ints, serving: Ints, distances: Floats | None = None
 ) -> Plan:
-    """Price the clusters in which each client has its `serving` site, at perhaps known distances."""
+    """Price the clusters in which each client has its `serving` site."""
     rule = graph_of(problem)
     centers, labels = np.unique(serving, return_inverse=True)
     if distances is None:

@@ -1,4 +1,4 @@
-"""One try at a region: some clusters are changed and annealed, while the others stay as they are."""
+"""One try at a region: some clusters are changed and annealed, and the others stay."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class Cooling(NamedTuple):
 
 
 class Region:
-    """Has the clusters as they were `before`, in a solution with `all_centers`, and a new `plan`."""
+    """The clusters as they were `before`, in a solution with `all_centers`, and a new `plan`."""
 
     def __init__(self, problem: Problem, before: Plan, all_centers: Ints, run: Run) -> None:
         rule = graph_of(problem)
@@ -73,8 +73,7 @@ class Region:
         """
         clients, centers, labels, distances, _, _ = self.plan
         starts, neighbors = self._graph.indptr.astype(np.intp), self._graph.indices
-        boundary = np.count_nonzero(labels[owners(starts)] != labels[neighbors])
-        boundary /= len(neighbors) or 1
+        boundary = (labels[owners(starts)] != labels[neighbors]).sum() / (len(neighbors) or 1)
         sweep_work = SWEPT_CLIENT * (1 + BOUNDARY_FACTOR * boundary) * len(clients)
         sweeps = cooling.sweeps * min(1, np.sqrt(boundary / LONG_BOUNDARY))
         self._sweeps = int(max(FEWEST_SWEEPS, min(sweeps, paths.MAX_REPAIR / sweep_work)))

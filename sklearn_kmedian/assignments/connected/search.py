@@ -58,7 +58,7 @@ class ConnectedSearch(Search):
         loose = Found(draws[0], INFEASIBLE, max(relaxation.bound, self._fit.bound))
         with suppress(NotFound):
             loose = self._looser.finish(relaxation, draws, self.run)
-        run.progress.stage("connecting")
+        run.progress.stage("polishing")
         run.progress.show(bound=loose.bound)
         planner = Planner(problem, relaxation.fractional.opening, replace(run, tol=self.run.tol))
         best = self._planned(planner, loose, relaxation.incumbent.centers)

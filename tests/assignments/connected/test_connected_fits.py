@@ -153,7 +153,7 @@ def test_an_answer_without_time_or_polish_is_connected():
 def test_pipelines_pickles_descriptions_plots_and_refits_keep_the_graph(capsys):
     model = KMedianLP(4, connectivity=GRID, verbose=1, warm_start=True, **BRIEF)
     pipeline = pickle.loads(pickle.dumps(make_pipeline(StandardScaler(), model).fit(NOISE)))
-    assert "connecting" in capsys.readouterr().err
+    assert "gap" in capsys.readouterr().err
     labels = pipeline[-1].labels_
     assert are_connected(GRID, labels)
     assert not are_connected(GRID, pipeline.predict(NOISE))
