@@ -46,4 +46,5 @@ def test_a_plain_fit_runs_none_of_it(constraint):
 def test_the_fits_that_need_it_are_seen_to_run_it():
     names = run_by(objective="max") | run_by(max_cluster_size=13)
     names |= run_by(objective="uncovered", max_distance=0.6) | run_by(max_distance=0.9)
+    names |= run_by(connectivity=lambda X: np.eye(len(X), k=1), solver_options={"effort": 0.01})
     assert [module for module in OTHERS if not any(n.startswith(module) for n in names)] == []

@@ -30,12 +30,13 @@ def test_a_sum_fits_within_the_radius_that_max_has_reached(seed):
     assert model.lower_bound_ >= with_outliers.lower_bound_
 
 
-def test_a_sum_fits_the_depots_that_count_has_found():
+def test_a_sum_fits_the_depots_that_count_has_found(monkeypatch):
     X, demand = POINTS[:150], np.random.default_rng(0).integers(1, 20, 150)
     limits = {"max_distance": 0.24, "max_cluster_size": demand.sum() / 9.7}
     k = KMedianLP(objective="count", random_state=0, **limits).fit(X, demand=demand).n_clusters_
     assert k == 10
-    for seed in range(2):
+    monkeypatch.setattr(paths, "FALLBACK_PAIRS", 0)  # the search must do without a MILP
+    for seed in range(4):
         model = KMedianLP(k, polish=False, random_state=seed, **limits).fit(X, demand=demand)
         assert np.bincount(model.labels_, demand).max() <= limits["max_cluster_size"]
         assert np.linalg.norm(X - model.cluster_centers_[model.labels_], axis=1).max() <= 0.24

@@ -30,6 +30,8 @@ class Repairing(NamedTuple):
     thorough: int = 4000
     #: The fewest sweeps. With equal demands, one move of all centers counts as so many.
     least: int = 100
+    #: Until there is a solution, a second try divides the costs by this, so that limits come first.
+    discount: float = 10.0
     #: The sites tried as a cluster's next center: the nearest ones, and ever fewer further out.
     tried_sites: int = 100
     #: The pairs that the annealing holds. They limit the sites that a center can move to.
@@ -100,6 +102,8 @@ class Repair:
         if self._are_too_many(len(centers)):
             return
         found = self.assign(centers, sweeps)
+        if found is INFEASIBLE and self.best is INFEASIBLE:
+            found = self.assign(centers, sweeps, discount=REPAIRING.discount)
         if found is INFEASIBLE:
             found = self._with_more_centers(centers, sweeps)
         self.keep(found)
@@ -168,10 +172,13 @@ class Repair:
             centers = np.sort(more)
         return INFEASIBLE
 
-    def assign(self, centers: Ints, sweeps: int, labels: Ints | None = None) -> Solution:
+    def assign(
+        self, centers: Ints, sweeps: int, labels: Ints | None = None, discount: float = 1.0
+    ) -> Solution:
         """Return a solution from these centers, and perhaps from `labels` that fit them.
 
         The centers may move during so many `sweeps` of annealing. Without any, they stay.
+        The annealing divides the costs by the `discount`.
         """
         problem = self.problem
         if not len(centers):
@@ -186,7 +193,7 @@ class Repair:
                 return solution
         sites = union(problem.n_sites, centers, self.order[: n_movable if sweeps else 0])
         everyone = np.arange(problem.n_clients)
-        unit = typical_cost(problem, centers)
+        unit = discount * typical_cost(problem, centers)
         given, state = prepared(problem, everyone, sites, centers, centers, unit, self.run, labels)
         cool(given, state, sweeps or min(REPAIRING.quick, affordable), self.run)
         labels = np.where(state.best_labels == len(centers), -1, state.best_labels)
