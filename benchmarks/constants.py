@@ -55,7 +55,8 @@ GROUPS = [
         {
             "assignments.sizes.neighborhoods": "NEIGHBORHOODS",
             "assignments.sizes.schedule": "SCHEDULE",
-            "assignments.sizes.annealing": "RISE RANDOM_MOVES",
+            "assignments.sizes.annealing": "RANDOM_MOVES",
+            "assignments.sizes.layout": "RISE",
         },
     ),
     (

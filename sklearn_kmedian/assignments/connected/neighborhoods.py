@@ -160,7 +160,7 @@ class Planner:
         best = plan
         k = len(plan.centers)
         n_clients = self.problem.n_clients
-        patience = min(PLANNING.patience * max(k, PLANNING.fewest_clusters), n_clients**2 / 2)
+        patience = min(PLANNING.patience * max(k, PLANNING.fewest_clusters), 2 * n_clients**2)
         n_idle = 0
         work = 0.0
         while not run.out_of_time():

@@ -24,6 +24,8 @@ from .separators import ConnectedMilp
 LOOSER_TIME = 0.6
 # From this gap on, the summary says so if most of it is the graph's.
 WIDE_GAP = 0.01
+# With so few clients the MILP needs few rounds of cuts, and also improves a default fit.
+TINY = 10
 
 
 class ConnectedSearch(Search):
@@ -70,7 +72,8 @@ class ConnectedSearch(Search):
         if method.exact:
             run.progress.stage("exact search")
         # The first MILP may have only looked for any answer.
-        for _ in range((best is INFEASIBLE) + method.exact):
+        is_tiny = problem.n_clients <= TINY and method.polish
+        for _ in range((best is INFEASIBLE) + (method.exact or is_tiny)):
             estimate = self._fit.cost or problem.weights.sum()
             best, bound = by_milp(
                 KnapsackGain(problem), duals, best, bound, estimate, method, run, ConnectedMilp
