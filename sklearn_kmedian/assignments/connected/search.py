@@ -19,6 +19,7 @@ from .graph import graph_of, named
 from .neighborhoods import Planner
 from .plans import Plan
 from .separators import ConnectedMilp
+from .starts import along_a_chain
 
 # The share of a time limit for the problem without the graph.
 LOOSER_TIME = 0.6
@@ -84,7 +85,7 @@ class ConnectedSearch(Search):
         return Found(loose.rounded, best, bound, _remark(best, loose.answer, bound))
 
     def _planned(self, planner: Planner, loose: Found, fallback: Ints) -> Solution:
-        """Return the best solution from the caller's start, and from the looser problem's."""
+        """Return the best solution from the caller's start, the looser problem's, and a chain's."""
         start = self._start
         is_polished = self.method.is_polished
         if start.incumbent is not None:
@@ -99,6 +100,8 @@ class ConnectedSearch(Search):
         if not is_polished:
             planner.improve(np.inf)
             return planner.solution()
+        if runs := along_a_chain(self.problem, len((planner.best or answer).centers), planner.run):
+            planner.start_from(*runs, True)
         # A connected answer is not likely to beat the one without the graph.
         planner.improve(loose.bound if answer is INFEASIBLE else answer.objective)
         return planner.recenter()

@@ -35,10 +35,12 @@ def without(*edges, n=12):
 
 
 def test_segments_are_those_of_dynamic_programming():
-    X = np.random.default_rng(0).normal(size=(150, 1)).cumsum(axis=0)
-    model = KMedianLP(5, connectivity=chain, random_state=0).fit(X)
-    assert np.count_nonzero(np.diff(model.labels_)) == 4
-    assert model.objective_ == pytest.approx(best_segments(cdist(X, X), 5))
+    rng = np.random.default_rng(0)
+    X, order = rng.normal(size=(300, 1)).cumsum(axis=0), rng.permutation(300)
+    graph = chain(X).tocsr()[order][:, order]
+    model = KMedianLP(12, connectivity=graph, **BRIEF).fit(X[order])
+    assert np.count_nonzero(np.diff(model.labels_[order.argsort()])) == 11
+    assert model.objective_ == pytest.approx(best_segments(cdist(X, X), 12))
 
 
 def test_every_state_of_the_annealing_is_connected(monkeypatch):
@@ -175,3 +177,12 @@ def test_a_function_works_in_a_grid_search_and_a_cost_path():
         cluster_stability(search.best_estimator_, X)
     with pytest.raises(ValueError, match="stability=True does not go with connectivity"):
         cost_path(model, X, [2], stability=True)
+
+
+def test_the_centers_of_init_are_a_start():
+    X = np.random.default_rng(1).normal(size=(60, 1)).cumsum(axis=0)
+    best = KMedianLP(5, connectivity=chain, **BRIEF).fit(X)
+    raw = KMedianLP(5, connectivity=chain, polish=False, random_state=0)
+    assert raw.fit(X).objective_ > 1.01 * best.objective_
+    raw.set_params(init=best.medoid_indices_).fit(X)
+    assert raw.objective_ == pytest.approx(best.objective_)
