@@ -10,7 +10,7 @@ from ...problem.problem import Problem, Solution, Start
 from ...relaxation.fractional import Relaxation
 from ...relaxation.gains import SiteGain
 from ...runtime.arrays import Floats, Ints
-from ...runtime.run import Run
+from ...runtime.run import OutOfTime, Run
 from ..base import Found, NotFound, RelaxedFit, Search
 from ..sizes.gain import KnapsackGain
 from ..sizes.limits import INFEASIBLE
@@ -59,7 +59,7 @@ class ConnectedSearch(Search):
         problem = self.problem
         method = self.method
         loose = Found(draws[0], INFEASIBLE, max(relaxation.bound, self._fit.bound))
-        with suppress(NotFound):
+        with suppress(NotFound, OutOfTime):
             loose = self._looser.finish(relaxation, draws, self.run)
         run.progress.stage("polishing")
         run.progress.show(bound=loose.bound)
@@ -72,8 +72,8 @@ class ConnectedSearch(Search):
             duals = problem.weights * duals[graph_of(problem).merged_into]
         if method.exact:
             run.progress.stage("exact search")
-        # The first MILP may have only looked for any answer.
         is_tiny = problem.n_clients <= TINY and method.polish
+        # One MILP looks for any answer, and one for the best.
         for _ in range((best is INFEASIBLE) + (method.exact or is_tiny)):
             estimate = self._fit.cost or problem.weights.sum()
             best, bound = by_milp(
