@@ -36,11 +36,15 @@ def _assignment(served: Nearest, rows: Rows, sites: Ints) -> sparse.csr_array:
     return assignment
 
 
+def _opening(rows: Rows, relaxation: Relaxation) -> Floats:
+    """Return y by the caller's rows."""
+    return sums_by(rows.site_rows, relaxation.fractional.opening, rows.n_site_rows)
+
+
 def _lp(rows: Rows, client_rows: Ints, relaxation: Relaxation, duals: Floats) -> LPSolution:
     """Return both sides of the relaxation by the caller's rows, which have these `duals`."""
     fractional = relaxation.fractional
-    opening = np.zeros(rows.n_site_rows)
-    opening[rows.site_rows] = fractional.opening
+    opening = _opening(rows, relaxation)
     if (shares := fractional.shares) is None:
         served = rows.at_all_points(fractional)
         assignment = _assignment(served, rows, rows.site_rows[fractional.support])
@@ -129,8 +133,9 @@ def report(
     objective = goal.value(problem, answer)
     paid = answer.distances if goal.reads_distances else 1.0 * (answer.labels[:, None] < 0)
     priced = replace(answer, distances=paid, objective=objective)
-    reported = problem.assignment.reported(problem, rows, outcome.relaxation, priced, run)
-    lp = _lp(rows, client_rows, *reported)
+    shown, duals = problem.assignment.reported(problem, rows, outcome.relaxation, priced, run)
+    lp = _lp(rows, client_rows, shown, duals)
+    shows_the_rounded = shown.fractional.opening is outcome.relaxation.fractional.opening
     n_blank = 0
     if data.is_blank is not None:
         if not problem.assignment.labels_blank_rows:
@@ -151,7 +156,6 @@ def report(
     lp = replace(lp, bound=min(lp.bound, bound, np.inf if lp.solver == "young" else lp.value))
 
     rounding = outcome.rounding.renamed(rows.client_rows, rows.site_rows)
-    opening = sums_by(rows.site_rows, outcome.relaxation.fractional.opening, rows.n_site_rows)
     clusters = labels[client_rows]
     costs = problem.weights * answer.distances[:, 0]
     return Result(
@@ -179,5 +183,5 @@ def report(
         _counts_centers=data.center_cost is None,
         _n_blank=n_blank,
         _remark=outcome.remark,
-        _opening=None if np.array_equal(opening, lp.opening) else opening,
+        _opening=None if shows_the_rounded else _opening(rows, outcome.relaxation),
     )

@@ -1,13 +1,12 @@
 """Reads ``connectivity``: a graph on the rows of X."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..runtime.arrays import Ints
-from .names import meanings, order_among, texts
+from .names import differ_only_in_order, meanings, order_among, texts
 from .sparse import stored_cells
 from .suspicion import refuse
 
@@ -25,7 +24,7 @@ def _other_order(ids: Any, X: Any) -> str | None:
     if ids is None or not hasattr(index, "equals"):
         return None
     given, wanted = meanings(ids), meanings(index)
-    if given == wanted or Counter(given) != Counter(wanted):
+    if not differ_only_in_order(given, wanted):
         return None
     row = next(row for row, label in enumerate(given) if label != wanted[row])
     return (

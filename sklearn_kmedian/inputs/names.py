@@ -90,14 +90,18 @@ def meanings(labels: Any) -> list[Hashable]:
     return list(map(meaning, texts(labels)))
 
 
+def differ_only_in_order(given: list[Hashable], wanted: list[Hashable]) -> bool:
+    """Tell whether two lists have the same labels, in different orders."""
+    return given != wanted and Counter(given) == Counter(wanted)
+
+
 def is_reordered(index: Any, labels: Any) -> bool:
     """Tell whether both are pandas indexes, with the same labels in different orders."""
     if not hasattr(index, "equals") or not hasattr(labels, "equals") or index.equals(labels):
         return False
     if index.nlevels != labels.nlevels or len(index) != len(labels):
         return False
-    given, wanted = meanings(index), meanings(labels)
-    return given != wanted and Counter(given) == Counter(wanted)
+    return differ_only_in_order(meanings(index), meanings(labels))
 
 
 def match_columns(X: Any, matrix: Floats) -> tuple[list[str], Ints] | None:

@@ -47,7 +47,8 @@ def improve(
     local = search.descend(sites.searchsorted(start))
     if np.min(fines) < np.inf:
         best, search, local = _at_true_costs(problem, best, search, local, run)
-    best = _kept(problem, best, search, local)
+    else:
+        best = _kept(problem, best, search, local)
     if annealing is None:
         return best
     return _anneal(problem, best, search, local, annealing, run)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar
 
-import numpy as np
-
 from ...problem.merging import Rows
 from ...problem.method import Method
 from ...problem.problem import Problem, Solution
@@ -13,7 +11,7 @@ from ...runtime.arrays import Floats, Ints
 from ...runtime.run import Run
 from ..base import RelaxedFit, Search
 from ..sizes.assignment import Sizes
-from .graph import GraphLimits, pieces
+from .graph import GraphLimits, reach_their_roots
 from .search import ConnectedSearch
 
 
@@ -40,9 +38,9 @@ class Connected(GraphLimits, Sizes):
         """Also test that each client can reach its center within its cluster."""
         if isinstance(distances := super().distances(problem, centers, labels), str):
             return distances
-        found = pieces(self.graph, labels)
-        if len(apart := np.flatnonzero(found != found[self.own[centers]][labels])):
-            return f"cluster {labels[apart[0]]} is not connected"
+        is_joined = reach_their_roots(self.graph, self.own[centers], labels)
+        if not is_joined.all():
+            return f"cluster {labels[is_joined.argmin()]} is not connected"
         return distances
 
     def _with_free_clients_nearest(self, problem: Problem, answer: Solution) -> Solution:

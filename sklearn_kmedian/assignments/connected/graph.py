@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ...problem.problem import Problem
-from ...runtime.arrays import Ints, owners, pointers
+from ...runtime.arrays import Ints, Mask, owners, pointers
 from ..sizes.limits import SizeLimits
 
 # An error names at most so many rows.
@@ -46,6 +46,12 @@ def pieces(graph: Any, labels: Ints) -> Ints:
     return np.asarray(connected_components(inside, connection="strong")[1])
 
 
+def reach_their_roots(graph: Any, roots: Ints, labels: Ints) -> Mask:
+    """Tell for each node whether a path within its cluster leads to that cluster's root."""
+    found = pieces(graph, labels)
+    return np.asarray(found == found[roots][labels])
+
+
 def grown(graph: Any, roots: Ints, labels: Ints) -> Ints | None:
     """Return connected clusters around the `roots`, or None if those do not reach every node.
 
@@ -54,8 +60,7 @@ def grown(graph: Any, roots: Ints, labels: Ints) -> Ints | None:
     """
     labels = labels.copy()
     labels[roots] = np.arange(len(roots))
-    found = pieces(graph, labels)
-    kept = np.flatnonzero(found == found[roots][labels])
+    kept = np.flatnonzero(reach_their_roots(graph, roots, labels))
     if len(kept) == len(labels):
         return labels
     sources = dijkstra(graph, indices=kept, return_predecessors=True, min_only=True)[2]
