@@ -63,7 +63,7 @@ def test_regions_are_the_components_of_their_links():
         np.testing.assert_array_equal(ours == ours[:, None], theirs == theirs[:, None])
 
 
-def test_the_annealing_is_long_in_the_plane_and_short_in_many_dimensions():
+def test_the_annealing_is_long_in_the_plane_and_short_in_many_dimensions(monkeypatch):
     def schedule(n_features, gap):
         X = np.random.default_rng(0).random((400, n_features))
         problem, search = problem_of(cdist(X, X), 30), search_on(cdist(X, X), 30)
@@ -75,6 +75,12 @@ def test_the_annealing_is_long_in_the_plane_and_short_in_many_dimensions():
     assert len(plane.cooling) > 5 * len(wide.cooling)
     assert plane.patience > 2 * wide.patience
     assert schedule(50, 0.02).patience > 2 * wide.patience
+
+    # On so few rows, the limit on idle work cuts the longer searches short.
+    monkeypatch.setattr("sklearn_kmedian.runtime.paths.idle_runs", lambda *_: np.inf)
+    wide = schedule(50, 0.002)
+    assert schedule(2, 0.002).patience > 3 * wide.patience
+    assert schedule(50, 0.02).patience > 3 * wide.patience
 
 
 def test_published_optima_of_or_library(data_folder):
